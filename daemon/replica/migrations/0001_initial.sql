@@ -1,0 +1,120 @@
+-- docs/storage.md explains each table.
+
+CREATE TABLE sync_meta (
+    key   TEXT PRIMARY KEY,
+    value TEXT NOT NULL
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE documents (
+    id         INTEGER PRIMARY KEY,
+    name       TEXT NOT NULL UNIQUE,
+    key        INTEGER NOT NULL,
+    leaf       BLOB,
+    presence   INTEGER NOT NULL, -- 0 absent, 1 live, 2 deleted
+    state      BLOB NOT NULL,
+    heads      BLOB NOT NULL,
+    roots      BLOB NOT NULL,
+    epoch      INTEGER NOT NULL,
+    seq        INTEGER NOT NULL,
+    folded     INTEGER NOT NULL,
+    updates    INTEGER NOT NULL,
+    bytes      INTEGER NOT NULL,
+    changed_at INTEGER NOT NULL,
+    changed_tx INTEGER NOT NULL
+) STRICT;
+CREATE INDEX documents_by_key ON documents (key);
+
+CREATE TABLE blobs (
+    id     INTEGER PRIMARY KEY, -- the document's id * 2^32 + the sequence number
+    format INTEGER NOT NULL,    -- 1 a Loro update, 2 a Loro snapshot
+    bytes  BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE stamps (
+    doc       INTEGER NOT NULL,
+    writer    INTEGER NOT NULL,
+    stop      INTEGER NOT NULL,
+    start     INTEGER NOT NULL,
+    device    BLOB NOT NULL,
+    clock     INTEGER NOT NULL,
+    wall      INTEGER NOT NULL,
+    label     TEXT,
+    signature BLOB,
+    PRIMARY KEY (doc, writer, stop, start)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE search_texts (
+    doc  INTEGER PRIMARY KEY,
+    text TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE hash_tree (
+    row     INTEGER PRIMARY KEY,
+    digests BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE client_ops (
+    id            INTEGER PRIMARY KEY,
+    kind          TEXT NOT NULL CHECK (kind IN ('tx', 'asset')),
+    created_at    INTEGER NOT NULL,
+    tx_id         TEXT NOT NULL UNIQUE,
+    local_tx      INTEGER NOT NULL,
+    pending       INTEGER NOT NULL,
+    failed        INTEGER NOT NULL DEFAULT 0,
+    reason        TEXT,
+    set_aside     INTEGER,
+    doc           TEXT,
+    generation    INTEGER,
+    label         TEXT,
+    receipt       BLOB,
+    undo_redo     TEXT NOT NULL DEFAULT 'none' CHECK (undo_redo IN ('none', 'undo', 'redo')),
+    forward       BLOB,
+    inverse       BLOB,
+    inferred      INTEGER NOT NULL DEFAULT 0,
+    asset_id      TEXT,
+    asset_op      TEXT,
+    asset_payload BLOB
+) STRICT;
+CREATE INDEX client_ops_in_drain_order ON client_ops (kind, pending, created_at, id);
+CREATE INDEX client_ops_by_asset ON client_ops (kind, asset_id) WHERE asset_id IS NOT NULL;
+CREATE INDEX client_ops_failed ON client_ops (set_aside) WHERE failed;
+
+CREATE TABLE set_aside (
+    id     INTEGER PRIMARY KEY,
+    doc    TEXT NOT NULL,
+    format INTEGER NOT NULL,
+    bytes  BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE waiting (
+    id          INTEGER PRIMARY KEY,
+    doc         TEXT NOT NULL,
+    hash        BLOB NOT NULL,
+    starts      BLOB NOT NULL,
+    ends        BLOB NOT NULL,
+    format      INTEGER NOT NULL,
+    bytes       BLOB NOT NULL,
+    search_text TEXT,
+    UNIQUE (doc, hash)
+) STRICT;
+
+CREATE TABLE quarantine (
+    hash    BLOB PRIMARY KEY,
+    strikes INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE membership (
+    id        INTEGER PRIMARY KEY,
+    body      BLOB NOT NULL,
+    signature BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE invitations (
+    selector  TEXT PRIMARY KEY,
+    secret    TEXT NOT NULL,
+    role      TEXT NOT NULL,
+    expires   INTEGER NOT NULL,
+    guesses   INTEGER NOT NULL,
+    cancelled INTEGER NOT NULL,
+    used_by   BLOB
+) STRICT, WITHOUT ROWID;

@@ -1,0 +1,307 @@
+//! Applies a transaction's operations.
+
+use std::ops::Range;
+
+use loro::{
+    Container, ContainerID, ContainerTrait, ContainerType, ExpandType, LoroText, LoroValue, StyleConfig,
+    StyleConfigMap, TreeID, ValueOrContainer,
+};
+
+use super::{
+    Doc,
+    assign::to_plain,
+    base::View,
+    frontiers,
+    list::List,
+    read::{kind_of, no_such_path, out_of_range, wrong_type},
+    roots, text_diff,
+};
+use crate::{Error, Expand, Operation, Path, Result, Segment, Value, version::Heads};
+
+pub(super) struct Editor<'a> {
+    pub doc: &'a mut Doc,
+    pub view: View,
+    /// The path of the operation being applied.
+    pub path: &'a Path,
+    /// The tree nodes that the transaction has created.
+    pub nodes: Vec<TreeID>,
+    new_roots: Vec<Container>,
+}
+
+impl Doc {
+    /// Applies `operations` as `writer`, with positions counted at `base`, and returns the ids of
+    /// the tree nodes that they created. `seal` must follow.
+    pub fn edit(
+        &mut self,
+        operations: &[Operation],
+        base: Option<&Heads>,
+        writer: u64,
+    ) -> Result<Vec<String>> {
+        self.change(|doc| {
+            let view = base.map_or(Ok(View::default()), |base| View::at(&doc.loro, &frontiers(base)))?;
+            if doc.loro.peer_id() != writer {
+                doc.loro.set_peer_id(writer)?;
+            }
+            let path = &Path::default();
+            let mut editor = Editor { doc, view, path, nodes: Vec::new(), new_roots: Vec::new() };
+            for (index, operation) in operations.iter().enumerate() {
+                editor.path = operation.path();
+                editor.apply(operation).map_err(|error| error.in_operation(index))?;
+            }
+            editor.new_roots.iter().filter(|root| roots::is_empty(root)).try_for_each(touch)?;
+            Ok(editor.nodes.iter().map(TreeID::to_string).collect())
+        })
+    }
+}
+
+/// Gives an empty root an operation, without which no other device would learn of it.
+fn touch(root: &Container) -> Result<()> {
+    match root {
+        Container::Map(map) => map.insert("", LoroValue::Null).and_then(|()| map.delete(""))?,
+        Container::Text(text) => text.insert(0, " ").and_then(|()| text.delete(0, 1))?,
+        Container::Counter(counter) => counter.increment(0.0)?,
+        Container::Tree(tree) => tree.delete(tree.create(None)?)?,
+        other => {
+            if let Some(list) = List::of(other) {
+                list.insert(0, LoroValue::Null).and_then(|()| list.delete(0, 1))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Whether `container` can take the operations meant for one of type `kind`.
+pub(super) fn serves_as(container: &Container, kind: ContainerType) -> bool {
+    container.get_type() == kind || (kind == ContainerType::MovableList && container.is_list())
+}
+
+fn describe(kind: ContainerType) -> &'static str {
+    kind_of(&ValueOrContainer::Container(Container::new(kind)))
+}
+
+impl Editor<'_> {
+    /// An operation whose target another device has deleted since the base version does nothing.
+    fn apply(&mut self, operation: &Operation) -> Result<()> {
+        let path = self.path;
+        match operation {
+            Operation::Set { value, .. } => self.set(value),
+            Operation::Delete { .. } => self.delete(),
+            Operation::Insert { index, value, .. } => self.on_list(|editor, list| {
+                let index = editor.within(*index, 0, editor.view.len(&list.id(), list.len()))?.start;
+                let index = editor.view.insert(&list.id(), index, 1);
+                editor.insert_item(list, index, value)
+            }),
+            Operation::Append { value, .. } => self.on_list(|editor, list| {
+                editor.view.append(&list.id());
+                editor.insert_item(list, list.len(), value)
+            }),
+            Operation::Move { from, to, .. } => {
+                self.on_list(|editor, list| editor.move_item(list, *from, *to))
+            }
+            Operation::Splice { position, delete, text, .. } => self.on_text(|editor, target| {
+                let range = editor.within(*position, *delete, editor.text_len(target))?;
+                editor.splice(target, range, text)
+            }),
+            Operation::SetText { text, .. } => self.on_text(|editor, target| editor.set_text(target, text)),
+            Operation::Mark { start, end, key, value, expand, .. } => {
+                self.on_text(|editor, text| editor.mark(text, *start..*end, key, value, *expand))
+            }
+            Operation::Unmark { start, end, key, .. } => {
+                self.on_text(|editor, text| editor.mark(text, *start..*end, key, &Value::Null, None))
+            }
+            Operation::Increment { by, .. } => match self.container(&path.0, Some(ContainerType::Counter))? {
+                Some(Container::Counter(counter)) if *by != 0.0 => Ok(counter.increment(*by)?),
+                _ => Ok(()),
+            },
+            Operation::CreateNode { parent, index, data, .. } => self.create_node(parent, *index, data),
+            Operation::MoveNode { node, parent, index, .. } => self.move_node(node, parent, *index),
+        }
+    }
+
+    pub fn refuse(&self, detail: &str) -> Error {
+        Error::BadOperation { operation: None, path: self.path.to_string(), detail: detail.into() }
+    }
+
+    /// The `count` positions from `start`, if a length of `length` has them.
+    pub fn within(&self, start: u64, count: u64, length: usize) -> Result<Range<usize>> {
+        match start.saturating_add(count) {
+            end if end <= length as u64 => Ok(start as usize..end as usize),
+            end => Err(out_of_range(&self.path.0, if start >= length as u64 { start } else { end }, length)),
+        }
+    }
+
+    /// The root that `segment` names, created as `kind` if need be. With no `kind`, any root or a new map.
+    pub fn root(&mut self, segment: &Segment, kind: Option<ContainerType>) -> Result<Container> {
+        let key = segment.to_string();
+        let named = self.doc.roots_named(&key);
+        let fits = |root: &&Container| kind.is_none_or(|kind| serves_as(root, kind));
+        if let Some(root) = named.iter().find(fits) {
+            return Ok(root.clone());
+        }
+        let (name, typed) = roots::parse(&key);
+        let new_kind = typed.or(kind).unwrap_or(ContainerType::Map);
+        if let Some(shown) = named.into_iter().find(|root| !roots::is_empty(root)) {
+            let found = kind_of(&ValueOrContainer::Container(shown));
+            return Err(wrong_type(std::slice::from_ref(segment), describe(kind.unwrap_or(new_kind)), found));
+        }
+        if name.is_empty() || name.contains(['/', '\0']) || name.starts_with(roots::RESERVED) {
+            return Err(self
+                .refuse("a root's name cannot be empty, hold `/` or NUL, or start with Loro's own prefix"));
+        }
+        let id = ContainerID::new_root(name, new_kind);
+        self.doc.roots.note(&id);
+        let root = self.doc.loro.get_container(id).ok_or_else(|| no_such_path(&self.path.0))?;
+        self.new_roots.push(root.clone());
+        Ok(root)
+    }
+
+    /// The container at `path`, which must serve as `kind`. It and its parents are created if missing.
+    pub fn container(&mut self, path: &[Segment], kind: Option<ContainerType>) -> Result<Option<Container>> {
+        let Some((last, above)) = path.split_last() else {
+            return Err(self.refuse("the path is empty; its first segment names a root"));
+        };
+        let found = if above.is_empty() {
+            ValueOrContainer::Container(self.root(last, kind)?)
+        } else {
+            match self.container(above, None)? {
+                None => return Ok(None),
+                Some(Container::Map(map)) => {
+                    let (key, new_kind) = (self.key(path)?, kind.unwrap_or(ContainerType::Map));
+                    match map.get(&key) {
+                        _ if self.view.has_lost_child(&map, &key) => return Ok(None),
+                        Some(item) if !is_blank(&item, new_kind) => item,
+                        _ => ValueOrContainer::Container(self.new_child(&map, &key, new_kind)?),
+                    }
+                }
+                Some(Container::Tree(tree)) => match self.node(&tree, above, &last.to_string())? {
+                    Some(node) => ValueOrContainer::Container(Container::Map(tree.get_meta(node)?)),
+                    None => return Ok(None),
+                },
+                Some(other) => {
+                    let (list, index) = self.item(&other, path)?;
+                    match self.view.item(&self.doc.loro, &list, index).and_then(|index| list.get(index)) {
+                        Some(item) => item,
+                        None => return Ok(None),
+                    }
+                }
+            }
+        };
+        match found {
+            ValueOrContainer::Container(found) if kind.is_none_or(|kind| serves_as(&found, kind)) => {
+                Ok(Some(found))
+            }
+            other => Err(wrong_type(path, kind.map_or("a map, a list or a tree", describe), kind_of(&other))),
+        }
+    }
+
+    /// The last segment of `path` as a map's key.
+    pub fn key(&self, path: &[Segment]) -> Result<String> {
+        match path.split_last() {
+            Some((Segment::Key(key), _)) => Ok(key.clone()),
+            Some((_, above)) => Err(wrong_type(above, "a list", "a map, or missing")),
+            None => Err(no_such_path(path)),
+        }
+    }
+
+    /// `parent` as a list, and the last segment of `path` as the place of an item in the view of it.
+    pub fn item(&self, parent: &Container, path: &[Segment]) -> Result<(List, usize)> {
+        let above = &path[..path.len().saturating_sub(1)];
+        let found = kind_of(&ValueOrContainer::Container(parent.clone()));
+        let list = List::of(parent).ok_or_else(|| wrong_type(above, "a map, a list or a tree", found))?;
+        let index = path.last().and_then(Segment::index).ok_or_else(|| wrong_type(above, "a map", found))?;
+        let length = self.view.len(&list.id(), list.len());
+        if index < length { Ok((list, index)) } else { Err(out_of_range(above, index as u64, length)) }
+    }
+
+    fn on_list(&mut self, work: impl FnOnce(&mut Self, &List) -> Result<()>) -> Result<()> {
+        let found = self.container(&self.path.0, Some(ContainerType::MovableList))?;
+        found.as_ref().and_then(List::of).map_or(Ok(()), |list| work(self, &list))
+    }
+
+    fn on_text(&mut self, work: impl FnOnce(&mut Self, &LoroText) -> Result<()>) -> Result<()> {
+        match self.container(&self.path.0, Some(ContainerType::Text))? {
+            Some(Container::Text(text)) => work(self, &text),
+            _ => Ok(()),
+        }
+    }
+
+    fn move_item(&mut self, list: &List, from: u64, to: u64) -> Result<()> {
+        let length = self.view.len(&list.id(), list.len());
+        let (from, to) = (self.within(from, 1, length)?.start, self.within(to, 1, length)?.start);
+        if from == to {
+            return Ok(());
+        }
+        let Some(from) = self.view.take_item(&self.doc.loro, list, from) else {
+            self.view.insert_gone(&list.id(), to);
+            return Ok(());
+        };
+        let to = self.view.insert(&list.id(), to, 1);
+        match (list, list.get(from)) {
+            (List::Movable(list), _) => Ok(list.mov(from, to)?),
+            (_, Some(ValueOrContainer::Value(value))) => {
+                Ok(list.delete(from, 1).and_then(|()| list.insert(to, value))?)
+            }
+            _ => Err(self.refuse("it is a plain Loro list, in which a container cannot move")),
+        }
+    }
+
+    fn text_len(&self, text: &LoroText) -> usize {
+        self.view.len(&text.id(), text.len_unicode())
+    }
+
+    fn splice(&mut self, target: &LoroText, range: Range<usize>, text: &str) -> Result<()> {
+        for gone in self.view.remove(&target.id(), range.clone()) {
+            target.delete(gone.start, gone.len())?;
+        }
+        if !text.is_empty() {
+            target.insert(self.view.insert(&target.id(), range.start, text.chars().count()), text)?;
+        }
+        Ok(())
+    }
+
+    pub fn set_text(&mut self, target: &LoroText, text: &str) -> Result<()> {
+        let steps = text_diff::replacements(&self.view.text(target), text);
+        steps.into_iter().rev().try_for_each(|step| self.splice(target, step.range, step.text))
+    }
+
+    fn mark(
+        &mut self,
+        text: &LoroText,
+        range: Range<u64>,
+        key: &str,
+        value: &Value,
+        expand: Option<Expand>,
+    ) -> Result<()> {
+        let count = range
+            .end
+            .checked_sub(range.start)
+            .ok_or_else(|| self.refuse("the range ends before it starts"))?;
+        let range = self.within(range.start, count, self.text_len(text))?;
+        let ranges = self.view.surviving(&text.id(), range);
+        let (Some(first), Some(last)) = (ranges.first(), ranges.last()) else { return Ok(()) };
+        let fixed = ["link", "code", "comment", "highlight"].contains(&key.split(':').next().unwrap_or(key));
+        let expand = match expand.unwrap_or(if fixed { Expand::Neither } else { Expand::After }) {
+            Expand::Before => ExpandType::Before,
+            Expand::After => ExpandType::After,
+            Expand::Both => ExpandType::Both,
+            Expand::Neither => ExpandType::None,
+        };
+        self.doc.loro.config_text_style(StyleConfigMap::new());
+        self.doc.loro.config_default_text_style(Some(StyleConfig { expand }));
+        match value {
+            Value::Null => Ok(text.unmark(first.start..last.end, key)?),
+            _ => Ok(text.mark(first.start..last.end, key, to_plain(value))?),
+        }
+    }
+}
+
+/// Whether a map's entry holds nothing that a new container of type `kind` would lose.
+fn is_blank(item: &ValueOrContainer, kind: ContainerType) -> bool {
+    match (item, kind) {
+        (ValueOrContainer::Value(LoroValue::Null), _) => true,
+        (ValueOrContainer::Value(LoroValue::String(text)), ContainerType::Text) => text.is_empty(),
+        (ValueOrContainer::Value(LoroValue::I64(number)), ContainerType::Counter) => *number == 0,
+        (ValueOrContainer::Value(LoroValue::Double(number)), ContainerType::Counter) => *number == 0.0,
+        _ => false,
+    }
+}

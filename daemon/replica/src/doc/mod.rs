@@ -1,0 +1,152 @@
+//! A document in memory. Nothing outside this module names a Loro type.
+
+mod alignment;
+mod assign;
+mod base;
+mod blob;
+mod cursor;
+mod editor;
+mod list;
+mod observe;
+mod read;
+mod roots;
+mod text_diff;
+mod tree;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use loro::{ExportMode, Frontiers, ID, LoroDoc, VersionVector};
+
+pub(crate) use self::{
+    blob::{HostBlob, decode_vector, encode_vector},
+    roots::Roots,
+};
+pub use self::{
+    cursor::{Cursor, Location},
+    read::TextRun,
+};
+use crate::{Error, Result, Vector, version::Heads};
+
+#[derive(Default)]
+pub(crate) struct Doc {
+    loro: LoroDoc,
+    roots: Roots,
+    /// The operations up to the last `seal` or `catch_up`.
+    vector: Vector,
+    /// It holds something that will never be stored, so it must not be used again.
+    spoilt: bool,
+}
+
+impl From<loro::LoroError> for Error {
+    fn from(error: loro::LoroError) -> Self {
+        Self::loro(error)
+    }
+}
+
+fn to_loro(vector: &Vector) -> VersionVector {
+    vector.iter().collect()
+}
+
+fn from_loro(vector: &VersionVector) -> Vector {
+    vector.iter().map(|(&writer, &count)| (writer, count)).collect()
+}
+
+fn frontiers(heads: &Heads) -> Frontiers {
+    heads.iter().map(|&(writer, counter)| ID::new(writer, counter)).collect()
+}
+
+impl Doc {
+    /// Runs `work`, and turns a panic inside Loro into an error.
+    fn guard<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or_else(|panic| {
+            // Its locks are poisoned, and dropping it takes one: that would panic again.
+            std::mem::forget(std::mem::take(&mut self.loro));
+            self.spoilt = true;
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or_default();
+            Err(Error::loro(format!("it panicked: {text:.200}")))
+        })
+    }
+
+    /// Like `guard`, for work that changes the document: Loro cannot roll back, so failing spoils it.
+    fn change<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.guard(work).inspect_err(|_| self.spoilt = true)
+    }
+
+    pub fn is_spoilt(&self) -> bool {
+        self.spoilt
+    }
+
+    pub fn vector(&self) -> &Vector {
+        &self.vector
+    }
+
+    pub fn roots(&self) -> &Roots {
+        &self.roots
+    }
+
+    pub fn heads(&self) -> Heads {
+        let mut heads: Heads = self.loro.oplog_frontiers().iter().map(|id| (id.peer, id.counter)).collect();
+        heads.sort_unstable();
+        heads
+    }
+
+    /// Applies stored blobs, of which only the first may be a snapshot.
+    pub fn catch_up(&mut self, blobs: &[Vec<u8>], roots: &Roots) -> Result<()> {
+        self.change(|doc| {
+            if let [first, rest @ ..] = blobs {
+                doc.loro.import(first)?;
+                match rest {
+                    [] => {}
+                    [update] => drop(doc.loro.import(update)?),
+                    _ => drop(doc.loro.import_batch(rest)?),
+                }
+            }
+            doc.vector = from_loro(&doc.loro.oplog_vv());
+            doc.roots.clone_from(roots);
+            Ok(())
+        })
+    }
+
+    /// Ends an edit or an import, and returns the operations that it added as one update.
+    pub fn seal(&mut self) -> Result<Option<Vec<u8>>> {
+        self.change(|doc| {
+            doc.loro.commit();
+            let now = from_loro(&doc.loro.oplog_vv());
+            if now == doc.vector {
+                return Ok(None);
+            }
+            for (writer, start, end) in now.since(&doc.vector) {
+                let changed =
+                    doc.loro.get_changed_containers_in(ID::new(writer, start), (end - start) as usize);
+                changed.iter().for_each(|container| doc.roots.note(container));
+            }
+            let before = std::mem::replace(&mut doc.vector, now);
+            doc.updates_since(&before).map(Some)
+        })
+    }
+
+    pub fn updates_since(&mut self, seen: &Vector) -> Result<Vec<u8>> {
+        // Loro trusts a vector, so it is cut down to operations that are here.
+        let seen: Vector =
+            self.vector.iter().map(|(writer, end)| (writer, seen.get(writer).min(end))).collect();
+        self.guard(|doc| doc.loro.export(ExportMode::updates(&to_loro(&seen))).map_err(Error::loro))
+    }
+
+    pub fn snapshot(&mut self) -> Result<Vec<u8>> {
+        self.guard(|doc| doc.loro.export(ExportMode::Snapshot).map_err(Error::loro))
+    }
+
+    pub fn knows(&self, heads: &Heads) -> bool {
+        heads.iter().all(|&(writer, counter)| counter < self.vector.get(writer))
+    }
+
+    /// A copy in the state at `heads`, which this document must know.
+    pub fn at(&mut self, heads: &Heads) -> Result<Self> {
+        self.guard(|doc| {
+            let mut old = Self { loro: doc.loro.fork_at(&frontiers(heads))?, ..Self::default() };
+            old.seal()?;
+            Ok(old)
+        })
+    }
+}

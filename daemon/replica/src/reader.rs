@@ -1,0 +1,305 @@
+//! Reading a space. Any number of threads may read at once, and none waits for the writer.
+
+use std::{
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    CacheLimits, Cursor, DocName, Environment, Error, Hash, InvitationRecord, Location, Members, Path,
+    Presence, QueuedOp, Result, SpaceName, TextRun, Value, Version,
+    cache::{Cache, Copy},
+    doc::{self, Doc},
+    replica::meta,
+    storage::{BlobFormat, Connect, DocRow, Storage},
+};
+
+const IDLE_CONNECTIONS: usize = 4;
+
+/// Who is in a space, and who is invited.
+#[derive(Clone)]
+pub struct Roster {
+    pub name: SpaceName,
+    pub members: Members,
+    pub invitations: Vec<InvitationRecord>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DocStats {
+    pub presence: Presence,
+    pub version: Version,
+    /// The updates that this device has stored, whether or not they were compacted since.
+    pub updates: u64,
+    /// Those that are not compacted.
+    pub tail: u64,
+    /// The size of the stored snapshot and updates.
+    pub bytes: u64,
+    /// When it last changed on this device, in milliseconds since 1970.
+    pub changed_at: u64,
+    /// The Loro writer ids in its history.
+    pub writers: u64,
+    /// Imported updates that wait for an earlier one.
+    pub waiting: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SpaceStats {
+    pub documents: u64,
+    pub deleted: u64,
+    pub updates: u64,
+    pub bytes: u64,
+    /// When a document last changed on this device, in milliseconds since 1970.
+    pub changed_at: Option<u64>,
+    pub pending: u64,
+    pub failed: u64,
+    /// Equal on two devices exactly when they hold the same documents and members.
+    pub checksum: Hash,
+    /// The documents in memory.
+    pub cached: u64,
+    /// How often a document was loaded since the space was opened.
+    pub loads: u64,
+}
+
+/// A document's blobs, folded into one smaller blob that [`Replica::compact`](crate::Replica::compact) can store.
+pub struct Folded {
+    pub(crate) row: DocRow,
+    pub(crate) format: BlobFormat,
+    pub(crate) bytes: Vec<u8>,
+}
+
+pub struct Reader {
+    pub(crate) connect: Connect,
+    pub(crate) cache: Cache,
+    pub(crate) env: Arc<dyn Environment>,
+    idle: Mutex<Vec<Box<dyn Storage>>>,
+}
+
+/// The row, provided that it is of a document that can be read.
+pub(crate) fn live(name: &DocName, row: Option<DocRow>) -> Result<DocRow> {
+    match row {
+        Some(row) if row.state.presence() == Presence::Live => Ok(row),
+        Some(row) if row.state.presence() == Presence::Deleted => {
+            Err(Error::Deleted { doc: name.to_string() })
+        }
+        _ => Err(Error::NoSuchDocument { doc: name.to_string() }),
+    }
+}
+
+pub(crate) fn known_heads<'a>(
+    version: &'a Version,
+    row: &DocRow,
+    doc: &Doc,
+) -> Result<&'a crate::version::Heads> {
+    let heads = version.heads_in(&row.name, row.state.generation())?;
+    let unknown =
+        || Error::UnknownVersion { doc: row.name.to_string(), detail: "it has not arrived yet".into() };
+    doc.knows(heads).then_some(heads).ok_or_else(unknown)
+}
+
+pub(crate) fn roster(storage: &dyn Storage) -> Result<Option<Roster>> {
+    let Some(name) = meta::read(storage, meta::NAME)? else { return Ok(None) };
+    let members = Members::verify(&storage.entries()?).map_err(Error::damaged_store)?;
+    Ok(Some(Roster { name, members, invitations: storage.invitations()? }))
+}
+
+pub(crate) fn list(
+    storage: &dyn Storage,
+    prefix: &str,
+    after: Option<&DocName>,
+    presence: Presence,
+    limit: usize,
+) -> Result<Vec<DocName>> {
+    // No name holds the bytes 0 and 255.
+    let start = after.map(|name| [name.as_str().as_bytes(), &[0]].concat()).unwrap_or_default();
+    let end = [prefix.as_bytes(), &[255]].concat();
+    storage.names(prefix.as_bytes().max(&start)..&end, presence, limit)
+}
+
+impl Reader {
+    /// Opens nothing yet.
+    pub fn new(connect: Connect, env: Arc<dyn Environment>, limits: CacheLimits) -> Self {
+        Self { connect, env, cache: Cache::new(limits), idle: Mutex::default() }
+    }
+
+    fn read<T>(&self, work: impl FnOnce(&dyn Storage) -> Result<T>) -> Result<T> {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = idle().pop();
+        let storage = kept.map_or_else(|| (self.connect)(), Ok)?;
+        storage.begin_read()?;
+        let result = work(&*storage);
+        storage.rollback();
+        let mut idle = idle();
+        if idle.len() < IDLE_CONNECTIONS {
+            idle.push(storage);
+        }
+        result
+    }
+
+    /// Closes the connections that are not in use.
+    pub fn release(&self) {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+
+    /// Evicts idle documents, and returns the uptime at which to call this again.
+    pub fn evict_idle(&self) -> Option<Duration> {
+        self.cache.evict_idle(self.env.uptime())
+    }
+
+    /// Runs `work` on the document, now or `at` a version, and returns its result with that version.
+    fn with_doc<T>(
+        &self,
+        name: &DocName,
+        at: Option<&Version>,
+        work: impl FnOnce(&mut Doc) -> Result<T>,
+    ) -> Result<(T, Version)> {
+        let (row, mut copy) = self.read(|storage| {
+            let row = live(name, storage.document(name)?)?;
+            let copy = self.cache.take(storage, &row)?;
+            Ok((row, copy))
+        })?;
+        let result = match at.filter(|at| **at != row.version()) {
+            Some(at) => known_heads(at, &row, &copy.doc)
+                .and_then(|heads| copy.doc.at(heads))
+                .and_then(|mut old| work(&mut old)),
+            None => work(&mut copy.doc),
+        };
+        self.cache.put(row.name.clone(), copy, self.env.uptime());
+        Ok((result?, at.cloned().unwrap_or_else(|| row.version())))
+    }
+
+    pub fn value(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(Value, Version)> {
+        self.with_doc(name, at, |doc| doc.value(path))
+    }
+
+    pub fn text(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(String, Version)> {
+        self.with_doc(name, at, |doc| doc.text(path))
+    }
+
+    pub fn runs(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(Vec<TextRun>, Version)> {
+        self.with_doc(name, at, |doc| doc.runs(path))
+    }
+
+    pub fn cursor(&self, name: &DocName, path: &Path, position: u64, at: Option<&Version>) -> Result<Cursor> {
+        Ok(self.with_doc(name, at, |doc| doc.cursor(path, position))?.0)
+    }
+
+    pub fn locate(&self, name: &DocName, cursor: &Cursor, at: Option<&Version>) -> Result<Option<Location>> {
+        Ok(self.with_doc(name, at, |doc| doc.locate(cursor))?.0)
+    }
+
+    /// A snapshot, or the updates that are newer than the encoded Loro version vector `since`.
+    pub fn export(&self, name: &DocName, since: Option<&[u8]>, at: Option<&Version>) -> Result<Vec<u8>> {
+        let since = since.map(doc::decode_vector).transpose()?;
+        let export = |doc: &mut Doc| match &since {
+            Some(since) => doc.updates_since(since),
+            None => doc.snapshot(),
+        };
+        Ok(self.with_doc(name, at, export)?.0)
+    }
+
+    /// The version vector, as Loro encodes it.
+    pub fn loro_vector(&self, name: &DocName) -> Result<Vec<u8>> {
+        self.read(|storage| Ok(doc::encode_vector(&live(name, storage.document(name)?)?.state.vector)))
+    }
+
+    pub fn version(&self, name: &DocName) -> Result<Version> {
+        self.read(|storage| Ok(live(name, storage.document(name)?)?.version()))
+    }
+
+    pub fn search_text(&self, name: &DocName) -> Result<Option<String>> {
+        self.read(|storage| storage.search_text(live(name, storage.document(name)?)?.id))
+    }
+
+    pub fn doc_stats(&self, name: &DocName) -> Result<DocStats> {
+        self.read(|storage| {
+            let row = storage.document(name)?.unwrap_or_else(|| DocRow::new(name.clone()));
+            let (presence, waiting) = (row.state.presence(), storage.waiting(name)?.len() as u64);
+            if presence == Presence::Absent && waiting == 0 {
+                return Err(Error::NoSuchDocument { doc: name.to_string() });
+            }
+            let (tail, writers) = ((row.seq - row.folded).into(), row.state.vector.iter().count() as u64);
+            let DocRow { updates, bytes, changed_at, .. } = row;
+            Ok(DocStats {
+                presence,
+                version: row.version(),
+                updates,
+                tail,
+                bytes,
+                changed_at,
+                writers,
+                waiting,
+            })
+        })
+    }
+
+    pub fn stats(&self) -> Result<SpaceStats> {
+        self.read(|storage| {
+            let (totals, (pending, failed), (cached, loads)) =
+                (storage.totals()?, storage.queue_counts()?, self.cache.counts());
+            Ok(SpaceStats {
+                documents: totals.live,
+                deleted: totals.deleted,
+                updates: totals.updates,
+                bytes: totals.bytes,
+                changed_at: totals.changed_at,
+                pending,
+                failed,
+                checksum: meta::read(storage, meta::CHECKSUM)?.unwrap_or_default(),
+                cached,
+                loads,
+            })
+        })
+    }
+
+    /// Up to `limit` names that start with `prefix` and come `after` a name, in code-point order.
+    pub fn list(
+        &self,
+        prefix: &str,
+        after: Option<&DocName>,
+        presence: Presence,
+        limit: usize,
+    ) -> Result<Vec<DocName>> {
+        self.read(|storage| list(storage, prefix, after, presence, limit))
+    }
+
+    pub fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>> {
+        self.read(|storage| storage.queue(after, limit))
+    }
+
+    /// What was set aside when the operation `op` failed, as Loro bytes.
+    pub fn export_failed(&self, op: u64) -> Result<Vec<u8>> {
+        self.read(|storage| {
+            Ok(storage.read_set_aside(crate::replica::set_aside_for(storage, Some(op))?[0].0)?.bytes)
+        })
+    }
+
+    /// `None` until the space's first write or invitation.
+    pub fn roster(&self) -> Result<Option<Roster>> {
+        self.read(roster)
+    }
+
+    /// Does the slow half of compaction, on a copy of its own. `None` if nothing would be gained.
+    pub fn fold(&self, name: &DocName) -> Result<Option<Folded>> {
+        let loaded = self.read(|storage| {
+            let row = storage.document(name)?.filter(|row| row.seq > row.folded && row.updates > 1);
+            row.map(|row| Ok((Copy::default().catch_up(storage, &row)?, row))).transpose()
+        })?;
+        let Some((mut copy, row)) = loaded else { return Ok(None) };
+        // A snapshot opens fastest, but holds the state as well as the history.
+        let (mut format, mut bytes) = (BlobFormat::Snapshot, copy.doc.snapshot()?);
+        if bytes.len() as u64 >= row.bytes {
+            (format, bytes) = (BlobFormat::Update, copy.doc.updates_since(&Default::default())?);
+        }
+        // The blobs that it replaces may be the only copy, so it is read back first.
+        let mut check = Doc::default();
+        check.catch_up(std::slice::from_ref(&bytes), &row.roots)?;
+        if check.vector() != copy.doc.vector() {
+            return Err(Error::loro("its compacted form lacks operations"));
+        }
+        Ok(((bytes.len() as u64) < row.bytes).then_some(Folded { row, format, bytes }))
+    }
+}

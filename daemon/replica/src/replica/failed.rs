@@ -1,0 +1,147 @@
+//! Edits that can no longer be accepted. They are set aside whole, to be exported, retried or discarded.
+
+use super::{Replica, local::Entry, store::Draft};
+use crate::{
+    DocName, Error, Receipt, Result, TxId, Vector,
+    doc::{Doc, HostBlob},
+    storage::{BlobFormat, DocRow, OpRow, Storage},
+};
+
+const PURGED: &str = "another device purged the document without having seen this edit";
+
+/// What was set aside for the failed operation `op`, or for all of them.
+pub(crate) fn set_aside_for(storage: &dyn Storage, op: Option<u64>) -> Result<Vec<(u64, DocName)>> {
+    match (storage.list_set_aside(op)?, op) {
+        (found, Some(op)) if found.is_empty() => {
+            Err(Error::invalid("operation", format!("{op} is not a failed one")))
+        }
+        (found, _) => Ok(found),
+    }
+}
+
+impl Replica {
+    /// Before a peer's purge erases `row`: sets aside what this device wrote and the purge had not `seen`.
+    pub(super) fn set_aside_unseen(&mut self, row: &DocRow, seen: &Vector) -> Result<()> {
+        let mut own = false;
+        for (writer, start, _) in row.state.vector.since(seen) {
+            own |=
+                self.storage.stamps(row.id, writer, start)?.iter().any(|stamp| stamp.device == self.device());
+        }
+        if own {
+            let snapshot = self.take_copy(row)?.doc.snapshot()?;
+            let ops = self.storage.ops_of(&row.name, row.state.generation())?.into_iter();
+            let unseen =
+                ops.filter(|(_, spans)| spans.iter().any(|&(writer, _, end)| end > seen.get(writer)));
+            self.fail_apart(
+                row,
+                BlobFormat::Snapshot,
+                &snapshot,
+                &unseen.map(|op| op.0).collect::<Vec<_>>(),
+                PURGED,
+            )?;
+        }
+        for waiting in self.storage.waiting(&row.name)? {
+            let (update, _) = self.storage.read_waiting(waiting.id)?;
+            self.fail_apart(row, BlobFormat::Update, &update, &[], PURGED)?;
+            self.storage.drop_waiting(waiting.id)?;
+        }
+        Ok(())
+    }
+
+    /// Sets `bytes` aside and fails `ops`. If there are none, a row is added to show the failure.
+    pub(super) fn fail_apart(
+        &mut self,
+        row: &DocRow,
+        format: BlobFormat,
+        bytes: &[u8],
+        ops: &[u64],
+        reason: &str,
+    ) -> Result<()> {
+        let (set_aside, mut ops) = (self.storage.set_aside(&row.name, format, bytes)?, ops.to_vec());
+        if ops.is_empty() {
+            ops.push(self.storage.push_op(&OpRow {
+                doc: &row.name,
+                generation: row.state.generation(),
+                tx_id: &TxId::generate(&*self.reader.env),
+                created_at: self.clock.tick(self.reader.env.wall_ms()),
+                local_tx: self.mirror.tx,
+                label: None,
+                receipt: &Receipt {
+                    version: row.version(),
+                    changed: false,
+                    waiting: false,
+                    nodes: Vec::new(),
+                },
+                forward: &[],
+                inverse: &row.heads,
+                inferred: true,
+            })?);
+        }
+        self.group.commit.queue = true;
+        ops.into_iter().try_for_each(|op| self.storage.fail_op(op, reason, set_aside))
+    }
+
+    /// For a purge made here: drops what waits or was set aside under the name. Returns whether anything did.
+    pub(super) fn drop_leftovers(&mut self, name: &DocName) -> Result<bool> {
+        let waiting = self.storage.waiting(name)?;
+        let mut set_aside = self.storage.list_set_aside(None)?;
+        set_aside.retain(|(_, doc)| doc == name);
+        waiting.iter().try_for_each(|blob| self.storage.drop_waiting(blob.id))?;
+        set_aside.iter().try_for_each(|(id, _)| self.storage.drop_set_aside(*id).map(drop))?;
+        let any = !waiting.is_empty() || !set_aside.is_empty();
+        self.group.erased |= any;
+        self.group.commit.queue |= any;
+        Ok(any)
+    }
+
+    /// Applies what was set aside for `op`, or for all failed operations, as new edits. Retrying all
+    /// also lifts the quarantine.
+    ///
+    /// Returns the number of operations that are no longer failed, and the first error. One that
+    /// fails again stays as it is, and does not stop the others.
+    pub fn retry(&mut self, op: Option<u64>) -> Result<(u64, Option<Error>)> {
+        self.grouped(|replica| {
+            let found = set_aside_for(&*replica.storage, op)?;
+            if op.is_none() {
+                replica.lift_quarantine()?;
+            }
+            let (mut count, mut first_error) = (0, None);
+            for (id, name) in found {
+                match replica.apply_set_aside(id, &name) {
+                    Ok(()) => count += replica.storage.drop_set_aside(id)?,
+                    Err(error) if error.is_storage() => return Err(error),
+                    Err(error) => first_error = first_error.or(Some(error)),
+                }
+            }
+            replica.group.commit.queue = true;
+            Ok((count, first_error))
+        })
+    }
+
+    fn apply_set_aside(&mut self, id: u64, name: &DocName) -> Result<()> {
+        self.require_writer()?;
+        let (blob, mut row) = (self.storage.read_set_aside(id)?, self.row(name)?);
+        if blob.format == BlobFormat::Update {
+            return self.import(row, &blob.bytes, None, Entry::default()).map(drop);
+        }
+        let mut old = Doc::default();
+        old.import(&HostBlob::read(&blob.bytes)?.update, false)?;
+        let (writer, mut copy) = (self.writer_id(&row)?, self.take_copy(&row)?);
+        let (update, changes) = copy.doc.observe((self.watched)(name), |doc| {
+            doc.replay(&mut old, writer)?;
+            doc.seal()
+        })?;
+        let draft = Draft { copy: Some(copy), update, changes, ..Draft::write_to(&row) };
+        self.record(&mut row, draft, Entry::default()).map(drop)
+    }
+
+    /// Drops what was set aside for `op`, or for all, and returns the number of operations that were failed.
+    pub fn discard(&mut self, op: Option<u64>) -> Result<u64> {
+        self.grouped(|replica| {
+            let found = set_aside_for(&*replica.storage, op)?;
+            replica.group.erased |= !found.is_empty();
+            replica.group.commit.queue = true;
+            found.into_iter().map(|(id, _)| replica.storage.drop_set_aside(id)).sum()
+        })
+    }
+}

@@ -1,0 +1,138 @@
+//! This device's own transactions.
+
+use super::{Origin, Replica, store::Draft, writer_id};
+use crate::{
+    Action, DocState, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TxId, Version, Write,
+    reader::known_heads,
+    storage::{DocRow, OpRow},
+};
+
+/// What `client_ops` records of a transaction besides its effect.
+#[derive(Default)]
+pub(super) struct Entry<'a> {
+    /// Made up if it is `None`.
+    pub tx_id: Option<&'a TxId>,
+    /// Record it even if it changes nothing.
+    pub always: bool,
+    pub label: Option<&'a str>,
+    pub inferred: bool,
+    pub waiting: bool,
+    pub nodes: Vec<String>,
+}
+
+impl Draft {
+    /// A write that so far changes nothing, but that the document exists and is not deleted.
+    pub(super) fn write_to(row: &DocRow) -> Self {
+        let mut state = DocState { created: true, ..row.state.clone() };
+        state.cancel_deletions();
+        Self { state, ..Self::default() }
+    }
+}
+
+pub(super) fn search_hash(text: &str) -> Hash {
+    Hash(blake3::hash(text.as_bytes()).into())
+}
+
+impl Replica {
+    /// Applies a transaction, whole or not at all. If its id is known, returns the first result.
+    pub fn write(&mut self, write: &Write) -> Result<Receipt> {
+        write.check()?;
+        self.grouped(|replica| {
+            match replica.storage.receipt(&write.tx_id)? {
+                Some((doc, receipt)) if doc == write.doc => return Ok(receipt),
+                Some((doc, _)) => {
+                    return Err(Error::invalid("transaction id", format!("it was used for {doc:?}")));
+                }
+                None => replica.require_writer()?,
+            }
+            let mut row = replica.row(&write.doc)?;
+            let label = write.label.as_deref();
+            let mut entry =
+                Entry { tx_id: Some(&write.tx_id), always: write.chosen_id, label, ..Entry::default() };
+            let mut state = row.state.clone();
+            match &write.action {
+                Action::Edit { operations, base } => {
+                    let draft;
+                    (draft, entry.nodes) = replica.edit(&row, operations, base.as_ref())?;
+                    return replica.record(&mut row, draft, entry);
+                }
+                Action::Import { blob, search_text } => {
+                    return replica.import(row, blob, search_text.clone(), entry);
+                }
+                Action::Purge if replica.drop_leftovers(&row.name)? && !state.created => {}
+                _ if !state.created => return Err(Error::NoSuchDocument { doc: write.doc.to_string() }),
+                Action::Purge => state = state.purged(),
+                Action::Restore => state.cancel_deletions(),
+                Action::Delete if state.presence() == Presence::Deleted => {}
+                Action::Delete => {
+                    state
+                        .deletions
+                        .insert(u64::from_be_bytes(replica.reader.env.random()), state.vector.clone());
+                }
+            }
+            replica.record(&mut row, Draft { state, ..Draft::default() }, entry)
+        })
+    }
+
+    fn edit(
+        &mut self,
+        row: &DocRow,
+        operations: &[Operation],
+        base: Option<&Version>,
+    ) -> Result<(Draft, Vec<String>)> {
+        let writer = writer_id::for_first_text(row, operations).map_or_else(|| self.writer_id(row), Ok)?;
+        let mut copy = self.take_copy(row)?;
+        let base = base.map(|base| known_heads(base, row, &copy.doc)).transpose()?;
+        let ((nodes, update), changes) = copy.doc.observe((self.watched)(&row.name), |doc| {
+            let nodes = doc.edit(operations, base, writer)?;
+            Ok((nodes, doc.seal()?))
+        })?;
+        Ok((Draft { copy: Some(copy), update, changes, ..Draft::write_to(row) }, nodes))
+    }
+
+    /// Stamps and stores a change made here, and adds its row to the queue.
+    pub(super) fn record(&mut self, row: &mut DocRow, mut draft: Draft, entry: Entry) -> Result<Receipt> {
+        let wall = self.reader.env.wall_ms();
+        let (clock, device, label) = (self.clock.tick(wall), self.device(), entry.label.map(str::to_owned));
+        if let Some(copy) = &draft.copy {
+            draft.state.vector = copy.doc.vector().clone();
+        }
+        let forward: Vec<_> = draft.state.vector.since(&row.state.vector).collect();
+        let stamp =
+            |&(writer, start, end)| Stamp { writer, start, end, device, clock, wall, label: label.clone() };
+        draft.stamps = forward.iter().map(stamp).collect();
+        draft.search_text.take_if(|text| row.state.search.is_some_and(|(_, hash)| hash == search_hash(text)));
+        if let Some(text) = &draft.search_text {
+            let later = row.state.search.map_or(0, |(clock, _)| clock.saturating_add(1));
+            draft.state.search = Some((clock.max(later), search_hash(text)));
+        }
+
+        let (inverse, changed) = (row.heads.clone(), draft.state != row.state);
+        if changed || entry.waiting {
+            self.found()?;
+        }
+        if changed {
+            self.note_writer_id_used();
+            self.store(row, draft, Origin::Local)?;
+        } else if let Some(copy) = draft.copy {
+            self.keep_copy(row, copy);
+        }
+        let receipt = Receipt { version: row.version(), changed, waiting: entry.waiting, nodes: entry.nodes };
+        if changed || entry.always {
+            self.storage.push_op(&OpRow {
+                doc: &row.name,
+                generation: row.state.generation(),
+                tx_id: &entry.tx_id.cloned().unwrap_or_else(|| TxId::generate(&*self.reader.env)),
+                created_at: clock,
+                local_tx: self.mirror.tx + 1,
+                label: entry.label,
+                receipt: &receipt,
+                forward: &forward,
+                inverse: &inverse,
+                inferred: entry.inferred,
+            })?;
+            self.group.commit.queue = true;
+        }
+        Ok(receipt)
+    }
+}

@@ -1,0 +1,305 @@
+//! The one writer of a space, and its group commit.
+//!
+//! The methods that change something add to an open group, and their results count only once
+//! [`Replica::commit`] has succeeded. Nothing may be told to a host or a peer before that.
+
+mod exchange;
+mod failed;
+mod host_blob;
+mod local;
+mod membership;
+pub(crate) mod meta;
+mod quarantine;
+mod store;
+mod writer_id;
+
+use std::{collections::BTreeMap, sync::Arc};
+
+pub(crate) use self::failed::set_aside_for;
+use self::writer_id::WriterId;
+pub use self::{
+    exchange::{Accepted, Delta},
+    store::{Committed, Observed, Origin},
+};
+use crate::{
+    DeviceId, DeviceKey, DeviceName, Digest, DocName, Error, Hash, Members, Presence, Reader, Result, Roster,
+    SpaceName, Witness,
+    cache::Copy,
+    clock::Clock,
+    hash_tree::HashTree,
+    reader,
+    storage::{DocRow, Storage},
+};
+
+/// Who writes, and to what.
+#[derive(Clone)]
+pub struct Identity {
+    pub key: Arc<DeviceKey>,
+    pub device: DeviceName,
+    pub space: SpaceName,
+}
+
+/// What a successful commit made durable.
+#[derive(Default)]
+pub struct Commit {
+    /// In the order in which they were made.
+    pub docs: Vec<Committed>,
+    /// The members or the invitations changed.
+    pub roster: bool,
+    /// The number of pending or failed operations may have changed.
+    pub queue: bool,
+}
+
+#[derive(Default)]
+struct Group {
+    commit: Commit,
+    /// Copies that hold this group's edits, and so must not be read by others yet.
+    copies: BTreeMap<DocName, Copy>,
+    /// The checksum changes.
+    advances: bool,
+    /// Content was erased, and must leave the journal too.
+    erased: bool,
+    /// SQL failed halfway, so nothing in the group may be committed.
+    failure: Option<Error>,
+}
+
+/// What is kept in memory of the database. A group changes it, and a failed one reloads it.
+struct Mirror {
+    roster: Option<Roster>,
+    tree: HashTree,
+    tx: u64,
+    any_waiting: bool,
+    strikes: BTreeMap<Hash, u32>,
+}
+
+impl Mirror {
+    fn load(storage: &dyn Storage) -> Result<Self> {
+        Ok(Self {
+            roster: reader::roster(storage)?,
+            tree: HashTree::from_rows(storage.tree_rows()?)?,
+            tx: meta::read(storage, meta::LOCAL_TX)?.unwrap_or(0),
+            any_waiting: storage.any_waiting()?,
+            strikes: storage.strikes()?.into_iter().collect(),
+        })
+    }
+}
+
+pub struct Replica {
+    storage: Box<dyn Storage>,
+    reader: Arc<Reader>,
+    identity: Identity,
+    witness: Box<dyn Witness>,
+    mirror: Mirror,
+    /// The mirror holds changes that were rolled back.
+    stale: bool,
+    clock: Clock,
+    writer: Option<WriterId>,
+    group: Group,
+    in_group: bool,
+    /// For each set of refused documents, the last commit that a writer holds otherwise.
+    acknowledged: BTreeMap<Vec<DocName>, u64>,
+    watched: Box<dyn Fn(&DocName) -> bool + Send>,
+}
+
+impl Replica {
+    pub fn open(reader: Arc<Reader>, identity: Identity, witness: Box<dyn Witness>) -> Result<Self> {
+        let storage = (reader.connect)()?;
+        let mut replica = Self {
+            mirror: Mirror::load(&*storage)?,
+            clock: Clock(meta::read(&*storage, meta::CLOCK)?.unwrap_or(0)),
+            storage,
+            reader,
+            identity,
+            witness,
+            stale: false,
+            writer: None,
+            group: Group::default(),
+            in_group: false,
+            acknowledged: BTreeMap::new(),
+            watched: Box::new(|_| false),
+        };
+        replica.note_tripped_import()?;
+        Ok(replica)
+    }
+
+    pub fn device(&self) -> DeviceId {
+        self.identity.key.id()
+    }
+
+    pub fn reader(&self) -> &Arc<Reader> {
+        &self.reader
+    }
+
+    pub fn roster(&self) -> Option<&Roster> {
+        self.mirror.roster.as_ref()
+    }
+
+    pub fn members(&self) -> Option<&Members> {
+        self.roster().map(|roster| &roster.members)
+    }
+
+    /// The number of commits that have changed documents or members.
+    pub fn tx(&self) -> u64 {
+        self.mirror.tx
+    }
+
+    pub fn root(&self) -> Digest {
+        self.mirror.tree.root()
+    }
+
+    pub fn checksum(&self) -> Hash {
+        self.root().checksum(self.members().map(Members::digest).unwrap_or_default())
+    }
+
+    /// Whether all that this replica would tell of itself is durable.
+    pub fn is_settled(&self) -> bool {
+        !self.in_group && !self.stale
+    }
+
+    /// The numbers of pending and of failed operations.
+    pub fn queue_counts(&self) -> Result<(u64, u64)> {
+        self.storage.queue_counts()
+    }
+
+    /// Like [`Reader::list`] of live documents, with the open group's changes.
+    pub fn list(&self, prefix: &str, after: Option<&DocName>, limit: usize) -> Result<Vec<DocName>> {
+        reader::list(&*self.storage, prefix, after, Presence::Live, limit)
+    }
+
+    /// The documents that changed after the commit `tx`.
+    pub fn changed_since(&self, tx: u64) -> Result<Vec<DocName>> {
+        if tx >= self.tx() { Ok(Vec::new()) } else { self.storage.changed_since(tx) }
+    }
+
+    /// Chooses the documents for which [`Committed::changes`] is worked out.
+    pub fn watch(&mut self, watched: impl Fn(&DocName) -> bool + Send + 'static) {
+        self.watched = Box::new(watched);
+    }
+
+    /// Notes that a writer or an admin holds all commits up to `tx`, but for the `refused` documents.
+    ///
+    /// This alone is not worth a commit. It goes with the next one, or with [`Replica::flush`].
+    pub fn acknowledge(&mut self, tx: u64, refused: Vec<DocName>) {
+        let held = self.acknowledged.entry(refused).or_default();
+        *held = tx.min(self.mirror.tx).max(*held);
+    }
+
+    pub fn has_unflushed(&self) -> bool {
+        !self.acknowledged.is_empty()
+    }
+
+    /// Adds the noted acknowledgements to the group.
+    pub fn flush(&mut self) -> Result<()> {
+        for (refused, tx) in std::mem::take(&mut self.acknowledged) {
+            self.grouped(|replica| {
+                replica.group.commit.queue |= replica.storage.acknowledge(tx, &refused)?;
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Runs `work` in the open group. Unless storage fails, `work` must fail before it stores anything.
+    fn grouped<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if !self.in_group {
+            self.refresh()?;
+            self.storage.begin_write()?;
+            self.in_group = true;
+        }
+        self.group.failure.clone().map_or(Ok(()), Err)?;
+        work(self).inspect_err(|error| {
+            if error.is_storage() {
+                self.group.failure = Some(error.clone());
+            }
+        })
+    }
+
+    fn refresh(&mut self) -> Result<()> {
+        if self.stale {
+            self.mirror = Mirror::load(&*self.storage)?;
+            self.stale = false;
+        }
+        Ok(())
+    }
+
+    /// Makes the open group durable. If that fails, all of the group is undone, in memory too.
+    pub fn commit(&mut self) -> Result<Commit> {
+        if !self.in_group {
+            return self.refresh().map(|()| Commit::default());
+        }
+        let written = self.write_group();
+        let group = std::mem::take(&mut self.group);
+        self.in_group = false;
+        if let Err(error) = written {
+            self.storage.rollback();
+            self.stale = true;
+            // If this fails too, the next group tries again.
+            let _ = self.refresh();
+            return Err(error);
+        }
+        let now = self.reader.env.uptime();
+        group.copies.into_iter().for_each(|(name, copy)| self.reader.cache.put(name, copy, now));
+        if group.erased
+            && let Err(error) = self.storage.shrink()
+        {
+            tracing::warn!(%error, "purged content stays in the journal until the next checkpoint");
+        }
+        Ok(group.commit)
+    }
+
+    fn write_group(&mut self) -> Result<()> {
+        self.group.failure.clone().map_or(Ok(()), Err)?;
+        if self.group.advances {
+            self.flush()?;
+            self.mirror.tx += 1;
+            for (row, digests) in self.mirror.tree.take_changed_rows() {
+                self.storage.put_tree_row(row, &digests)?;
+            }
+            self.storage.set_meta(meta::LOCAL_TX, &self.mirror.tx.to_string())?;
+            self.storage.set_meta(meta::CLOCK, &self.clock.0.to_string())?;
+            self.storage.set_meta(meta::CHECKSUM, &self.checksum().to_string())?;
+        }
+        self.storage.commit()
+    }
+
+    /// Commits what is open, and leaves what lets the next run keep this one's writer id.
+    pub fn close(mut self) -> Result<()> {
+        self.flush()?;
+        self.commit()?;
+        self.release_writer_id()?;
+        self.reader.release();
+        self.storage.shrink()
+    }
+
+    fn row(&self, name: &DocName) -> Result<DocRow> {
+        Ok(self.storage.document(name)?.unwrap_or_else(|| DocRow::new(name.clone())))
+    }
+
+    /// The document in the state of `row`, with this group's edits.
+    fn take_copy(&mut self, row: &DocRow) -> Result<Copy> {
+        match self.group.copies.remove(&row.name).filter(|copy| copy.leads_to(row)) {
+            Some(copy) => copy.catch_up(&*self.storage, row),
+            None => self.reader.cache.take(&*self.storage, row),
+        }
+    }
+
+    /// Keeps a copy that holds exactly what `row` describes.
+    fn keep_copy(&mut self, row: &DocRow, mut copy: Copy) {
+        copy.is_now(row);
+        if copy.doc.is_spoilt() {
+            return;
+        }
+        if !self.in_group {
+            self.reader.cache.put(row.name.clone(), copy, self.reader.env.uptime());
+            return;
+        }
+        if self.group.copies.len() > self.reader.cache.limits.documents {
+            self.group.copies.pop_first();
+        }
+        self.group.copies.insert(row.name.clone(), copy);
+    }
+
+    fn is_loaded(&self, name: &DocName) -> bool {
+        self.group.copies.contains_key(name) || self.reader.cache.holds(name)
+    }
+}

@@ -1,0 +1,139 @@
+//! Storing one change to one document, whoever made it, and compacting what was stored.
+
+use serde_bytes::ByteBuf;
+
+use super::{Delta, Replica};
+use crate::{
+    Change, DeviceId, DocName, DocState, Folded, Presence, Result, Stamp, Version,
+    cache::Copy,
+    hash_tree::key_of,
+    storage::{BlobFormat, DocRow},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Local,
+    /// With `has_all` if the peer is known to hold the resulting state.
+    Peer {
+        device: DeviceId,
+        has_all: bool,
+    },
+}
+
+/// A change to one document.
+pub struct Committed {
+    /// The new state, with the operations that led to it.
+    pub delta: Delta,
+    pub version: Version,
+    pub origin: Origin,
+    pub was: Presence,
+    /// The earlier content was erased.
+    pub purged: bool,
+    /// Empty unless the document is watched.
+    pub changes: Vec<Change>,
+    /// The number of updates that are not compacted.
+    pub tail: u32,
+}
+
+/// A document's present state, for a subscriber that starts with it.
+pub struct Observed {
+    pub presence: Presence,
+    pub version: Version,
+    /// A snapshot, if one was asked for and the document is live.
+    pub snapshot: Option<Vec<u8>>,
+}
+
+/// A change that is made in memory and not yet stored.
+#[derive(Default)]
+pub(super) struct Draft {
+    pub state: DocState,
+    /// The document after the change, if it had to be loaded.
+    pub copy: Option<Copy>,
+    pub update: Option<Vec<u8>>,
+    pub stamps: Vec<Stamp>,
+    pub search_text: Option<String>,
+    pub changes: Vec<Change>,
+}
+
+impl Replica {
+    /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
+    pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
+        let Draft { state, copy, update, stamps, search_text, changes } = draft;
+        let (old_leaf, was, purged) =
+            (row.leaf(), row.state.presence(), state.generation() > row.state.generation());
+        let in_use = origin == Origin::Local || row.id != 0;
+        if purged {
+            self.storage.erase(row.id)?;
+            self.group.copies.remove(&row.name);
+            self.reader.cache.forget(&row.name);
+            self.group.erased |= row.id != 0;
+            *row = DocRow {
+                id: row.id,
+                epoch: row.epoch + 1,
+                seq: row.seq,
+                folded: row.seq,
+                ..DocRow::new(row.name.clone())
+            };
+        }
+        if let (Some(copy), Some(update)) = (&copy, &update) {
+            (row.heads, row.roots) = (copy.doc.heads(), copy.doc.roots().clone());
+            row.seq += 1;
+            row.updates += 1;
+            row.bytes += update.len() as u64;
+        }
+        (row.state, row.changed_at, row.changed_tx) = (state, self.reader.env.wall_ms(), self.mirror.tx + 1);
+        self.storage.put_document(row)?;
+        if let Some(update) = &update {
+            self.storage.put_blob(row.id, row.seq, BlobFormat::Update, update)?;
+        }
+        stamps.iter().try_for_each(|stamp| self.storage.put_stamp(row.id, stamp))?;
+        if let Some(text) = &search_text {
+            self.storage.set_search_text(row.id, text)?;
+        }
+        self.mirror.tree.replace(key_of(&row.name), old_leaf, row.leaf());
+        // A first sync must not push the documents that are in use out of the cache.
+        if let Some(copy) = copy.filter(|_| in_use) {
+            self.keep_copy(row, copy);
+        }
+        let (name, state, update) = (row.name.clone(), row.state.clone(), update.map(ByteBuf::from));
+        let delta = Delta { name, state, update, stamps, search_text };
+        let tail = row.seq - row.folded;
+        self.group.commit.docs.push(Committed {
+            delta,
+            version: row.version(),
+            origin,
+            was,
+            purged,
+            changes,
+            tail,
+        });
+        self.group.advances = true;
+        Ok(())
+    }
+
+    /// Replaces a document's blobs by their folded form. Updates stored since then stay.
+    pub fn compact(&mut self, folded: Folded) -> Result<()> {
+        self.grouped(|replica| {
+            let mut row = replica.row(&folded.row.name)?;
+            if (row.id, row.epoch, row.folded) != (folded.row.id, folded.row.epoch, folded.row.folded) {
+                return Ok(());
+            }
+            let freed = replica.storage.delete_blobs(row.id, folded.row.seq)?;
+            replica.storage.put_blob(row.id, folded.row.seq, folded.format, &folded.bytes)?;
+            (row.folded, row.bytes) =
+                (folded.row.seq, row.bytes.saturating_sub(freed) + folded.bytes.len() as u64);
+            replica.storage.put_document(&mut row)
+        })
+    }
+
+    pub fn observe(&mut self, name: &DocName, with_snapshot: bool) -> Result<Observed> {
+        let row = self.row(name)?;
+        let (presence, mut snapshot) = (row.state.presence(), None);
+        if with_snapshot && presence == Presence::Live {
+            let mut copy = self.take_copy(&row)?;
+            snapshot = Some(copy.doc.snapshot()?);
+            self.keep_copy(&row, copy);
+        }
+        Ok(Observed { presence, version: row.version(), snapshot })
+    }
+}

@@ -1,0 +1,93 @@
+//! Opening a space's SQLite file: durability settings and migrations.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
+
+use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior, config::DbConfig};
+
+use super::Connect;
+use crate::{Error, Result};
+
+const MIGRATIONS: &[&str] = &[include_str!("../../migrations/0001_initial.sql")];
+/// The newest format of a space's file that this release reads, and the one that it writes.
+pub const FORMAT: u32 = MIGRATIONS.len() as u32;
+/// "Prlt", in the file's header.
+const APPLICATION_ID: u32 = 0x5072_6c74;
+
+pub struct Sqlite {
+    pub(super) db: Connection,
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            Some(ErrorCode::DiskFull) => Self::DiskFull,
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::damaged_store(error),
+            _ => Self::Storage { detail: error.to_string() },
+        }
+    }
+}
+
+impl Sqlite {
+    /// Connects to the file at `path`, which is created or migrated as needed.
+    pub fn connector(path: PathBuf) -> Connect {
+        Arc::new(move || match Self::open(&path) {
+            Ok(sqlite) => Ok(Box::new(sqlite)),
+            Err(Error::DamagedStore { detail }) => Err(Error::damaged_store(format!("{path:?}: {detail}"))),
+            Err(error) => Err(error),
+        })
+    }
+
+    /// Connects to an empty space in memory, which answers the reads of one that does not exist.
+    pub fn empty() -> Connect {
+        Arc::new(|| Ok(Box::new(Self::prepare(Connection::open_in_memory()?, Path::new(""))?)))
+    }
+
+    fn open(path: &Path) -> Result<Self> {
+        // So a folder called `file:x?mode=memory` is only a folder.
+        let flags = OpenFlags::default() - OpenFlags::SQLITE_OPEN_URI;
+        Self::prepare(Connection::open_with_flags(Path::new(".").join(path), flags)?, path)
+    }
+
+    fn prepare(mut db: Connection, path: &Path) -> Result<Self> {
+        // Switching a new file to WAL fails, without waiting, if another connection is reading it.
+        static PREPARING: Mutex<()> = Mutex::new(());
+        let _alone = PREPARING.lock().unwrap_or_else(PoisonError::into_inner);
+        // A file that is refused stays untouched. And since a closed space keeps an empty journal,
+        // a copy of it that is put back replaces whatever journal a later crash left.
+        db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+        db.busy_timeout(Duration::from_secs(5))?;
+        db.set_prepared_statement_cache_capacity(64);
+        db.execute_batch(
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON;
+             PRAGMA secure_delete = ON; PRAGMA journal_size_limit = 8388608; PRAGMA cache_size = -8192;",
+        )?;
+        if format_of(&db, path)? < FORMAT {
+            db.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;")?;
+            let migration = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            for sql in &MIGRATIONS[format_of(&migration, path)? as usize..] {
+                migration.execute_batch(sql)?;
+            }
+            migration.pragma_update(None, "application_id", APPLICATION_ID)?;
+            migration.pragma_update(None, "user_version", FORMAT)?;
+            migration.commit()?;
+        }
+        Ok(Self { db })
+    }
+}
+
+fn format_of(db: &Connection, path: &Path) -> Result<u32> {
+    let sql = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
+               FROM pragma_application_id, pragma_user_version";
+    let (application, found, tables): (u32, u32, u32) = db.query_row(sql, [], |row| row.try_into())?;
+    if application != APPLICATION_ID && tables > 0 {
+        return Err(Error::damaged_store("it is not a Parrotlet space"));
+    }
+    if found > FORMAT {
+        return Err(Error::NewerFormat { path: path.display().to_string(), found, supported: FORMAT });
+    }
+    Ok(found)
+}

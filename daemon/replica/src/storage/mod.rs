@@ -1,0 +1,107 @@
+//! What a replica needs of a database. All SQL is behind this trait.
+
+mod connection;
+mod rows;
+mod sqlite;
+
+use std::{ops::Range, sync::Arc};
+
+pub use self::{
+    connection::{FORMAT, Sqlite},
+    rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
+};
+use crate::{
+    DocName, Entry, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt, Result, Stamp, TxId, Vector,
+};
+
+/// Opens one more connection to a space's database.
+pub type Connect = Arc<dyn Fn() -> Result<Box<dyn Storage>> + Send + Sync>;
+
+/// One connection. Between a `begin_*` and its end, reads see one state and the connection's own writes.
+pub trait Storage: Send {
+    /// Waits for no writer.
+    fn begin_read(&self) -> Result<()>;
+    fn begin_write(&self) -> Result<()>;
+    /// Returns once the writes would survive a power cut.
+    fn commit(&self) -> Result<()>;
+    fn rollback(&self);
+    /// Gives free pages back to the file system, and empties the journal. Not within a transaction.
+    fn shrink(&self) -> Result<()>;
+
+    fn meta(&self, key: &str) -> Result<Option<String>>;
+    fn set_meta(&self, key: &str, value: &str) -> Result<()>;
+    fn totals(&self) -> Result<Totals>;
+
+    fn document(&self, name: &DocName) -> Result<Option<DocRow>>;
+    /// Gives a new row its id.
+    fn put_document(&self, row: &mut DocRow) -> Result<()>;
+    /// Names in `names` with this presence, in order.
+    fn names(&self, names: Range<&[u8]>, presence: Presence, limit: usize) -> Result<Vec<DocName>>;
+    /// Names whose last change came in a commit after `tx`, in the order of those commits.
+    fn changed_since(&self, tx: u64) -> Result<Vec<DocName>>;
+    /// The documents in the hash tree with a key in `keys`, by key. The page ends with a whole key.
+    fn leaves(&self, keys: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName, Leaf)>>;
+    fn tree_rows(&self) -> Result<Vec<(u32, Vec<u8>)>>;
+    fn put_tree_row(&self, row: u32, digests: &[u8]) -> Result<()>;
+
+    /// A document's blobs with a sequence number over `after`, in order.
+    fn blobs(&self, doc: i64, after: u32) -> Result<Vec<Blob>>;
+    fn put_blob(&self, doc: i64, seq: u32, format: BlobFormat, bytes: &[u8]) -> Result<()>;
+    /// Deletes the blobs up to and including `seq`, and returns their size in bytes.
+    fn delete_blobs(&self, doc: i64, seq: u32) -> Result<u64>;
+    /// The stamps on operations of `writer` from `counter` on.
+    fn stamps(&self, doc: i64, writer: u64, counter: i32) -> Result<Vec<Stamp>>;
+    /// Of two stamps on one range, the one with the least clock and device is kept.
+    fn put_stamp(&self, doc: i64, stamp: &Stamp) -> Result<()>;
+    fn search_text(&self, doc: i64) -> Result<Option<String>>;
+    fn set_search_text(&self, doc: i64, text: &str) -> Result<()>;
+    /// Deletes a document's blobs, stamps and search text, overwriting the bytes.
+    fn erase(&self, doc: i64) -> Result<()>;
+
+    fn push_op(&self, op: &OpRow) -> Result<u64>;
+    fn receipt(&self, tx_id: &TxId) -> Result<Option<(DocName, Receipt)>>;
+    fn set_receipt(&self, tx_id: &TxId, receipt: &Receipt) -> Result<()>;
+    /// Clears `pending` for commits up to `tx`, except in the `refused` documents. Returns whether any was.
+    fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool>;
+    /// Pending and failed operations with an id over `after`, in order.
+    fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>>;
+    /// The numbers of pending and of failed operations.
+    fn queue_counts(&self) -> Result<(u64, u64)>;
+    /// The transactions on one generation of a document, with the Loro operations that each made.
+    fn ops_of(&self, doc: &DocName, generation: u32) -> Result<Vec<(u64, Vec<Span>)>>;
+    fn fail_op(&self, op: u64, reason: &str, set_aside: u64) -> Result<()>;
+
+    fn set_aside(&self, doc: &DocName, format: BlobFormat, bytes: &[u8]) -> Result<u64>;
+    /// What was set aside, and for which document: for one failed operation, or for all.
+    fn list_set_aside(&self, op: Option<u64>) -> Result<Vec<(u64, DocName)>>;
+    fn read_set_aside(&self, id: u64) -> Result<Blob>;
+    /// Deletes it, and returns the number of operations that are no longer failed.
+    fn drop_set_aside(&self, id: u64) -> Result<u64>;
+
+    /// Does nothing if this blob waits already.
+    fn put_waiting(
+        &self,
+        doc: &DocName,
+        update: &[u8],
+        spans: [&Vector; 2],
+        search_text: Option<&str>,
+    ) -> Result<()>;
+    fn any_waiting(&self) -> Result<bool>;
+    fn waiting(&self, doc: &DocName) -> Result<Vec<WaitingRow>>;
+    /// The update and its search text.
+    fn read_waiting(&self, id: u64) -> Result<(Vec<u8>, Option<String>)>;
+    fn drop_waiting(&self, id: u64) -> Result<()>;
+
+    fn strikes(&self) -> Result<Vec<(Hash, u32)>>;
+    /// Zero forgets the blob.
+    fn set_strikes(&self, blob: Hash, strikes: u32) -> Result<()>;
+
+    /// Parents come first.
+    fn entries(&self) -> Result<Vec<Entry>>;
+    fn push_entry(&self, entry: &Entry) -> Result<()>;
+    /// Deletes the membership log and the invitations.
+    fn clear_membership(&self) -> Result<()>;
+    fn invitations(&self) -> Result<Vec<InvitationRecord>>;
+    fn put_invitation(&self, invitation: &InvitationRecord) -> Result<()>;
+    fn drop_invitation(&self, selector: &str) -> Result<()>;
+}

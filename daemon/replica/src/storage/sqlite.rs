@@ -1,0 +1,455 @@
+//! `Storage` in SQLite. Unsigned 64-bit numbers are stored with their bits as they are.
+
+use std::ops::Range;
+
+use rusqlite::{Params, Row, params};
+use serde::de::DeserializeOwned;
+
+use super::{Blob, BlobFormat, DocRow, OpRow, Span, Sqlite, Storage, Totals, WaitingRow};
+use crate::{
+    DeviceId, DocName, Entry, Error, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt, Result,
+    Stamp, TxId, Vector, cbor, hash_tree::key_of,
+};
+
+impl Sqlite {
+    fn run(&self, sql: &str, params: impl Params) -> Result<usize> {
+        Ok(self.db.prepare_cached(sql)?.execute(params)?)
+    }
+
+    fn insert(&self, sql: &str, params: impl Params) -> Result<u64> {
+        self.run(sql, params).map(|_| self.db.last_insert_rowid() as u64)
+    }
+
+    fn all<T>(&self, sql: &str, params: impl Params, read: impl FnMut(&Row) -> Result<T>) -> Result<Vec<T>> {
+        self.db.prepare_cached(sql)?.query_and_then(params, read)?.collect()
+    }
+
+    fn one<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnMut(&Row) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.db.prepare_cached(sql)?.query_and_then(params, read)?.next().transpose()
+    }
+}
+
+fn unsigned(row: &Row, column: usize) -> Result<u64> {
+    Ok(row.get::<_, i64>(column)? as u64)
+}
+
+fn parsed<T: std::str::FromStr<Err = Error>>(row: &Row, column: usize) -> Result<T> {
+    row.get::<_, String>(column)?.parse().map_err(Error::damaged_store)
+}
+
+fn record<T: DeserializeOwned>(row: &Row, column: usize) -> Result<T> {
+    cbor::decode_stored(row.get_ref(column)?.as_blob().map_err(Error::damaged_store)?)
+}
+
+fn blob(row: &Row) -> Result<Blob> {
+    let format = match row.get(0)? {
+        1 => BlobFormat::Update,
+        2 => BlobFormat::Snapshot,
+        other @ (i64::MIN..=0 | 3..) => {
+            return Err(Error::loro(format!("a stored blob has the unknown format {other}")));
+        }
+    };
+    Ok(Blob { format, bytes: row.get(1)? })
+}
+
+fn blob_id(doc: i64, seq: u32) -> i64 {
+    doc << 32 | i64::from(seq)
+}
+
+fn code(presence: Presence) -> u8 {
+    match presence {
+        Presence::Absent => 0,
+        Presence::Live => 1,
+        Presence::Deleted => 2,
+    }
+}
+
+fn rows(limit: usize) -> i64 {
+    i64::try_from(limit).unwrap_or(i64::MAX)
+}
+
+impl Storage for Sqlite {
+    fn begin_read(&self) -> Result<()> {
+        self.run("BEGIN", []).map(drop)
+    }
+
+    fn begin_write(&self) -> Result<()> {
+        self.run("BEGIN IMMEDIATE", []).map(drop)
+    }
+
+    fn commit(&self) -> Result<()> {
+        self.run("COMMIT", []).map(drop)
+    }
+
+    fn rollback(&self) {
+        if !self.db.is_autocommit()
+            && let Err(error) = self.run("ROLLBACK", [])
+        {
+            tracing::warn!(%error, "cannot roll back");
+        }
+    }
+
+    fn shrink(&self) -> Result<()> {
+        if self.one("PRAGMA freelist_count", [], |row| unsigned(row, 0))? > Some(0) {
+            self.all("PRAGMA incremental_vacuum", [], |_| Ok(()))?;
+        }
+        self.all("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(())).map(drop)
+    }
+
+    fn meta(&self, key: &str) -> Result<Option<String>> {
+        self.one("SELECT value FROM sync_meta WHERE key = ?", [key], |row| Ok(row.get(0)?))
+    }
+
+    fn set_meta(&self, key: &str, value: &str) -> Result<()> {
+        self.run("INSERT INTO sync_meta VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2", [key, value])
+            .map(drop)
+    }
+
+    fn totals(&self) -> Result<Totals> {
+        let sql = "SELECT count(*) FILTER (WHERE presence = 1), count(*) FILTER (WHERE presence = 2),
+                          coalesce(sum(updates), 0), coalesce(sum(bytes), 0), max(changed_at) FROM documents";
+        let read = |row: &Row| {
+            Ok(Totals {
+                live: unsigned(row, 0)?,
+                deleted: unsigned(row, 1)?,
+                updates: unsigned(row, 2)?,
+                bytes: unsigned(row, 3)?,
+                changed_at: row.get::<_, Option<i64>>(4)?.map(|time| time as u64),
+            })
+        };
+        Ok(self.one(sql, [], read)?.unwrap_or_default())
+    }
+
+    fn document(&self, name: &DocName) -> Result<Option<DocRow>> {
+        let sql = "SELECT id, state, heads, roots, epoch, seq, folded, updates, bytes, changed_at, changed_tx
+                   FROM documents WHERE name = ?";
+        self.one(sql, [name.as_str()], |row| {
+            // A record that cannot be read stops its own document, not the whole store.
+            let damaged = |error| Error::loro(format!("its row cannot be read: {error}"));
+            Ok(DocRow {
+                id: row.get(0)?,
+                name: name.clone(),
+                state: record(row, 1).map_err(damaged)?,
+                heads: record(row, 2).map_err(damaged)?,
+                roots: record(row, 3).map_err(damaged)?,
+                epoch: row.get(4)?,
+                seq: row.get(5)?,
+                folded: row.get(6)?,
+                updates: unsigned(row, 7)?,
+                bytes: unsigned(row, 8)?,
+                changed_at: unsigned(row, 9)?,
+                changed_tx: unsigned(row, 10)?,
+            })
+        })
+    }
+
+    fn put_document(&self, row: &mut DocRow) -> Result<()> {
+        let sql = if row.id == 0 {
+            "INSERT INTO documents VALUES (nullif(?1, 0), ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)"
+        } else {
+            "UPDATE documents SET leaf = ?4, presence = ?5, state = ?6, heads = ?7, roots = ?8, epoch = ?9, seq = ?10,
+                 folded = ?11, updates = ?12, bytes = ?13, changed_at = ?14, changed_tx = ?15 WHERE id = ?1"
+        };
+        let values = params![
+            row.id,
+            row.name.as_str(),
+            key_of(&row.name) as i64,
+            row.leaf().map(|leaf| leaf.0),
+            code(row.state.presence()),
+            cbor::encode(&row.state)?,
+            cbor::encode(&row.heads)?,
+            cbor::encode(&row.roots)?,
+            row.epoch,
+            row.seq,
+            row.folded,
+            row.updates as i64,
+            row.bytes as i64,
+            row.changed_at as i64,
+            row.changed_tx as i64,
+        ];
+        let inserted = self.insert(sql, values)?;
+        if row.id == 0 {
+            row.id = inserted as i64;
+        }
+        Ok(())
+    }
+
+    fn names(&self, names: Range<&[u8]>, presence: Presence, limit: usize) -> Result<Vec<DocName>> {
+        let sql = "SELECT name FROM documents WHERE name >= CAST(? AS TEXT) AND name < CAST(? AS TEXT)
+                   AND presence = ? ORDER BY name LIMIT ?";
+        self.all(sql, params![names.start, names.end, code(presence), rows(limit)], |row| parsed(row, 0))
+    }
+
+    fn changed_since(&self, tx: u64) -> Result<Vec<DocName>> {
+        let sql = "SELECT name FROM documents WHERE changed_tx > ? ORDER BY changed_tx, id";
+        self.all(sql, [tx as i64], |row| parsed(row, 0))
+    }
+
+    fn leaves(&self, keys: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName, Leaf)>> {
+        let mut statement = self.db.prepare_cached(
+            "SELECT key, name, leaf FROM documents WHERE key >= ? AND key < ? AND leaf IS NOT NULL ORDER BY key",
+        )?;
+        let (mut rows, mut leaves) = (statement.query([keys.start as i64, keys.end as i64])?, Vec::new());
+        while let Some(row) = rows.next()? {
+            let key = unsigned(row, 0)?;
+            if leaves.len() >= limit && leaves.last().is_none_or(|(last, _, _)| *last != key) {
+                break;
+            }
+            leaves.push((key, parsed(row, 1)?, Leaf(row.get(2)?)));
+        }
+        Ok(leaves)
+    }
+
+    fn tree_rows(&self) -> Result<Vec<(u32, Vec<u8>)>> {
+        self.all("SELECT row, digests FROM hash_tree", [], |row| Ok(row.try_into()?))
+    }
+
+    fn put_tree_row(&self, row: u32, digests: &[u8]) -> Result<()> {
+        let sql = "INSERT INTO hash_tree VALUES (?1, ?2) ON CONFLICT DO UPDATE SET digests = ?2";
+        self.run(sql, params![row, digests]).map(drop)
+    }
+
+    fn blobs(&self, doc: i64, after: u32) -> Result<Vec<Blob>> {
+        let sql = "SELECT format, bytes FROM blobs WHERE id > ? AND id <= ? ORDER BY id";
+        self.all(sql, [blob_id(doc, after), blob_id(doc, u32::MAX)], blob)
+    }
+
+    fn put_blob(&self, doc: i64, seq: u32, format: BlobFormat, bytes: &[u8]) -> Result<()> {
+        self.run("INSERT INTO blobs VALUES (?, ?, ?)", params![blob_id(doc, seq), format as u8, bytes])
+            .map(drop)
+    }
+
+    fn delete_blobs(&self, doc: i64, seq: u32) -> Result<u64> {
+        let sql = "DELETE FROM blobs WHERE id BETWEEN ? AND ? RETURNING length(bytes)";
+        Ok(self.all(sql, [blob_id(doc, 0), blob_id(doc, seq)], |row| unsigned(row, 0))?.into_iter().sum())
+    }
+
+    fn stamps(&self, doc: i64, writer: u64, counter: i32) -> Result<Vec<Stamp>> {
+        let sql = "SELECT start, stop, device, clock, wall, label FROM stamps WHERE doc = ? AND writer = ? AND stop > ?";
+        self.all(sql, params![doc, writer as i64, counter], |row| {
+            let (start, end, device, label) = (row.get(0)?, row.get(1)?, DeviceId(row.get(2)?), row.get(5)?);
+            Ok(Stamp { writer, start, end, device, clock: unsigned(row, 3)?, wall: unsigned(row, 4)?, label })
+        })
+    }
+
+    fn put_stamp(&self, doc: i64, stamp: &Stamp) -> Result<()> {
+        let sql = "INSERT INTO stamps VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, NULL) ON CONFLICT DO UPDATE
+                   SET device = ?5, clock = ?6, wall = ?7, label = ?8 WHERE (?6, ?5) < (clock, device)";
+        let Stamp { writer, start, end, device, clock, wall, label } = stamp;
+        self.run(sql, params![doc, *writer as i64, end, start, device.0, *clock as i64, *wall as i64, label])
+            .map(drop)
+    }
+
+    fn search_text(&self, doc: i64) -> Result<Option<String>> {
+        self.one("SELECT text FROM search_texts WHERE doc = ?", [doc], |row| Ok(row.get(0)?))
+    }
+
+    fn set_search_text(&self, doc: i64, text: &str) -> Result<()> {
+        self.run("REPLACE INTO search_texts VALUES (?, ?)", params![doc, text]).map(drop)
+    }
+
+    fn erase(&self, doc: i64) -> Result<()> {
+        self.delete_blobs(doc, u32::MAX)?;
+        self.run("DELETE FROM stamps WHERE doc = ?", [doc])?;
+        self.run("DELETE FROM search_texts WHERE doc = ?", [doc]).map(drop)
+    }
+
+    fn push_op(&self, op: &OpRow) -> Result<u64> {
+        let sql = "INSERT INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, generation, label, receipt,
+                                           forward, inverse, inferred) VALUES ('tx', ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+        let values = params![
+            op.created_at as i64,
+            op.tx_id.as_str(),
+            op.local_tx as i64,
+            op.receipt.changed,
+            op.doc.as_str(),
+            op.generation,
+            op.label,
+            cbor::encode(op.receipt)?,
+            cbor::encode(op.forward)?,
+            cbor::encode(op.inverse)?,
+            op.inferred,
+        ];
+        self.insert(sql, values)
+    }
+
+    fn receipt(&self, tx_id: &TxId) -> Result<Option<(DocName, Receipt)>> {
+        let sql = "SELECT doc, receipt FROM client_ops WHERE tx_id = ?";
+        self.one(sql, [tx_id.as_str()], |row| Ok((parsed(row, 0)?, record(row, 1)?)))
+    }
+
+    fn set_receipt(&self, tx_id: &TxId, receipt: &Receipt) -> Result<()> {
+        let sql = "UPDATE client_ops SET receipt = ? WHERE tx_id = ?";
+        self.run(sql, params![cbor::encode(receipt)?, tx_id.as_str()]).map(drop)
+    }
+
+    fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool> {
+        let sql = "UPDATE client_ops SET pending = 0 WHERE kind = 'tx' AND pending = 1 AND local_tx <= ?
+                   AND doc NOT IN (SELECT value FROM json_each(?))";
+        Ok(self.run(sql, params![tx as i64, serde_json::to_string(refused).map_err(Error::internal)?])? > 0)
+    }
+
+    fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>> {
+        let sql = "SELECT id, kind, doc, tx_id, created_at, label, pending, failed, reason FROM client_ops
+                   WHERE id > ? AND (pending OR failed) ORDER BY id LIMIT ?";
+        self.all(sql, [after as i64, rows(limit)], |row| {
+            Ok(QueuedOp {
+                id: unsigned(row, 0)?,
+                kind: row.get(1)?,
+                doc: parsed(row, 2)?,
+                tx_id: parsed(row, 3)?,
+                created_at: unsigned(row, 4)? >> 16,
+                label: row.get(5)?,
+                pending: row.get(6)?,
+                failed: row.get(7)?,
+                reason: row.get(8)?,
+            })
+        })
+    }
+
+    fn queue_counts(&self) -> Result<(u64, u64)> {
+        let sql = "SELECT (SELECT count(*) FROM client_ops WHERE kind IN ('tx', 'asset') AND pending = 1),
+                          (SELECT count(*) FROM client_ops WHERE failed)";
+        Ok(self.one(sql, [], |row| Ok((unsigned(row, 0)?, unsigned(row, 1)?)))?.unwrap_or_default())
+    }
+
+    fn ops_of(&self, doc: &DocName, generation: u32) -> Result<Vec<(u64, Vec<Span>)>> {
+        let sql = "SELECT id, forward FROM client_ops WHERE doc = ? AND generation = ? AND NOT failed";
+        self.all(sql, params![doc.as_str(), generation], |row| Ok((unsigned(row, 0)?, record(row, 1)?)))
+    }
+
+    fn fail_op(&self, op: u64, reason: &str, set_aside: u64) -> Result<()> {
+        let sql = "UPDATE client_ops SET pending = 0, failed = 1, reason = ?, set_aside = ? WHERE id = ?";
+        self.run(sql, params![reason, set_aside as i64, op as i64]).map(drop)
+    }
+
+    fn set_aside(&self, doc: &DocName, format: BlobFormat, bytes: &[u8]) -> Result<u64> {
+        self.insert(
+            "INSERT INTO set_aside VALUES (NULL, ?, ?, ?)",
+            params![doc.as_str(), format as u8, bytes],
+        )
+    }
+
+    fn list_set_aside(&self, op: Option<u64>) -> Result<Vec<(u64, DocName)>> {
+        let sql = "SELECT id, doc FROM set_aside
+                   WHERE ?1 IS NULL OR id = (SELECT set_aside FROM client_ops WHERE id = ?1) ORDER BY id";
+        self.all(sql, [op.map(|op| op as i64)], |row| Ok((unsigned(row, 0)?, parsed(row, 1)?)))
+    }
+
+    fn read_set_aside(&self, id: u64) -> Result<Blob> {
+        self.one("SELECT format, bytes FROM set_aside WHERE id = ?", [id as i64], blob)?
+            .ok_or_else(|| Error::damaged_store("what was set aside is missing"))
+    }
+
+    fn drop_set_aside(&self, id: u64) -> Result<u64> {
+        self.run("DELETE FROM set_aside WHERE id = ?", [id as i64])?;
+        let sql = "UPDATE client_ops SET failed = 0, reason = NULL, set_aside = NULL WHERE failed AND set_aside = ?";
+        Ok(self.run(sql, [id as i64])? as u64)
+    }
+
+    fn put_waiting(
+        &self,
+        doc: &DocName,
+        update: &[u8],
+        spans: [&Vector; 2],
+        search_text: Option<&str>,
+    ) -> Result<()> {
+        let (hash, starts, ends) = (blake3::hash(update), cbor::encode(spans[0])?, cbor::encode(spans[1])?);
+        let values = params![
+            doc.as_str(),
+            hash.as_bytes(),
+            starts,
+            ends,
+            BlobFormat::Update as u8,
+            update,
+            search_text
+        ];
+        self.run("INSERT OR IGNORE INTO waiting VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values).map(drop)
+    }
+
+    fn any_waiting(&self) -> Result<bool> {
+        Ok(self.one("SELECT 1 FROM waiting LIMIT 1", [], |_| Ok(()))?.is_some())
+    }
+
+    fn waiting(&self, doc: &DocName) -> Result<Vec<WaitingRow>> {
+        self.all("SELECT id, starts, ends FROM waiting WHERE doc = ? ORDER BY id", [doc.as_str()], |row| {
+            Ok(WaitingRow { id: unsigned(row, 0)?, starts: record(row, 1)?, ends: record(row, 2)? })
+        })
+    }
+
+    fn read_waiting(&self, id: u64) -> Result<(Vec<u8>, Option<String>)> {
+        self.one("SELECT bytes, search_text FROM waiting WHERE id = ?", [id as i64], |row| {
+            Ok(row.try_into()?)
+        })?
+        .ok_or_else(|| Error::damaged_store("a waiting update is missing"))
+    }
+
+    fn drop_waiting(&self, id: u64) -> Result<()> {
+        self.run("DELETE FROM waiting WHERE id = ?", [id as i64]).map(drop)
+    }
+
+    fn strikes(&self) -> Result<Vec<(Hash, u32)>> {
+        self.all("SELECT hash, strikes FROM quarantine", [], |row| Ok((Hash(row.get(0)?), row.get(1)?)))
+    }
+
+    fn set_strikes(&self, blob: Hash, strikes: u32) -> Result<()> {
+        match strikes {
+            0 => self.run("DELETE FROM quarantine WHERE hash = ?", [blob.0]).map(drop),
+            _ => self.run("REPLACE INTO quarantine VALUES (?, ?)", params![blob.0, strikes]).map(drop),
+        }
+    }
+
+    fn entries(&self) -> Result<Vec<Entry>> {
+        let sql = "SELECT body, signature FROM membership ORDER BY id";
+        self.all(sql, [], |row| Ok(Entry { body: row.get(0)?, signature: row.get(1)? }))
+    }
+
+    fn push_entry(&self, entry: &Entry) -> Result<()> {
+        self.run("INSERT INTO membership VALUES (NULL, ?, ?)", [&entry.body, &entry.signature]).map(drop)
+    }
+
+    fn clear_membership(&self) -> Result<()> {
+        Ok(self.db.execute_batch("DELETE FROM membership; DELETE FROM invitations;")?)
+    }
+
+    fn invitations(&self) -> Result<Vec<InvitationRecord>> {
+        self.all(
+            "SELECT selector, secret, role, expires, guesses, cancelled, used_by FROM invitations",
+            [],
+            |row| {
+                Ok(InvitationRecord {
+                    selector: row.get(0)?,
+                    secret: row.get(1)?,
+                    role: parsed(row, 2)?,
+                    expires: unsigned(row, 3)?,
+                    guesses: row.get(4)?,
+                    cancelled: row.get(5)?,
+                    used_by: row.get::<_, Option<_>>(6)?.map(DeviceId),
+                })
+            },
+        )
+    }
+
+    fn put_invitation(&self, invitation: &InvitationRecord) -> Result<()> {
+        let InvitationRecord { selector, secret, role, expires, guesses, cancelled, used_by } = invitation;
+        let values = params![
+            selector,
+            secret,
+            role.to_string(),
+            *expires as i64,
+            guesses,
+            cancelled,
+            used_by.map(|id| id.0)
+        ];
+        self.run("REPLACE INTO invitations VALUES (?, ?, ?, ?, ?, ?, ?)", values).map(drop)
+    }
+
+    fn drop_invitation(&self, selector: &str) -> Result<()> {
+        self.run("DELETE FROM invitations WHERE selector = ?", [selector]).map(drop)
+    }
+}
