@@ -1,0 +1,64 @@
+//! Telling one peer of commits as they happen.
+
+use parrotlet_replica::{Committed, Delta, DeviceId, Origin, Replica};
+
+use crate::Update;
+
+/// With more than this waiting for a slow peer, the changes are dropped and the peer walks the tree.
+const BACKLOG_BYTES: usize = 4 << 20;
+
+#[derive(Default)]
+pub(crate) struct Feed {
+    /// The last commit that the peer was told of.
+    told: Option<u64>,
+    docs: Vec<Delta>,
+    bytes: usize,
+    /// `docs` is not all that changed since `told`.
+    gap: bool,
+}
+
+impl Feed {
+    /// An author sends its own edits. Those of others are only announced, since the peer may well
+    /// get them from their author.
+    pub fn push(&mut self, peer: DeviceId, committed: &Committed) {
+        let Committed { delta, origin, .. } = committed;
+        if self.gap || *origin == (Origin::Peer { device: peer, has_all: true }) {
+            return;
+        }
+        let delta = match origin {
+            Origin::Local if delta.size() <= BACKLOG_BYTES / 4 => delta.clone(),
+            _ => Delta::announcing(delta.name.clone(), delta.state.clone()),
+        };
+        self.bytes += delta.size();
+        self.docs.push(delta);
+        if self.bytes > BACKLOG_BYTES {
+            self.skip();
+        }
+    }
+
+    /// Gives up on telling what changed.
+    pub fn skip(&mut self) {
+        *self = Self { told: self.told, gap: true, ..Self::default() };
+    }
+
+    pub fn has_opened(&self) -> bool {
+        self.told.is_some()
+    }
+
+    pub fn poll(&mut self, replica: &Replica) -> Option<Update> {
+        let (tx, members) = (replica.tx(), replica.members()?.digest());
+        if self.told == Some(tx) {
+            return None;
+        }
+        let Self { told, docs, gap, .. } =
+            std::mem::replace(self, Self { told: Some(tx), ..Self::default() });
+        let since = told.filter(|_| !gap);
+        Some(Update {
+            tx,
+            since,
+            root: replica.root(),
+            members,
+            docs: if since.is_some() { docs } else { Vec::new() },
+        })
+    }
+}

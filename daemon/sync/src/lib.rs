@@ -1,0 +1,17 @@
+//! The wire messages, and the conversation with peers as a state machine.
+//!
+//! A [`Hub`] is told of messages, commits and the time, and is asked for messages and deadlines.
+//! It opens no socket and reads no clock. `docs/protocol.md` describes what it speaks.
+
+mod barrier;
+mod feed;
+pub mod frame;
+mod hub;
+mod message;
+mod puller;
+mod server;
+mod session;
+
+pub use barrier::{Barrier, Verdict};
+pub use hub::{Hub, LinkId, PeerView};
+pub use message::{Ack, Batch, Hello, Message, Update, VERSION};

@@ -1,0 +1,148 @@
+//! What peers say. A message is two CBOR items: its kind with its space, and a map of fields.
+//!
+//! Unknown kinds and fields are skipped, which is how later releases add to the protocol.
+
+use parrotlet_replica::{
+    Delta, Digest, DocName, DocState, Entry, Error, Hash, Leaf, Prefix, Result, SpaceId, cbor,
+};
+use serde::{Deserialize, Serialize};
+
+/// The newest version of the protocol that this release speaks. Two peers speak the lower of theirs.
+pub const VERSION: u32 = 1;
+
+/// The first message in each direction.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Hello {
+    pub version: u32,
+    /// Optional parts of the protocol that the sender understands.
+    #[serde(default)]
+    pub capabilities: Vec<String>,
+    /// Random, and new each time that the sender opens the network.
+    pub run: u64,
+}
+
+impl Hello {
+    pub fn new(run: u64) -> Self {
+        Self { version: VERSION, capabilities: Vec::new(), run }
+    }
+}
+
+/// The sender's state after its commit `tx`. The first one opens the conversation about a space.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Update {
+    pub tx: u64,
+    /// `docs` is all that changed after this commit. Without it, anything may have.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub since: Option<u64>,
+    pub root: Digest,
+    pub members: Hash,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub docs: Vec<Delta>,
+}
+
+/// The sender has on disk all that the receiver had at its commit `held`, but for `refused`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ack {
+    pub held: u64,
+    /// Documents, each with the reason.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub refused: Vec<(DocName, String)>,
+}
+
+/// Part of the answer to a `fetch` or a `want`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Batch {
+    pub docs: Vec<Delta>,
+    /// Documents that the sender cannot read, each with the reason.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unavailable: Vec<(DocName, String)>,
+    /// Another batch follows for the same request.
+    pub more: bool,
+}
+
+macro_rules! messages {
+    (
+        records { $($(#[$record_doc:meta])* $record_kind:literal => $record:ident,)* }
+        fields { $($(#[$doc:meta])* $kind:literal => $name:ident { $($field:ident: $type:ty),* },)* }
+    ) => {
+        #[derive(Clone, Debug)]
+        pub enum Message {
+            $($(#[$record_doc])* $record($record),)*
+            $($(#[$doc])* $name { $($field: $type),* },)*
+        }
+
+        impl Message {
+            pub fn encode(&self, space: SpaceId) -> Result<Vec<u8>> {
+                let (kind, body) = match self {
+                    $(Self::$record(body) => ($record_kind, cbor::encode(body)?),)*
+                    $(Self::$name { $($field),* } => {
+                        #[derive(Serialize)]
+                        struct Body<'a> {
+                            $($field: &'a $type,)*
+                            #[serde(skip)]
+                            _borrows: std::marker::PhantomData<&'a ()>,
+                        }
+                        ($kind, cbor::encode(&Body { $($field,)* _borrows: std::marker::PhantomData })?)
+                    })*
+                };
+                Ok([cbor::encode(&(kind, space))?, body].concat())
+            }
+
+            /// `None` for a message of a kind that this release does not know.
+            pub fn decode(bytes: &[u8]) -> Result<Option<(SpaceId, Self)>> {
+                let ((kind, space), body): ((String, Option<SpaceId>), _) = cbor::decode_first(bytes)?;
+                let message = match kind.as_str() {
+                    $($record_kind => Self::$record(cbor::decode(body)?),)*
+                    $($kind => {
+                        #[derive(Deserialize)]
+                        struct Body { $($field: $type),* }
+                        let Body { $($field),* } = cbor::decode(body)?;
+                        Self::$name { $($field),* }
+                    })*
+                    _ => return Ok(None),
+                };
+                Ok(Some((space.ok_or_else(|| Error::protocol(format!("{kind} names no space")))?, message)))
+            }
+        }
+    };
+}
+
+messages! {
+    records {
+        "update" => Update,
+        "ack" => Ack,
+        "batch" => Batch,
+    }
+    fields {
+        /// The sender's whole membership log.
+        "members" => Members { entries: Vec<Entry> },
+        /// The sender has no such space, or does not know the receiver as a member of it.
+        "unknown" => Unknown {},
+        /// Asks for an `echo`, to be sent after an `update` on the present state.
+        "probe" => Probe { id: u64 },
+        "echo" => Echo { id: u64 },
+        /// Asks what is under a node of the hash tree. The answer is `branch` or `leaves`.
+        "list" => List { prefix: Prefix },
+        "branch" => Branch { children: Vec<Digest> },
+        "leaves" => Leaves { leaves: Vec<(DocName, Leaf)> },
+        /// Asks for all the documents under a node, whole.
+        "fetch" => Fetch { prefix: Prefix },
+        /// Asks for what the sender lacks of these documents, given the states that it has.
+        "want" => Want { docs: Vec<(DocName, DocState)> },
+    }
+}
+
+impl Message {
+    /// Roughly its encoded size.
+    pub fn size(&self) -> usize {
+        128 + match self {
+            Self::Update(Update { docs, .. }) | Self::Batch(Batch { docs, .. }) => {
+                docs.iter().map(Delta::size).sum()
+            }
+            Self::Members { entries } => entries.iter().map(|entry| 100 + entry.body.len()).sum(),
+            Self::Want { docs } => 128 * docs.len(),
+            _ => 512,
+        }
+    }
+}

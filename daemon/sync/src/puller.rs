@@ -1,0 +1,235 @@
+//! Getting all that one peer holds: by following its updates, and after a gap by walking its hash tree.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    time::Duration,
+};
+
+use parrotlet_replica::{
+    Accepted, Delta, DeviceId, Digest, DocName, Error, FAN_OUT, Leaf, Prefix, Replica, Result,
+};
+
+use crate::{
+    Ack, Batch, Message, Update,
+    server::{WANT_DOCS, WINDOW},
+};
+
+/// With more announced documents than this still to ask for, a walk is the cheaper way.
+const WANTED: usize = 16_384;
+/// With more refused documents than this, nothing more is acknowledged.
+const REFUSED: usize = 1000;
+const RETRY_AFTER: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy)]
+enum Request {
+    List(Prefix),
+    Fetch(Prefix),
+    Want,
+}
+
+pub(crate) struct Puller {
+    peer: DeviceId,
+    /// The peer's last commit that it told of, with its root then.
+    seen: Option<(u64, Digest)>,
+    /// Something changed that no request, made or planned, would bring.
+    gap: bool,
+    walking: bool,
+    /// No walk starts before this time.
+    retry_at: Duration,
+    planned: Vec<Request>,
+    wanted: BTreeSet<DocName>,
+    in_flight: VecDeque<Request>,
+    refused: BTreeMap<DocName, String>,
+    acked: Option<Ack>,
+}
+
+impl Puller {
+    pub fn new(peer: DeviceId) -> Self {
+        let (planned, wanted, in_flight, refused) = Default::default();
+        let retry_at = Duration::ZERO;
+        Self {
+            peer,
+            seen: None,
+            gap: true,
+            walking: false,
+            retry_at,
+            planned,
+            wanted,
+            in_flight,
+            refused,
+            acked: None,
+        }
+    }
+
+    pub fn is_walking(&self) -> bool {
+        self.walking
+    }
+
+    /// When a walk that is needed may start.
+    pub fn wants_walk(&self) -> Option<Duration> {
+        (self.gap && !self.walking && self.seen.is_some()).then_some(self.retry_at)
+    }
+
+    /// The peer's last commit of which everything is on disk here, but for the refused documents.
+    pub fn held(&self) -> Option<u64> {
+        self.acked.as_ref().map(|ack| ack.held)
+    }
+
+    pub fn refused(&self) -> &BTreeMap<DocName, String> {
+        &self.refused
+    }
+
+    pub fn is_asking(&self) -> bool {
+        !self.in_flight.is_empty() || !self.wanted.is_empty() || !self.planned.is_empty()
+    }
+
+    pub fn retry_refused(&mut self) {
+        self.wanted.extend(self.refused.keys().cloned());
+    }
+
+    /// What was received may not have been stored.
+    pub fn set_back(&mut self, now: Duration) {
+        self.planned.clear();
+        self.wanted.clear();
+        (self.gap, self.retry_at) = (true, now + RETRY_AFTER);
+    }
+
+    /// Without `trusted`, the documents in it are ignored.
+    pub fn update(&mut self, replica: &mut Replica, update: Update, trusted: bool) -> Result<()> {
+        let follows = update.since.is_some() && update.since == self.seen.map(|(tx, _)| tx);
+        self.gap |= !follows || !trusted;
+        self.seen = Some((update.tx, update.root));
+        if trusted {
+            update.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, false))?;
+        }
+        if self.wanted.len() > WANTED {
+            self.wanted.clear();
+            self.gap = true;
+        }
+        Ok(())
+    }
+
+    fn accept(&mut self, replica: &mut Replica, delta: Delta, asked: bool) -> Result<()> {
+        let name = delta.name.clone();
+        match replica.accept(self.peer, delta, asked) {
+            Ok(Accepted::Held) => drop(self.refused.remove(&name)),
+            Ok(Accepted::Behind) if asked => {
+                self.refuse(name, "the peer did not send what it says it holds".into())
+            }
+            Ok(Accepted::Behind) => drop(self.wanted.insert(name)),
+            Err(error) if error.is_storage() => return Err(error),
+            Err(error) => self.refuse(name, error.to_string()),
+        }
+        Ok(())
+    }
+
+    fn refuse(&mut self, name: DocName, reason: String) {
+        if self.refused.len() <= REFUSED {
+            let reason = format!("{reason:.300}");
+            tracing::warn!(doc = ?name, peer = ?self.peer, ?reason, "a document does not sync");
+            self.refused.insert(name, reason);
+        }
+    }
+
+    pub fn branch(&mut self, replica: &Replica, children: Vec<Digest>) -> Result<()> {
+        let asked = if let Some(Request::List(prefix)) = self.in_flight.pop_front() {
+            prefix.children()
+        } else {
+            None
+        };
+        let prefixes = asked.filter(|_| children.len() == FAN_OUT).ok_or_else(|| unasked("branch"))?;
+        prefixes
+            .into_iter()
+            .zip(children)
+            .rev()
+            .try_for_each(|(prefix, theirs)| self.plan(replica, prefix, theirs))
+    }
+
+    fn plan(&mut self, replica: &Replica, prefix: Prefix, theirs: Digest) -> Result<()> {
+        let ours = replica.digest(prefix)?;
+        if theirs != ours && theirs.count() > 0 {
+            self.planned.push(if ours.count() == 0 { Request::Fetch(prefix) } else { Request::List(prefix) });
+        }
+        Ok(())
+    }
+
+    pub fn leaves(&mut self, replica: &Replica, leaves: Vec<(DocName, Leaf)>) -> Result<()> {
+        if !matches!(self.in_flight.pop_front(), Some(Request::List(_))) || leaves.len() > WANT_DOCS {
+            return Err(unasked("leaves"));
+        }
+        for (name, leaf) in leaves {
+            if !replica.state(&name).is_ok_and(|state| state.leaf(&name) == leaf) {
+                self.wanted.insert(name);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn batch(&mut self, replica: &mut Replica, batch: Batch, trusted: bool) -> Result<()> {
+        if !matches!(self.in_flight.front(), Some(Request::Fetch(_) | Request::Want)) {
+            return Err(unasked("batch"));
+        }
+        if !batch.more {
+            self.in_flight.pop_front();
+        }
+        if !trusted {
+            self.gap = true;
+            return Ok(());
+        }
+        for (name, reason) in batch.unavailable {
+            self.refuse(name, format!("the peer cannot read it: {reason}"));
+        }
+        batch.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, true))
+    }
+
+    /// The next request or acknowledgement. All that was accepted must be durable.
+    pub fn poll(&mut self, replica: &Replica, may_walk: bool, now: Duration) -> Result<Option<Message>> {
+        let Some((tx, root)) = self.seen else { return Ok(None) };
+        let equal = root == replica.root();
+        if equal {
+            self.gap = false;
+            self.planned.clear();
+            self.wanted.clear();
+            self.refused.clear();
+        }
+        self.walking &= self.is_asking();
+        if self.wants_walk().is_some_and(|at| at <= now && (may_walk || root.count() == 0)) {
+            self.refused.clear();
+            self.plan(replica, Prefix::ROOT, root)?;
+            (self.gap, self.walking) = (false, self.is_asking());
+        }
+        if (equal || !(self.gap || self.is_asking())) && self.refused.len() <= REFUSED {
+            let ack = Ack { held: tx, refused: self.refused.clone().into_iter().collect() };
+            if self.acked.as_ref() != Some(&ack) {
+                self.acked = Some(ack.clone());
+                return Ok(Some(Message::Ack(ack)));
+            }
+        }
+        self.request(replica)
+    }
+
+    fn request(&mut self, replica: &Replica) -> Result<Option<Message>> {
+        if self.in_flight.len() >= WINDOW {
+            return Ok(None);
+        }
+        // During a walk, names are collected until they fill a request.
+        let planned = if self.wanted.len() < WANT_DOCS { self.planned.pop() } else { None };
+        let message = match planned {
+            Some(Request::List(prefix)) => Message::List { prefix },
+            Some(Request::Fetch(prefix)) => Message::Fetch { prefix },
+            _ if self.wanted.is_empty() => return Ok(None),
+            _ => {
+                let names = std::iter::from_fn(|| self.wanted.pop_first()).take(WANT_DOCS);
+                // One whose own state cannot be read is asked for whole, and refused when it comes.
+                let docs = names.map(|name| (replica.state(&name).unwrap_or_default(), name));
+                Message::Want { docs: docs.map(|(state, name)| (name, state)).collect() }
+            }
+        };
+        self.in_flight.push_back(planned.unwrap_or(Request::Want));
+        Ok(Some(message))
+    }
+}
+
+fn unasked(kind: &str) -> Error {
+    Error::protocol(format!("a {kind} that answers no request"))
+}

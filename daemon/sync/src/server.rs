@@ -1,0 +1,99 @@
+//! Answering one peer's requests, in order, and only as fast as the link takes the answers.
+
+use std::{collections::VecDeque, ops::Range};
+
+use parrotlet_replica::{DocName, DocState, Error, FAN_OUT, Prefix, Replica, Result};
+
+use crate::{Batch, Message};
+
+/// The most requests that a peer may have unanswered.
+pub(crate) const WINDOW: usize = 32;
+/// The most documents in one `want`.
+pub(crate) const WANT_DOCS: usize = 256;
+const BATCH_BYTES: usize = 256 << 10;
+
+enum Request {
+    List(Prefix),
+    /// These documents, and then all those with one of these keys.
+    Docs(VecDeque<(DocName, DocState)>, Range<u64>),
+}
+
+#[derive(Default)]
+pub(crate) struct Server {
+    requests: VecDeque<Request>,
+}
+
+impl Server {
+    pub fn list(&mut self, prefix: Prefix) -> Result<()> {
+        self.push(Request::List(prefix))
+    }
+
+    pub fn fetch(&mut self, prefix: Prefix) -> Result<()> {
+        self.push(Request::Docs(VecDeque::new(), prefix.keys()))
+    }
+
+    pub fn want(&mut self, docs: Vec<(DocName, DocState)>) -> Result<()> {
+        if docs.len() > WANT_DOCS {
+            return Err(Error::protocol(format!("a want for over {WANT_DOCS} documents")));
+        }
+        self.push(Request::Docs(docs.into(), 0..0))
+    }
+
+    fn push(&mut self, request: Request) -> Result<()> {
+        if self.requests.len() >= WINDOW {
+            return Err(Error::protocol(format!("over {WINDOW} requests at once")));
+        }
+        self.requests.push_back(request);
+        Ok(())
+    }
+
+    pub fn poll(&mut self, replica: &mut Replica) -> Result<Option<Message>> {
+        let answer = match self.requests.front_mut() {
+            None => return Ok(None),
+            Some(Request::List(prefix)) => list(replica, *prefix)?,
+            Some(Request::Docs(docs, keys)) => Message::Batch(batch(replica, docs, keys)?),
+        };
+        if !matches!(answer, Message::Batch(Batch { more: true, .. })) {
+            self.requests.pop_front();
+        }
+        Ok(Some(answer))
+    }
+}
+
+fn list(replica: &Replica, prefix: Prefix) -> Result<Message> {
+    Ok(match prefix.children() {
+        Some(children) if replica.digest(prefix)?.count() > FAN_OUT as u64 => Message::Branch {
+            children: children.into_iter().map(|child| replica.digest(child)).collect::<Result<_>>()?,
+        },
+        _ => Message::Leaves { leaves: replica.leaves(&mut prefix.keys(), usize::MAX)? },
+    })
+}
+
+fn batch(
+    replica: &mut Replica,
+    docs: &mut VecDeque<(DocName, DocState)>,
+    keys: &mut Range<u64>,
+) -> Result<Batch> {
+    let (mut batch, mut bytes) = (Batch::default(), 0);
+    while bytes < BATCH_BYTES {
+        if docs.is_empty() && !keys.is_empty() {
+            docs.extend(
+                replica.leaves(keys, WANT_DOCS)?.into_iter().map(|(name, _)| (name, DocState::default())),
+            );
+        }
+        let Some((name, have)) = docs.pop_front() else { break };
+        match replica.delta_for(&name, &have) {
+            Ok(delta) => {
+                bytes += delta.size();
+                batch.docs.push(delta);
+            }
+            Err(error) => {
+                tracing::warn!(doc = ?name, %error, "cannot send a document");
+                bytes += 256;
+                batch.unavailable.push((name, error.to_string()));
+            }
+        }
+    }
+    batch.more = !docs.is_empty() || !keys.is_empty();
+    Ok(batch)
+}
