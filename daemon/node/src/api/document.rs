@@ -1,0 +1,166 @@
+//! A handle on one document.
+
+use parrotlet_replica::{Action, Write};
+use serde_bytes::ByteBuf;
+
+use crate::{
+    Call, Cursor, DocName, DocStats, Error, Location, Path, Receipt, Space, TextRun, Transaction, TxId,
+    Value, Version, Watch, WatchOptions,
+    operations::{self, Target},
+    system::System,
+};
+
+/// The root that [`Document::text`] and [`Document::set_text`] are about.
+const TEXT: &str = "text";
+
+/// A named, plain Loro document.
+///
+/// A write ends once it is on disk. A read sees the writes that have ended, and waits for no other.
+#[derive(Clone)]
+pub struct Document {
+    space: Space,
+    name: DocName,
+    at: Option<Version>,
+}
+
+impl Document {
+    pub(super) fn new(space: Space, name: DocName) -> Self {
+        Self { space, name, at: None }
+    }
+
+    pub fn name(&self) -> &DocName {
+        &self.name
+    }
+
+    /// A handle that reads this document as it was at `version`, and whose edits have that as their base.
+    pub fn at(&self, version: Version) -> Self {
+        Self { at: Some(version), ..self.clone() }
+    }
+
+    fn target(&self) -> Target {
+        Target { space: self.space.name().clone(), doc: self.name.clone(), at: self.at.clone() }
+    }
+
+    fn write(&self, action: Action, tx_id: Option<TxId>, label: Option<String>) -> Call<Receipt> {
+        Call::attempt(|| {
+            let (chosen_id, tx_id) = (tx_id.is_some(), tx_id.unwrap_or_else(|| TxId::generate(&System)));
+            let write = Write { doc: self.name.clone(), action, tx_id, chosen_id, label };
+            write.check()?;
+            Ok(self.space.node.call(operations::WriteDoc { space: self.space.name().clone(), write }))
+        })
+    }
+
+    /// Applies a transaction, whole or not at all.
+    pub fn apply(&self, transaction: Transaction) -> Call<Receipt> {
+        let Transaction { operations, base, tx_id, label, .. } = transaction;
+        self.write(Action::Edit { operations, base: base.or(self.at.clone()) }, tx_id, label)
+    }
+
+    /// Applies the transaction that `build` fills in.
+    pub fn edit(&self, build: impl FnOnce(&mut Transaction)) -> Call<Receipt> {
+        let mut transaction = Transaction::default();
+        build(&mut transaction);
+        self.apply(transaction)
+    }
+
+    /// Makes the smallest edit that gives the root text this content.
+    pub fn set_text(&self, text: impl Into<String>) -> Call<Receipt> {
+        self.edit(|tx| tx.set_text(TEXT, text))
+    }
+
+    /// The root text, which is empty if the document has none.
+    pub fn text(&self) -> Call<String> {
+        let text = self.text_at(TEXT);
+        Call::new(async {
+            text.await.or_else(|error| {
+                if let Error::NoSuchPath { .. } = error { Ok(String::new()) } else { Err(error) }
+            })
+        })
+    }
+
+    pub fn text_at(&self, path: impl Into<Path>) -> Call<String> {
+        self.space
+            .node
+            .call(operations::ReadText { of: self.target(), path: path.into() })
+            .map(|(text, _)| text)
+    }
+
+    /// A text with its marks.
+    pub fn delta(&self, path: impl Into<Path>) -> Call<Vec<TextRun>> {
+        self.space
+            .node
+            .call(operations::ReadDelta { of: self.target(), path: path.into() })
+            .map(|(runs, _)| runs)
+    }
+
+    /// The value at `path`. The empty path gives the whole document.
+    pub fn value(&self, path: impl Into<Path>) -> Call<Value> {
+        self.read(path).map(|(value, _)| value)
+    }
+
+    /// The value at `path` with the version that it is of, to use as an edit's base.
+    pub fn read(&self, path: impl Into<Path>) -> Call<(Value, Version)> {
+        self.space.node.call(operations::ReadValue { of: self.target(), path: path.into() })
+    }
+
+    /// The present version.
+    pub fn version(&self) -> Call<Version> {
+        self.space.node.call(operations::ReadVersion { of: self.target() })
+    }
+
+    /// A cursor on the character or item at `position` of a text or list, or on its end.
+    pub fn cursor(&self, path: impl Into<Path>, position: u64) -> Call<Cursor> {
+        self.space.node.call(operations::MakeCursor { of: self.target(), path: path.into(), position })
+    }
+
+    /// `None` if the cursor's text or list is deleted, or the edit that it is on has not arrived.
+    pub fn locate(&self, cursor: &Cursor) -> Call<Option<Location>> {
+        self.space.node.call(operations::Locate { of: self.target(), cursor: cursor.clone() })
+    }
+
+    /// Merges an update or a snapshot from the host's own `LoroDoc`. They may come in any order, and twice.
+    ///
+    /// `search_text` is the host's own text for the document. It is stored in the same commit, and syncs.
+    pub fn import_loro(&self, blob: impl Into<Vec<u8>>, search_text: Option<String>) -> Call<Receipt> {
+        self.write(Action::Import { blob: blob.into(), search_text }, None, None)
+    }
+
+    /// A snapshot, or with `since` the updates that are newer than that encoded Loro version vector.
+    pub fn export_loro(&self, since: Option<&[u8]>) -> Call<Vec<u8>> {
+        let since = since.map(ByteBuf::from);
+        self.space.node.call(operations::ExportLoro { of: self.target(), since }).map(ByteBuf::into_vec)
+    }
+
+    /// The present version vector, as Loro encodes it.
+    pub fn loro_vector(&self) -> Call<Vec<u8>> {
+        self.space.node.call(operations::LoroVector { of: self.target() }).map(ByteBuf::into_vec)
+    }
+
+    /// The latest search text that a host gave with an import, on any device.
+    pub fn search_text(&self) -> Call<Option<String>> {
+        self.space.node.call(operations::ReadSearchText { of: self.target() })
+    }
+
+    pub fn stats(&self) -> Call<DocStats> {
+        self.space.node.call(operations::ReadDocStats { of: self.target() })
+    }
+
+    /// Deletes it on every device. Any write, or an edit that this device has not seen, brings it back whole.
+    pub fn delete(&self) -> Call<Receipt> {
+        self.write(Action::Delete, None, None)
+    }
+
+    pub fn restore(&self) -> Call<Receipt> {
+        self.write(Action::Restore, None, None)
+    }
+
+    /// Erases its content and history on every device, for good.
+    pub fn purge(&self) -> Call<Receipt> {
+        self.write(Action::Purge, None, None)
+    }
+
+    /// Watches this document, which need not exist yet. The watch is in place when the call ends.
+    pub fn watch(&self, options: WatchOptions) -> Call<Watch> {
+        Watch::start(self.space.clone(), self.name.to_string(), true, options)
+    }
+}

@@ -1,0 +1,17 @@
+//! The handles that hosts use. They are the same whether the node owns its folder or is attached.
+
+mod document;
+mod invitation;
+mod node;
+mod space;
+mod transaction;
+mod watch;
+
+pub use self::{
+    document::Document,
+    invitation::{Invitation, JoinOptions, Joined},
+    node::Node,
+    space::{ListOptions, Space, SyncOptions},
+    transaction::Transaction,
+    watch::{DocEvent, Event, EventKind, SyncWatch, Watch, WatchOptions},
+};

@@ -1,0 +1,168 @@
+//! A running device.
+
+use std::{
+    net::SocketAddr,
+    sync::{Arc, Mutex},
+};
+
+use tokio::{runtime::Runtime, sync::oneshot, task::JoinHandle};
+
+use crate::{
+    Call, Code, Device, Error, JoinOptions, Joined, Options, Result, Space, SpaceName, Status,
+    config::{NetworkSettings, Settings},
+    folder::Folder,
+    local::Tenancy,
+    operations::{self, Kind, Op},
+    router::Router,
+    system::lock,
+};
+
+/// A device: one data folder, open.
+///
+/// Clones share it. It closes when the last handle of any kind is dropped, or at [`close`](Self::close).
+#[derive(Clone)]
+pub struct Node(Arc<Shared>);
+
+struct Shared {
+    folder: Arc<Folder>,
+    settings: Arc<Settings>,
+    router: Arc<Router>,
+    running: Mutex<Option<Running>>,
+}
+
+struct Running {
+    runtime: Runtime,
+    stop: oneshot::Sender<()>,
+    tenancy: JoinHandle<Result<()>>,
+}
+
+impl Shared {
+    fn close(&self) -> Result<()> {
+        // The lock is held throughout, so that no caller returns before the folder is free.
+        let mut running = lock(&self.running);
+        let Some(Running { runtime, stop, tenancy }) = running.take() else { return Ok(()) };
+        drop(stop);
+        let closed = pollster::block_on(tenancy).map_err(Error::internal);
+        runtime.shutdown_background();
+        closed?
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        if let Err(error) = self.close() {
+            tracing::warn!(%error, "the node did not close cleanly");
+        }
+    }
+}
+
+/// Keeps the node alive for a call, and cancels the call if it is dropped unanswered.
+struct Interest(Node, Option<u64>);
+
+impl Drop for Interest {
+    fn drop(&mut self) {
+        self.1.into_iter().for_each(|id| self.0.0.router.cancel(id));
+    }
+}
+
+impl Node {
+    pub(crate) fn open(options: Options) -> Result<Self> {
+        let folder = Arc::new(Folder::open(&options.dir)?);
+        let (settings, router) = (Arc::new(Settings::read(options, &folder.config())?), Router::new());
+        let mut runtime = tokio::runtime::Builder::new_multi_thread();
+        // One thread for sockets and timers. SQLite and Loro run on the others, which come and go.
+        let runtime =
+            runtime.worker_threads(1).max_blocking_threads(32).thread_name("parrotlet").enable_all().build();
+        let runtime = runtime.map_err(Error::internal)?;
+        let ((opened, is_open), (stop, stopped)) = (oneshot::channel(), oneshot::channel());
+        let tenancy = Tenancy { folder: folder.clone(), settings: settings.clone(), router: router.clone() };
+        let tenancy = runtime.spawn(tenancy.run(opened, stopped));
+        let running = Mutex::new(Some(Running { runtime, stop, tenancy }));
+        let node = Self(Arc::new(Shared { folder, settings, router, running }));
+        if pollster::block_on(is_open).is_err() {
+            return Err(node.close().err().unwrap_or(Error::Closed));
+        }
+        if node.0.settings.online {
+            // It is never answered, so each new owner gets it again.
+            node.0.router.submit(Arc::new(operations::StayOnline { network: node.network() }));
+            node.listen().wait()?;
+        }
+        Ok(node)
+    }
+
+    pub(crate) fn call<O: Op>(&self, op: impl Into<Arc<O>>) -> Call<O::Output> {
+        Call::attempt(|| {
+            if self.0.settings.read_only && matches!(O::KIND, Kind::Write | Kind::SlowWrite) {
+                return Err(Error::ReadOnly);
+            }
+            let (id, result) = self.0.router.submit(op.into());
+            let interest = Interest(self.clone(), (O::KIND != Kind::Write).then_some(id));
+            Ok(Call::new(async move {
+                let _interest = interest;
+                result.await.unwrap_or(Err(Error::Closed))
+            }))
+        })
+    }
+
+    pub(crate) fn network(&self) -> NetworkSettings {
+        self.0.settings.network.clone()
+    }
+
+    /// The data folder, as an absolute path.
+    pub fn dir(&self) -> &std::path::Path {
+        self.0.folder.path()
+    }
+
+    /// A handle on a space, which comes into being at its first write or invitation.
+    pub fn space(&self, name: impl AsRef<str>) -> Result<Space> {
+        Ok(Space::new(self.clone(), name.as_ref().parse()?))
+    }
+
+    pub fn spaces(&self) -> Call<Vec<SpaceName>> {
+        self.call(operations::Spaces {})
+    }
+
+    /// This device's id and name.
+    pub fn device(&self) -> Call<Device> {
+        self.call(operations::ReadDevice {})
+    }
+
+    pub fn status(&self) -> Call<Status> {
+        self.call(operations::ReadStatus {})
+    }
+
+    /// Opens the network unless it is open, and gives the addresses at which peers reach this device.
+    pub fn listen(&self) -> Call<Vec<SocketAddr>> {
+        self.call(operations::Listen { network: self.network() })
+    }
+
+    /// Ends once a daemon owns the folder, which may be at once.
+    pub fn wait_daemon(&self) -> Call<()> {
+        self.call(operations::AwaitDaemon {})
+    }
+
+    /// Joins the space that `code`, or an invitation's link, is for. Its documents follow afterwards.
+    pub fn join(&self, code: &str, mut options: JoinOptions) -> Call<Joined> {
+        Call::attempt(|| {
+            let (code, addresses) = Code::with_addresses(code)?;
+            options.peers.extend(addresses);
+            let (before, join) =
+                (self.status(), self.call(operations::Join { code, options, network: self.network() }));
+            Ok(Call::new(async move {
+                let (before, (joined, repeat)) = (before.await?, join.await?);
+                // The inviter lets a device repeat its code, in case it never stored the first answer.
+                let had = |space: &crate::SpaceStatus| {
+                    space.name == joined.space && space.peers.iter().any(|peer| peer.id == joined.inviter.id)
+                };
+                if repeat && before.spaces.iter().any(had) { Err(Error::CodeUsed) } else { Ok(joined) }
+            }))
+        })
+    }
+
+    /// Finishes the writes that were submitted, says goodbye to peers and frees the folder. This blocks.
+    ///
+    /// Waits end, and later calls on any handle fail, with [`Error::Closed`].
+    pub fn close(&self) -> Result<()> {
+        self.0.close()
+    }
+}

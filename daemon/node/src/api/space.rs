@@ -1,0 +1,195 @@
+//! A handle on one space.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use crate::{
+    Call, Code, DeviceId, DocName, Document, Invitation, Member, Node, PeerAddress, Presence, QueuedOp,
+    Result, Role, SpaceName, SpaceStats, SyncState, SyncWatch, Watch, WatchOptions, operations,
+};
+
+/// Documents and members that sync together.
+#[derive(Clone)]
+pub struct Space {
+    pub(crate) node: Node,
+    name: SpaceName,
+}
+
+/// One page of a listing.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+#[must_use]
+pub struct ListOptions {
+    /// The last name of the page before.
+    pub after: Option<DocName>,
+    /// 1,000 by default. A shorter page is the last.
+    pub limit: u32,
+    /// Lists the deleted documents instead.
+    pub deleted: bool,
+}
+
+impl Default for ListOptions {
+    fn default() -> Self {
+        Self { after: None, limit: 1000, deleted: false }
+    }
+}
+
+impl ListOptions {
+    pub fn after(self, after: Option<DocName>) -> Self {
+        Self { after, ..self }
+    }
+
+    pub fn limit(self, limit: u32) -> Self {
+        Self { limit, ..self }
+    }
+
+    pub fn deleted(self, deleted: bool) -> Self {
+        Self { deleted, ..self }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+#[must_use]
+pub struct SyncOptions {
+    /// 30 s by default.
+    pub timeout: Duration,
+    /// Addresses to dial besides those that are known.
+    pub peers: Vec<PeerAddress>,
+    /// Waits for this member, and no other.
+    pub device: Option<DeviceId>,
+}
+
+impl Default for SyncOptions {
+    fn default() -> Self {
+        Duration::from_secs(30).into()
+    }
+}
+
+impl From<Duration> for SyncOptions {
+    fn from(timeout: Duration) -> Self {
+        Self { timeout, peers: Vec::new(), device: None }
+    }
+}
+
+impl SyncOptions {
+    pub fn peer(mut self, address: impl Into<PeerAddress>) -> Self {
+        self.peers.push(address.into());
+        self
+    }
+
+    pub fn device(self, device: DeviceId) -> Self {
+        Self { device: Some(device), ..self }
+    }
+}
+
+impl Space {
+    pub(super) fn new(node: Node, name: SpaceName) -> Self {
+        Self { node, name }
+    }
+
+    pub fn name(&self) -> &SpaceName {
+        &self.name
+    }
+
+    /// A handle on a document, which comes into being at its first write.
+    pub fn doc(&self, name: impl AsRef<str>) -> Result<Document> {
+        Ok(Document::new(self.clone(), name.as_ref().parse()?))
+    }
+
+    /// One page of the names that start with `prefix`, in code-point order.
+    pub fn list(&self, prefix: &str, options: ListOptions) -> Call<Vec<DocName>> {
+        let (space, prefix) = (self.name.clone(), DocName::normalize_prefix(prefix));
+        let presence = if options.deleted { Presence::Deleted } else { Presence::Live };
+        self.node.call(operations::List {
+            space,
+            prefix,
+            after: options.after,
+            presence,
+            limit: options.limit,
+        })
+    }
+
+    /// All the pages of [`list`](Self::list), each fetched, blocking, when it is asked for.
+    pub fn pages(&self, prefix: &str, options: ListOptions) -> impl Iterator<Item = Result<Vec<DocName>>> {
+        let mut next = Some(options);
+        std::iter::from_fn(move || {
+            let options = next.take()?;
+            let page = self.list(prefix, options.clone()).wait();
+            let full = page.as_ref().ok().filter(|page| page.len() == options.limit as usize);
+            next = full.and_then(|page| page.last()).map(|last| options.after(Some(last.clone())));
+            Some(page)
+        })
+    }
+
+    pub fn stats(&self) -> Call<SpaceStats> {
+        self.node.call(operations::ReadSpaceStats { space: self.name.clone() })
+    }
+
+    /// Watches the documents whose names start with `prefix`. The watch is in place when the call ends.
+    pub fn watch(&self, prefix: &str, options: WatchOptions) -> Call<Watch> {
+        Watch::start(self.clone(), DocName::normalize_prefix(prefix), false, options)
+    }
+
+    pub fn sync_state(&self) -> Call<SyncState> {
+        self.node.call(operations::NextSyncState { space: self.name.clone(), unless: None })
+    }
+
+    /// Gives the present sync state, and then the latest whenever it has changed.
+    pub fn watch_sync(&self) -> SyncWatch {
+        SyncWatch::new(self.clone())
+    }
+
+    /// Ends once a member has been reached, and this device and each reached member, asked afresh,
+    /// hold all that the other held at the call and may pass on. Gives the members that it reached.
+    pub fn wait_synced(&self, options: impl Into<SyncOptions>) -> Call<Vec<DeviceId>> {
+        self.node.call(operations::WaitSynced {
+            space: self.name.clone(),
+            options: options.into(),
+            network: self.node.network(),
+        })
+    }
+
+    /// Opens an invitation. It outlives this node, but can only be used while some node has the network open.
+    pub fn invite(&self, role: Role, lifetime: Duration) -> Call<Invitation> {
+        let (space, network) = (self.name.clone(), self.node.network());
+        self.node.call(operations::Invite { space, code: Code::generate(), role, lifetime, network })
+    }
+
+    /// Gives the device that uses `code`, or fails when the code can no longer be used.
+    pub fn wait_joined(&self, code: &Code) -> Call<Member> {
+        self.node.call(operations::AwaitJoin {
+            space: self.name.clone(),
+            code: code.clone(),
+            network: self.node.network(),
+        })
+    }
+
+    pub fn cancel_invitation(&self, code: &Code) -> Call<()> {
+        self.node.call(operations::CancelInvitation { space: self.name.clone(), code: code.clone() })
+    }
+
+    /// Up to `limit` pending and failed operations whose id is over `after`, oldest first.
+    pub fn queue(&self, after: u64, limit: u32) -> Call<Vec<QueuedOp>> {
+        self.node.call(operations::Queue { space: self.name.clone(), after, limit })
+    }
+
+    /// The Loro bytes that were set aside when the operation `op` failed.
+    pub fn export_failed(&self, op: u64) -> Call<Vec<u8>> {
+        self.node.call(operations::ExportFailed { space: self.name.clone(), op }).map(ByteBuf::into_vec)
+    }
+
+    /// Applies what was set aside for `op`, or for every failed operation, as a new edit. Gives the
+    /// number of operations that this settled. Retrying all also lifts the quarantine on blobs.
+    pub fn retry(&self, op: Option<u64>) -> Call<u64> {
+        self.node.call(operations::Retry { space: self.name.clone(), op })
+    }
+
+    /// Drops what was set aside for `op`, or for every failed operation, for good.
+    pub fn discard(&self, op: Option<u64>) -> Call<u64> {
+        self.node.call(operations::Discard { space: self.name.clone(), op })
+    }
+}

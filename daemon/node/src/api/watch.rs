@@ -1,0 +1,180 @@
+//! Subscriptions to documents and to a space's sync state. Dropping one ends it.
+
+use std::{
+    collections::VecDeque,
+    sync::{Arc, Mutex},
+};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Call, Change, DocName, Error, Result, Space, SyncState, Version,
+    operations::{NextEvents, NextSyncState, Subscribe},
+    owner::{Filter, Listing, Page, Position},
+    system::{self, lock},
+};
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+#[must_use]
+pub struct WatchOptions {
+    /// Starts with an [`EventKind::Present`] for each document. No change is missed or told twice.
+    pub present: bool,
+    /// Events carry Loro bytes.
+    pub updates: bool,
+    /// How many events may wait before the subscriber gets [`Event::Lagged`]: 1,000 by default.
+    pub backlog: u32,
+}
+
+impl Default for WatchOptions {
+    fn default() -> Self {
+        Self { present: false, updates: false, backlog: 1000 }
+    }
+}
+
+impl WatchOptions {
+    pub fn present(self, present: bool) -> Self {
+        Self { present, ..self }
+    }
+
+    pub fn updates(self, updates: bool) -> Self {
+        Self { updates, ..self }
+    }
+
+    pub fn backlog(self, backlog: u32) -> Self {
+        Self { backlog, ..self }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Event {
+    Document(DocEvent),
+    /// The subscriber fell behind, and these events were dropped. Read again what you show; the
+    /// events that follow are from the present on.
+    Lagged {
+        missed: u64,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DocEvent {
+    pub doc: DocName,
+    pub kind: EventKind,
+    /// The document's version after the event. [`Document::at`](crate::Document::at) reads that state.
+    pub version: Version,
+    /// It was made on this device.
+    pub local: bool,
+    pub changes: Vec<Change>,
+    /// If asked for: the Loro update, or a snapshot where the whole document is to be read again.
+    #[serde(with = "serde_bytes")]
+    pub update: Option<Vec<u8>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EventKind {
+    /// The document was there when the watch began.
+    Present,
+    /// It was created or changed.
+    Edited,
+    Deleted,
+    /// It was deleted, and is back with all its content.
+    Restored,
+    Purged,
+}
+
+/// Events, in the order of their commits. As an iterator it blocks, and ends when the node closes.
+pub struct Watch {
+    space: Space,
+    subscription: Arc<Subscribe>,
+    _lifetime: Call<()>,
+    events: VecDeque<Event>,
+    /// Kept here so that a `recv` that is cancelled loses nothing.
+    asking: Option<Call<Page>>,
+}
+
+impl Watch {
+    pub(super) fn start(space: Space, prefix: String, exact: bool, options: WatchOptions) -> Call<Self> {
+        let listing = if options.present { Listing::After(None) } else { Listing::Done };
+        let subscription = Arc::new(Subscribe {
+            space: space.name().clone(),
+            id: u64::from_be_bytes(system::random()),
+            filter: Filter { prefix, exact, updates: options.updates, backlog: options.backlog },
+            position: Mutex::new(Position { tx: None, listing }),
+        });
+        let lifetime = space.node.call::<Subscribe>(subscription.clone());
+        let mut watch =
+            Self { space, subscription, _lifetime: lifetime, events: VecDeque::new(), asking: None };
+        watch.asking = Some(watch.ask(false));
+        Call::new(async move { watch.fetch().await.map(|()| watch) })
+    }
+
+    fn ask(&self, wait: bool) -> Call<Page> {
+        self.space.node.call(NextEvents { space: self.space.name().clone(), id: self.subscription.id, wait })
+    }
+
+    async fn fetch(&mut self) -> Result<()> {
+        let asking = self.asking.take().unwrap_or_else(|| self.ask(true));
+        let page = self.asking.insert(asking).await;
+        self.asking = None;
+        let Page { events, position } = page?;
+        *lock(&self.subscription.position) = position;
+        self.events.extend(events);
+        Ok(())
+    }
+
+    /// The next event. It is safe to cancel.
+    pub async fn recv(&mut self) -> Result<Event> {
+        loop {
+            match self.events.pop_front() {
+                Some(event) => return Ok(event),
+                None => self.fetch().await?,
+            }
+        }
+    }
+}
+
+fn until_closed<T>(next: impl Future<Output = Result<T>>) -> Option<Result<T>> {
+    Some(pollster::block_on(next)).filter(|next| !matches!(next, Err(Error::Closed)))
+}
+
+impl Iterator for Watch {
+    type Item = Result<Event>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        until_closed(self.recv())
+    }
+}
+
+/// A space's sync state, each time that it differs. As an iterator it blocks, and ends when the node closes.
+pub struct SyncWatch {
+    space: Space,
+    last: Option<SyncState>,
+}
+
+impl SyncWatch {
+    pub(super) fn new(space: Space) -> Self {
+        Self { space, last: None }
+    }
+
+    /// The next state. It is safe to cancel.
+    pub async fn recv(&mut self) -> Result<SyncState> {
+        let state = self
+            .space
+            .node
+            .call(NextSyncState { space: self.space.name().clone(), unless: self.last.clone() })
+            .await?;
+        Ok(self.last.insert(state).clone())
+    }
+}
+
+impl Iterator for SyncWatch {
+    type Item = Result<SyncState>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        until_closed(self.recv())
+    }
+}

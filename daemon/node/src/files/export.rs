@@ -1,0 +1,220 @@
+//! One UTF-8 file for each document, never outside the folder and never over another document's file.
+
+use std::{
+    collections::{BTreeSet, VecDeque},
+    fs::{self, Metadata},
+    io::{self, ErrorKind, Write},
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+};
+
+use serde::Serialize;
+
+use super::FileProblem;
+use crate::{DocName, Error, Hash, ListOptions, Progress, Result, Space, system};
+
+const READS_AT_ONCE: usize = 4;
+/// Most file systems allow no more bytes in one name.
+const NAME_BYTES: usize = 255;
+const ALTERNATIVES: u32 = 100;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct ExportReport {
+    /// With those that were renamed, and those whose file was right already.
+    pub exported: u64,
+    /// Documents that have no root text, and so no file.
+    pub without_text: u64,
+    pub renamed: Vec<Renamed>,
+    pub failed: Vec<FileProblem>,
+}
+
+/// A document whose name could not be its file's.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Renamed {
+    pub doc: DocName,
+    /// Relative to the folder.
+    pub file: String,
+    pub reason: String,
+}
+
+/// Another name for one part of a path, which keeps its extension and is the same in each export.
+fn alternative(part: &str, attempt: u32) -> String {
+    let (stem, extension) = match part.rsplit_once('.') {
+        Some((stem, extension)) if !stem.is_empty() && (1..=16).contains(&extension.len()) => {
+            (stem, &part[stem.len()..])
+        }
+        _ => (part, ""),
+    };
+    let hash = Hash::of("parrotlet export", &[part.as_bytes(), &attempt.to_be_bytes()]);
+    let stem =
+        if stem.bytes().all(|byte| byte == b'.') { "_" } else { &stem[..stem.floor_char_boundary(200)] };
+    format!("{stem}~{hash:.8}{extension}")
+}
+
+struct Writer<'a> {
+    root: PathBuf,
+    data_folder: &'a Path,
+    /// The files of this export. The disk knows best which names it takes for the same.
+    written: BTreeSet<(u64, u64)>,
+}
+
+impl Writer<'_> {
+    /// Why `found` cannot give way to, or serve as, a folder or a file.
+    fn obstacle(&self, path: &Path, found: &Metadata, for_folder: bool) -> Option<&'static str> {
+        match (for_folder, found.is_dir()) {
+            _ if found.is_symlink() => Some("a symbolic link is in the way"),
+            _ if path == self.data_folder => Some("the data folder is in the way"),
+            (true, true) => None,
+            (true, false) => Some("its folder's name collides with a file"),
+            (false, true) => Some("its name collides with a folder"),
+            _ if !found.is_file() => Some("a special file is in the way"),
+            _ => self
+                .written
+                .contains(&(found.dev(), found.ino()))
+                .then_some("its name collides with another document's on this disk"),
+        }
+    }
+
+    /// A usable path in `folder` for `part`, and what is there. `reason` is set if it is not `part` itself.
+    fn place(
+        &self,
+        folder: &Path,
+        part: &str,
+        for_folder: bool,
+        reason: &mut Option<&str>,
+        taken: bool,
+    ) -> io::Result<(PathBuf, Option<Metadata>)> {
+        let mut obstacle = match part {
+            "" | "." | ".." => Some("its name is not a path inside the folder"),
+            _ if part.len() > NAME_BYTES => Some("its name is too long for a file"),
+            _ => taken.then_some("its name collides with a folder"),
+        };
+        for attempt in 0..ALTERNATIVES {
+            *reason = reason.or(obstacle);
+            let path =
+                if obstacle.is_some() { folder.join(alternative(part, attempt)) } else { folder.join(part) };
+            match fs::symlink_metadata(&path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => return Ok((path, None)),
+                Err(error) => return Err(error),
+                Ok(found) => match self.obstacle(&path, &found, for_folder) {
+                    None => return Ok((path, Some(found))),
+                    another => obstacle = another,
+                },
+            }
+        }
+        Err(io::Error::other("no free name was found for it"))
+    }
+
+    /// `taken` says that other documents need the name for a folder.
+    fn write(&mut self, doc: &DocName, text: &str, taken: bool) -> io::Result<Option<Renamed>> {
+        let (mut folder, mut reason, mut parts) = (self.root.clone(), None, doc.as_str().split('/'));
+        let last = parts.next_back().unwrap_or_default();
+        for part in parts {
+            let found;
+            (folder, found) = self.place(&folder, part, true, &mut reason, false)?;
+            if found.is_none() {
+                fs::create_dir(&folder)?;
+            }
+        }
+        let (path, found) = self.place(&folder, last, false, &mut reason, taken)?;
+        let create = |path: &Path| {
+            let mut file = fs::File::create_new(path)?;
+            file.write_all(text.as_bytes())?;
+            file.metadata()
+        };
+        let written = match found {
+            None => create(&path)?,
+            Some(found)
+                if found.nlink() == 1
+                    && found.len() == text.len() as u64
+                    && fs::read(&path)? == text.as_bytes() =>
+            {
+                found
+            }
+            // A new file takes the old one's place whole, and a hard link to that is not written through.
+            Some(found) => {
+                let partial =
+                    folder.join(format!(".parrotlet-{:016x}", u64::from_be_bytes(system::random())));
+                let replace = |written| {
+                    fs::set_permissions(&partial, found.permissions())
+                        .and_then(|()| fs::rename(&partial, &path))
+                        .map(|()| written)
+                };
+                create(&partial).and_then(replace).inspect_err(|_| drop(fs::remove_file(&partial)))?
+            }
+        };
+        self.written.insert((written.dev(), written.ino()));
+        let file = path.strip_prefix(&self.root).unwrap_or(&path).display().to_string();
+        Ok(reason.map(|reason| Renamed { doc: doc.clone(), file, reason: reason.into() }))
+    }
+}
+
+impl Space {
+    /// Writes each document's root text to the file of its name under `folder`. Other files stay.
+    ///
+    /// A document whose name cannot be a file's, or collides with another, gets a name with `~` and
+    /// a hash in it, and is reported. This blocks.
+    pub fn export_folder(
+        &self,
+        folder: impl AsRef<Path>,
+        mut progress: impl FnMut(Progress),
+    ) -> Result<ExportReport> {
+        let folder = folder.as_ref();
+        let names = self.pages("", ListOptions::default()).collect::<Result<Vec<_>>>()?.concat();
+        let root = fs::create_dir_all(folder)
+            .and_then(|()| folder.canonicalize())
+            .map_err(|error| Error::file(folder, error))?;
+        if root.starts_with(self.node.dir()) {
+            return Err(Error::file(folder, io::Error::other("it is the data folder; export to another")));
+        }
+        let mut writer = Writer { root, data_folder: self.node.dir(), written: BTreeSet::new() };
+        let (mut report, mut reads, mut unread) = (ExportReport::default(), VecDeque::new(), names.iter());
+        for (index, name) in names.iter().enumerate() {
+            for name in unread.by_ref().take(READS_AT_ONCE - reads.len()) {
+                reads.push_back(self.doc(name)?.text_at("text"));
+            }
+            let Some(read) = reads.pop_front() else { break };
+            let as_folder = format!("{name}/");
+            let next_below = names.get(names.partition_point(|other| other.as_str() < as_folder.as_str()));
+            let taken = next_below.is_some_and(|other| other.as_str().starts_with(&as_folder));
+            let mut fail =
+                |reason: String| report.failed.push(FileProblem { name: name.to_string(), reason });
+            match read.wait().map(|text| writer.write(name, &text, taken)) {
+                Ok(Ok(renamed)) => {
+                    report.exported += 1;
+                    report.renamed.extend(renamed);
+                }
+                Ok(Err(error)) if error.kind() == ErrorKind::StorageFull => return Err(Error::DiskFull),
+                Ok(Err(error)) => fail(error.to_string()),
+                Err(Error::NoSuchPath { .. } | Error::WrongType { .. }) => report.without_text += 1,
+                // It has gone since it was listed.
+                Err(Error::NoSuchDocument { .. } | Error::Deleted { .. }) => {}
+                Err(Error::Closed) => return Err(Error::Closed),
+                Err(error) => fail(error.to_string()),
+            }
+            progress(Progress { done: index as u64 + 1, total: names.len() as u64 });
+        }
+        Ok(report)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A disk that ignores letter case shows the writer just this when `note.md` follows `Note.md`.
+    #[test]
+    fn a_name_that_leads_to_a_file_of_this_export_gets_another() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut writer =
+            Writer { root: folder.path().into(), data_folder: Path::new(""), written: BTreeSet::new() };
+        let name = "note.md".parse().unwrap();
+        assert_eq!(writer.write(&name, "first", false).unwrap(), None);
+        let renamed = writer.write(&name, "second", false).unwrap().unwrap();
+        assert!(renamed.file.starts_with("note~") && renamed.file.ends_with(".md"), "{renamed:?}");
+        let read = |file: &str| fs::read_to_string(folder.path().join(file)).unwrap();
+        assert_eq!([read("note.md"), read(&renamed.file)], ["first", "second"]);
+    }
+}

@@ -1,0 +1,176 @@
+//! The data folder: its files, their permissions, the device key and the locks.
+
+use std::{
+    fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError},
+    io::{self, ErrorKind, Write},
+    os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt, PermissionsExt},
+    path::{Path, PathBuf},
+};
+
+use parrotlet_replica::DeviceKey;
+
+use crate::{Error, Hash, Result, SpaceName, system};
+
+const STICKY: u32 = 0o1000;
+
+pub(crate) struct Folder {
+    path: PathBuf,
+}
+
+/// Options that create a file for its owner alone.
+pub(crate) fn private_file() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.read(true).write(true).create(true).truncate(false).mode(0o600);
+    options
+}
+
+/// Makes the names in a folder survive a power cut.
+fn sync_folder(path: &Path) -> io::Result<()> {
+    File::open(path)?.sync_all()
+}
+
+fn create_private_folder(path: &Path) -> io::Result<()> {
+    let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
+    DirBuilder::new().recursive(true).mode(0o700).create(path)?;
+    missing.iter().filter_map(|folder| folder.parent()).try_for_each(sync_folder)
+}
+
+fn restrict(path: &Path) -> io::Result<()> {
+    let mode = fs::metadata(path)?.permissions().mode();
+    if mode & STICKY != 0 {
+        return Err(io::Error::other("all users share this folder; name one inside it"));
+    }
+    if mode & 0o077 == 0 { Ok(()) } else { fs::set_permissions(path, Permissions::from_mode(mode & 0o700)) }
+}
+
+impl Folder {
+    pub fn open(path: &Path) -> Result<Self> {
+        getrandom::fill(&mut [0]).map_err(|error| Error::internal(format!("no random source: {error}")))?;
+        let open = || {
+            if path.exists() && !path.is_dir() {
+                return Err(io::Error::other("it is not a folder"));
+            }
+            create_private_folder(&std::path::absolute(path)?)?;
+            restrict(path)?;
+            path.canonicalize()
+        };
+        Ok(Self { path: open().map_err(|error| Error::file(path, error))? })
+    }
+
+    /// Absolute, and free of symbolic links.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn config(&self) -> PathBuf {
+        self.path.join("config.toml")
+    }
+
+    pub fn addresses(&self) -> PathBuf {
+        self.path.join("addresses")
+    }
+
+    /// A name is any text, so its file's name is a hint for people and a hash for programs.
+    pub fn space_file(&self, name: &SpaceName) -> PathBuf {
+        let hint: String = name.as_str().chars().filter(char::is_ascii_alphanumeric).take(32).collect();
+        let hash = Hash::of("parrotlet space file", &[name.as_str().as_bytes()]);
+        self.path.join("spaces").join(format!("{hint}-{hash:.16}.db"))
+    }
+
+    pub fn space_files(&self) -> Result<Vec<PathBuf>> {
+        let folder = self.path.join("spaces");
+        let list = || fs::read_dir(&folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>();
+        match list() {
+            Ok(files) => {
+                Ok(files.into_iter().filter(|file| file.extension() == Some("db".as_ref())).collect())
+            }
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(Vec::new()),
+            Err(error) => Err(Error::file(&folder, error)),
+        }
+    }
+
+    /// Creates an empty file for SQLite, which gives its journal the same permissions.
+    pub fn create_space_file(&self, file: &Path) -> Result<()> {
+        // Opening and closing a file that SQLite has open would release SQLite's locks on it.
+        if file.exists() {
+            return Ok(());
+        }
+        let folder = self.path.join("spaces");
+        create_private_folder(&folder)
+            .and_then(|()| private_file().open(file))
+            .and_then(|_| sync_folder(&folder))
+            .map_err(|error| Error::file(file, error))
+    }
+
+    /// Reads the device key, or makes one. Only the folder's owner may call this.
+    pub fn key(&self) -> Result<DeviceKey> {
+        let path = self.path.join("device.key");
+        let problem = |detail: &str| Error::File { path: path.display().to_string(), detail: detail.into() };
+        match fs::read(&path) {
+            Ok(bytes) => {
+                restrict(&path).map_err(|error| Error::file(&path, error))?;
+                let seed = String::from_utf8_lossy(&bytes).trim().parse::<Hash>();
+                DeviceKey::from_seed(
+                    seed.map_err(|_| problem("the device key is damaged; restore it from a backup"))?.0,
+                )
+            }
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(Error::file(&path, error)),
+            Err(_) if !self.space_files()?.is_empty() => Err(problem(
+                "the device key is missing, and this folder's spaces need it; restore it from a backup",
+            )),
+            Err(_) => {
+                let seed = Hash(system::random());
+                replace_file(&path, format!("{seed}\n").as_bytes())?;
+                DeviceKey::from_seed(seed.0)
+            }
+        }
+    }
+
+    fn try_lock(&self, name: &str, lock: fn(&File) -> Result<(), TryLockError>) -> Result<Option<File>> {
+        let path = self.path.join(name);
+        let file = private_file().open(&path).map_err(|error| Error::file(&path, error))?;
+        match lock(&file) {
+            Ok(()) => Ok(Some(file)),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(Error::file(&path, error)),
+        }
+    }
+
+    /// The lock that makes its holder the folder's owner.
+    pub fn try_own(&self) -> Result<Option<File>> {
+        self.try_lock("owner.lock", File::try_lock)
+    }
+
+    /// The lock that a daemon holds from before it is the owner until it ends.
+    pub fn try_be_daemon(&self) -> Result<Option<File>> {
+        let lock = self.try_lock("daemon.lock", File::try_lock)?;
+        if let Some(file) = &lock {
+            // The number only improves another daemon's error message.
+            let _ = file.write_all_at(format!("{:<10}\n", std::process::id()).as_bytes(), 0);
+        }
+        Ok(lock)
+    }
+
+    pub fn has_daemon(&self) -> Result<bool> {
+        Ok(self.try_lock("daemon.lock", File::try_lock_shared)?.is_none())
+    }
+
+    pub fn already_running(&self) -> Error {
+        let pid =
+            fs::read_to_string(self.path.join("daemon.lock")).ok().and_then(|text| text.trim().parse().ok());
+        Error::AlreadyRunning { dir: self.path.display().to_string(), pid: pid.unwrap_or(0) }
+    }
+}
+
+/// Replaces a private file durably, whole or not at all.
+pub(crate) fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
+    let replace = || {
+        let partial = path.with_extension("partial");
+        let mut file = private_file().truncate(true).open(&partial)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        fs::rename(&partial, path)?;
+        path.parent().map_or(Ok(()), sync_folder)
+    };
+    replace().map_err(|error| Error::file(path, error))
+}

@@ -1,0 +1,57 @@
+//! Local-first sync: Loro documents in SQLite, kept in step between devices on a LAN, with no server.
+//!
+//! ```
+//! # fn main() -> parrotlet::Result<()> {
+//! # let folder = tempfile::tempdir().unwrap();
+//! let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+//! let list = node.space("default")?.doc("lists/groceries")?;
+//! list.edit(|tx| {
+//!     tx.set("meta/title", "Groceries");
+//!     tx.append("items", [("name", "milk".into()), ("done", false.into())]);
+//! })
+//! .wait()?;
+//! assert_eq!(list.value("items/0/name").wait()?, "milk".into());
+//! # Ok(()) }
+//! ```
+//!
+//! Operations return a [`Call`], which is under way already: `.await` it on any executor, or block
+//! on it with [`Call::wait`].
+
+mod api;
+mod call;
+mod config;
+mod files;
+mod folder;
+mod local;
+mod net;
+mod operations;
+mod options;
+mod owner;
+mod router;
+mod status;
+mod stream;
+mod system;
+mod witness;
+
+pub use parrotlet_replica::{
+    Change, ChangeKind, Cursor, DeviceId, DeviceName, DocName, DocStats, Error, Expand, Hash, ListStep,
+    Location, Member, Operation, Path, Presence, QueuedOp, Receipt, Result, Role, Segment, SpaceId,
+    SpaceName, SpaceStats, TextRun, TextStep, TxId, Value, Version, limits,
+};
+
+pub use self::{
+    api::{
+        DocEvent, Document, Event, EventKind, Invitation, JoinOptions, Joined, ListOptions, Node, Space,
+        SyncOptions, SyncWatch, Transaction, Watch, WatchOptions,
+    },
+    call::Call,
+    files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped, TextEncoding, decode_text},
+    net::{Code, DEFAULT_PORT, PeerAddress},
+    options::Options,
+    status::{Device, PeerStatus, Problem, Progress, SpaceStatus, Status, SyncState},
+};
+
+/// Opens the data folder `dir` with the default [`Options`].
+pub fn open(dir: impl Into<std::path::PathBuf>) -> Result<Node> {
+    Options::new(dir).open()
+}

@@ -1,0 +1,173 @@
+//! Every operation, once: its name on the local socket, its fields, its result and what the owner does.
+//!
+//! A node that owns its folder starts these directly. An attached one sends them to the owner, and
+//! again to the next if that one leaves, so each must be harmless to repeat.
+
+use std::{
+    net::SocketAddr,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use parrotlet_replica::{Write, cbor};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_bytes::ByteBuf;
+
+use crate::{
+    Code, Cursor, Device, DeviceId, DocName, DocStats, Error, Invitation, JoinOptions, Joined, Location,
+    Member, Path, Presence, QueuedOp, Receipt, Result, Role, SpaceName, SpaceStats, Status, SyncOptions,
+    SyncState, TextRun, Value, Version,
+    call::{Cancelled, Reply},
+    config::NetworkSettings,
+    owner::{Filter, Owner, Page, Position},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Read,
+    /// Refused on a read-only node, and finished before the node closes.
+    Write,
+    /// A write that waits on others, and so is cancelled when its caller loses interest.
+    SlowWrite,
+    Wait,
+}
+
+pub(crate) trait Op: Serialize + DeserializeOwned + Send + Sync + 'static {
+    type Output: Serialize + DeserializeOwned + Send + 'static;
+    const NAME: &str;
+    const KIND: Kind;
+
+    /// Must not block: operations that change a space are queued in the order of these calls.
+    fn start(self: Arc<Self>, owner: &Arc<Owner>, reply: Reply<Self::Output>);
+}
+
+macro_rules! operations {
+    ($(
+        $kind:ident $name:literal $op:ident { $($field:ident: $type:ty),* } -> $output:ty
+            = |$this:pat_param, $owner:pat_param, $reply:pat_param| $start:expr;
+    )*) => {
+        $(
+            #[derive(Serialize, Deserialize)]
+            pub(crate) struct $op { $(pub $field: $type),* }
+
+            impl Op for $op {
+                type Output = $output;
+                const NAME: &str = $name;
+                const KIND: Kind = Kind::$kind;
+
+                fn start(self: Arc<Self>, $owner: &Arc<Owner>, $reply: Reply<$output>) {
+                    let $this = self;
+                    $start
+                }
+            }
+        )*
+
+        /// Starts an operation that came over the local socket.
+        pub(crate) fn start_encoded(
+            name: &str,
+            body: &[u8],
+            owner: &Arc<Owner>,
+            cancelled: Cancelled,
+            answer: impl FnOnce(Result<Vec<u8>>) + Send + 'static,
+        ) {
+            match name {
+                $($name => match cbor::decode::<$op>(body) {
+                    Ok(op) => {
+                        let encode = |result: Result<$output>| answer(result.and_then(|output| cbor::encode(&output)));
+                        Arc::new(op).start(owner, owner.reply(cancelled, encode))
+                    }
+                    Err(error) => answer(Err(Error::Unsupported { what: format!("this form of {name:?} ({error})") })),
+                },)*
+                _ => answer(Err(Error::Unsupported { what: format!("the operation {name:?}") })),
+            }
+        }
+    };
+}
+
+/// A document, now or at a version.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Target {
+    pub space: SpaceName,
+    pub doc: DocName,
+    pub at: Option<Version>,
+}
+
+operations! {
+    Write "write" WriteDoc { space: SpaceName, write: Write } -> Receipt
+        = |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.write(&op.write));
+
+    Read "value" ReadValue { of: Target, path: Path } -> (Value, Version)
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.value(&op.of.doc, &op.path, op.of.at.as_ref()));
+    Read "text" ReadText { of: Target, path: Path } -> (String, Version)
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.text(&op.of.doc, &op.path, op.of.at.as_ref()));
+    Read "delta" ReadDelta { of: Target, path: Path } -> (Vec<TextRun>, Version)
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.runs(&op.of.doc, &op.path, op.of.at.as_ref()));
+    Read "cursor" MakeCursor { of: Target, path: Path, position: u64 } -> Cursor
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| {
+            reader.cursor(&op.of.doc, &op.path, op.position, op.of.at.as_ref())
+        });
+    Read "locate" Locate { of: Target, cursor: Cursor } -> Option<Location>
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.locate(&op.of.doc, &op.cursor, op.of.at.as_ref()));
+    Read "export_loro" ExportLoro { of: Target, since: Option<ByteBuf> } -> ByteBuf
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| {
+            reader.export(&op.of.doc, op.since.as_ref().map(|since| &since[..]), op.of.at.as_ref()).map(ByteBuf::from)
+        });
+    Read "loro_vector" LoroVector { of: Target } -> ByteBuf
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.loro_vector(&op.of.doc).map(ByteBuf::from));
+    Read "version" ReadVersion { of: Target } -> Version
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| reader.version(&op.of.doc));
+    Read "search_text" ReadSearchText { of: Target } -> Option<String>
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| reader.search_text(&op.of.doc));
+    Read "doc_stats" ReadDocStats { of: Target } -> DocStats
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| reader.doc_stats(&op.of.doc));
+
+    Read "list" List { space: SpaceName, prefix: String, after: Option<DocName>, presence: Presence, limit: u32 } -> Vec<DocName>
+        = |op, owner, reply| owner.space(&op.space).read(reply, move |reader| {
+            reader.list(&op.prefix, op.after.as_ref(), op.presence, op.limit as usize)
+        });
+    Read "space_stats" ReadSpaceStats { space: SpaceName } -> SpaceStats
+        = |op, owner, reply| owner.space(&op.space).read(reply, |reader| reader.stats());
+    Read "spaces" Spaces {} -> Vec<SpaceName>
+        = |_, owner, reply| owner.spawn(reply, owner.clone().space_names());
+    Read "device" ReadDevice {} -> Device
+        = |_, owner, reply| reply.send(Ok(owner.device()));
+    Read "status" ReadStatus {} -> Status
+        = |_, owner, reply| owner.spawn(reply, owner.clone().status());
+
+    Read "queue" Queue { space: SpaceName, after: u64, limit: u32 } -> Vec<QueuedOp>
+        = |op, owner, reply| owner.space(&op.space).read(reply, move |reader| reader.queue(op.after, op.limit as usize));
+    Read "export_failed" ExportFailed { space: SpaceName, op: u64 } -> ByteBuf
+        = |op, owner, reply| owner.space(&op.space).read(reply, move |r| r.export_failed(op.op).map(ByteBuf::from));
+    Write "retry" Retry { space: SpaceName, op: Option<u64> } -> u64
+        = |op, owner, reply| owner.space(&op.space).write(reply, move |replica| match replica.retry(op.op)? {
+            (count, None) => Ok(count),
+            (_, Some(error)) => Err(error),
+        });
+    Write "discard" Discard { space: SpaceName, op: Option<u64> } -> u64
+        = |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.discard(op.op));
+
+    // A subscription lasts for as long as its operation, which is never answered.
+    Wait "subscribe" Subscribe { space: SpaceName, id: u64, filter: Filter, position: Mutex<Position> } -> ()
+        = |op, owner, reply| owner.space(&op.space).subscribe(op.id, op.filter.clone(), &op.position, reply);
+    Wait "next_events" NextEvents { space: SpaceName, id: u64, wait: bool } -> Page
+        = |op, owner, reply| owner.space(&op.space).next_events(op.id, op.wait, reply);
+    Wait "sync_state" NextSyncState { space: SpaceName, unless: Option<SyncState> } -> SyncState
+        = |op, owner, reply| owner.space(&op.space).sync_state(op.unless.clone(), reply);
+
+    Wait "listen" Listen { network: NetworkSettings } -> Vec<SocketAddr>
+        = |op, owner, reply| owner.spawn(reply, owner.clone().listen(op));
+    Wait "stay_online" StayOnline { network: NetworkSettings } -> ()
+        = |op, owner, reply| owner.spawn(reply, owner.clone().stay_online(op));
+    Wait "await_daemon" AwaitDaemon {} -> ()
+        = |_, owner, reply| owner.spawn(reply, owner.clone().await_daemon());
+    Wait "sync" WaitSynced { space: SpaceName, options: SyncOptions, network: NetworkSettings } -> Vec<DeviceId>
+        = |op, owner, reply| owner.spawn(reply, owner.clone().wait_synced(op));
+    SlowWrite "invite" Invite { space: SpaceName, code: Code, role: Role, lifetime: Duration, network: NetworkSettings } -> Invitation
+        = |op, owner, reply| owner.spawn(reply, owner.clone().invite(op));
+    Wait "await_join" AwaitJoin { space: SpaceName, code: Code, network: NetworkSettings } -> Member
+        = |op, owner, reply| owner.spawn(reply, owner.clone().await_join(op));
+    Write "cancel_invitation" CancelInvitation { space: SpaceName, code: Code } -> ()
+        = |op, owner, reply| owner.space(&op.space).write(reply, move |r| r.cancel_invitation(op.code.selector()).map(drop));
+    SlowWrite "join" Join { code: Code, options: JoinOptions, network: NetworkSettings } -> (Joined, bool)
+        = |op, owner, reply| owner.spawn(reply, owner.clone().join(op));
+}

@@ -1,0 +1,126 @@
+//! The spaces of a data folder, each opened when it is first needed.
+
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use parrotlet_replica::{DeviceKey, Reader, Roster, storage::Sqlite};
+use tokio::{
+    runtime::Handle,
+    sync::{OnceCell, watch},
+};
+
+use super::Mailbox;
+use crate::{
+    Error, Result, SpaceId, SpaceName,
+    config::Settings,
+    folder::Folder,
+    system::{System, lock},
+};
+
+/// What all the spaces of one owner share.
+pub(crate) struct Context {
+    pub folder: Arc<Folder>,
+    pub settings: Arc<Settings>,
+    pub key: Arc<DeviceKey>,
+    pub runtime: Handle,
+    /// The rosters as committed, of the spaces that have been looked at.
+    pub rosters: watch::Sender<BTreeMap<SpaceName, Arc<Roster>>>,
+    /// Answers the reads of spaces that do not exist.
+    pub empty: Reader,
+    pub closed: AtomicBool,
+}
+
+pub(crate) struct Catalog {
+    pub context: Arc<Context>,
+    spaces: Mutex<BTreeMap<SpaceName, Arc<Mailbox>>>,
+    /// Set once all files have been looked at, to the errors that this gave.
+    unreadable: OnceCell<Vec<Error>>,
+}
+
+impl Catalog {
+    pub fn new(folder: Arc<Folder>, settings: Arc<Settings>, runtime: Handle) -> Result<Arc<Self>> {
+        let context = Context {
+            key: Arc::new(folder.key()?),
+            empty: Reader::new(Sqlite::empty(), Arc::new(System), settings.cache),
+            folder,
+            settings,
+            runtime,
+            rosters: watch::Sender::default(),
+            closed: AtomicBool::new(false),
+        };
+        Ok(Arc::new(Self {
+            context: Arc::new(context),
+            spaces: Mutex::default(),
+            unreadable: OnceCell::new(),
+        }))
+    }
+
+    pub fn space(&self, name: &SpaceName) -> Arc<Mailbox> {
+        let mut spaces = lock(&self.spaces);
+        if let Some(space) = spaces.get(name) {
+            return space.clone();
+        }
+        spaces.entry(name.clone()).or_insert(Mailbox::new(name.clone(), self.context.clone())).clone()
+    }
+
+    pub fn rosters(&self) -> Vec<Arc<Roster>> {
+        self.context.rosters.borrow().values().cloned().collect()
+    }
+
+    pub fn roster(&self, name: &SpaceName) -> Option<Arc<Roster>> {
+        self.context.rosters.borrow().get(name).cloned()
+    }
+
+    pub fn roster_by_id(&self, id: SpaceId) -> Option<Arc<Roster>> {
+        self.context.rosters.borrow().values().find(|roster| roster.members.space() == id).cloned()
+    }
+
+    /// Makes the rosters complete. Returns why some files could not be read, which stops only those.
+    pub async fn load(&self) -> Result<&[Error]> {
+        let context = self.context.clone();
+        let scan =
+            async || tokio::task::spawn_blocking(move || scan(&context)).await.map_err(Error::internal)?;
+        Ok(self.unreadable.get_or_try_init(scan).await?)
+    }
+
+    pub async fn close(&self) -> Result<()> {
+        self.context.closed.store(true, Ordering::SeqCst);
+        let closing: Vec<_> = lock(&self.spaces).values().map(Mailbox::close).collect();
+        let mut result = Ok(());
+        for closed in closing {
+            result = result.and(closed.await.unwrap_or(Ok(())));
+        }
+        result
+    }
+}
+
+fn scan(context: &Context) -> Result<Vec<Error>> {
+    let mut unreadable = Vec::new();
+    for file in context.folder.space_files()? {
+        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
+        match reader.roster() {
+            Ok(Some(roster)) if context.folder.space_file(&roster.name) == file => {
+                // A roster that is there already was committed meanwhile, and is newer.
+                context.rosters.send_modify(|rosters| {
+                    rosters.entry(roster.name.clone()).or_insert_with(|| Arc::new(roster));
+                });
+            }
+            Ok(Some(roster)) => unreadable.push(Error::File {
+                path: file.display().to_string(),
+                detail: format!(
+                    "it holds space {:?}, whose file has another name; it is ignored",
+                    roster.name
+                ),
+            }),
+            Ok(None) => {}
+            Err(error) => unreadable.push(error),
+        }
+    }
+    unreadable.iter().for_each(|error| tracing::warn!(%error, "cannot open a space"));
+    Ok(unreadable)
+}

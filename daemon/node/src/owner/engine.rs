@@ -1,0 +1,180 @@
+//! An open space: its replica, its conversations with peers, and all who wait on it.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use parrotlet_replica::{Identity, Replica};
+use parrotlet_sync::{Barrier, Hub, LinkId, Message, Verdict};
+use tokio::sync::watch;
+
+use super::{Mailbox, compaction::Compaction, report::StateWatchers, subscriptions::Subscriptions};
+use crate::{Error, Result, net::Link, system::uptime, witness::FileWitness};
+
+/// How long an acknowledgement waits for a commit to share.
+const FLUSH_AFTER: Duration = Duration::from_millis(50);
+
+type AfterCommit = Box<dyn FnOnce(&mut Engine, Result<()>) + Send>;
+
+pub(super) struct Engine {
+    pub replica: Replica,
+    pub hub: Hub,
+    pub links: BTreeMap<LinkId, Arc<Link>>,
+    pub subscriptions: Subscriptions,
+    pub barriers: Vec<(Barrier, watch::Sender<Verdict>)>,
+    pub state_watchers: StateWatchers,
+    pub compaction: Compaction,
+    after_commit: Vec<AfterCommit>,
+    flush_at: Option<Duration>,
+}
+
+impl Engine {
+    pub fn open(space: &Mailbox) -> Result<Self> {
+        let context = &space.context;
+        context.folder.create_space_file(&space.file)?;
+        let identity = Identity {
+            key: context.key.clone(),
+            device: context.settings.name.clone(),
+            space: space.name.clone(),
+        };
+        let witness = FileWitness::new(&space.file, context.settings.witness_dir.clone());
+        let replica = Replica::open(space.reader.clone(), identity, Box::new(witness))?;
+        let (hub, links, subscriptions, barriers, state_watchers, compaction, after_commit) =
+            Default::default();
+        Ok(Self {
+            replica,
+            hub,
+            links,
+            subscriptions,
+            barriers,
+            state_watchers,
+            compaction,
+            after_commit,
+            flush_at: None,
+        })
+    }
+
+    /// Runs `then` once the open group is committed, or has failed.
+    pub fn after_commit(&mut self, then: impl FnOnce(&mut Self, Result<()>) + Send + 'static) {
+        self.after_commit.push(Box::new(then));
+    }
+
+    /// Commits, then tells peers, subscribers and callers. Returns the uptime at which to do so again.
+    pub fn settle(&mut self, space: &Arc<Mailbox>) -> Option<Duration> {
+        let now = uptime();
+        if self.flush_at.take_if(|at| *at <= now).is_some() {
+            // A failure fails the commit too, and is reported there.
+            let _ = self.replica.flush();
+        }
+        let commit = self.replica.commit();
+        self.hub.committed(&self.replica, &commit, now);
+        self.advance_barriers();
+        self.transmit(space, now);
+        self.advance_barriers();
+        match &commit {
+            Ok(commit) => {
+                if let Some(roster) = self.replica.roster().filter(|_| commit.roster) {
+                    let roster = Arc::new(roster.clone());
+                    space
+                        .context
+                        .rosters
+                        .send_modify(|rosters| drop(rosters.insert(space.name.clone(), roster)));
+                }
+                self.subscriptions.committed(&mut self.replica, commit);
+                self.state_watchers.committed(commit);
+                self.compaction.committed(commit, now);
+            }
+            Err(error) => tracing::error!(space = ?space.name, %error, "cannot commit"),
+        }
+        let result = commit.map(drop);
+        for then in std::mem::take(&mut self.after_commit) {
+            then(self, result.clone());
+        }
+        self.report_state();
+
+        self.flush_at = self.flush_at.or(Some(now + FLUSH_AFTER)).filter(|_| self.replica.has_unflushed());
+        let ready = self.links.iter().filter(|(_, link)| link.has_room());
+        let walks = ready.filter_map(|(id, _)| self.hub.poll_deadline(&self.replica, *id)).min();
+        let walks = walks.map(|at| if self.replica.is_settled() { at } else { now + Duration::from_secs(2) });
+        [self.flush_at, walks, self.compaction.poll(space, now)].into_iter().flatten().min()
+    }
+
+    /// Before transmitting this plans probes; after it, what was acknowledged counts.
+    fn advance_barriers(&mut self) {
+        let Self { barriers, hub, replica, .. } = self;
+        barriers.retain_mut(|(barrier, verdicts)| verdicts.send(barrier.advance(hub, replica)).is_ok());
+    }
+
+    fn transmit(&mut self, space: &Arc<Mailbox>, now: Duration) {
+        let Some(id) = self.replica.members().map(|members| members.space()) else { return };
+        for link in self.links.values() {
+            while link.has_room_or_wakes(space) {
+                match self.hub.poll_transmit(&mut self.replica, link.id, now) {
+                    Ok(Some(message)) => link.send(id, message),
+                    Ok(None) => break,
+                    Err(error) => {
+                        link.fail(&error);
+                        break;
+                    }
+                }
+            }
+        }
+    }
+
+    fn connect(&mut self, link: &Arc<Link>) {
+        self.hub.connect(link.id, link.peer, uptime());
+        self.links.entry(link.id).or_insert_with(|| link.clone());
+    }
+
+    pub fn close(mut self, space: &Mailbox) -> Result<()> {
+        self.compaction.finish(&mut self.replica);
+        let exists = self.replica.roster().is_some();
+        self.replica.close()?;
+        if !exists {
+            // It was only watched, or its first write was refused. Left behind, it would do no harm.
+            for extension in ["db", "db-wal", "db-shm"] {
+                let _ = std::fs::remove_file(space.file.with_extension(extension));
+            }
+        }
+        Ok(())
+    }
+
+    /// After a panic. The peers connect again, and start afresh.
+    pub fn abandon(self) {
+        self.links.values().for_each(|link| link.fail(&Error::internal("a job panicked")));
+    }
+}
+
+/// What a link asks of a space. A space that cannot be opened does not answer, and stops no other.
+impl Mailbox {
+    pub fn connect(self: &Arc<Self>, link: Arc<Link>) {
+        self.post(move |engine| match engine {
+            Ok(engine) if !link.has_ended() => engine.connect(&link),
+            Ok(_) => {}
+            Err(error) => tracing::warn!(%error, "cannot open a space for a peer"),
+        });
+    }
+
+    /// `held` is dropped once the message is dealt with.
+    pub fn receive(self: &Arc<Self>, link: Arc<Link>, message: Message, held: impl Send + 'static) {
+        self.post(move |engine| {
+            if let Ok(engine) = engine {
+                engine.connect(&link);
+                if let Err(error) = engine.hub.handle(&mut engine.replica, link.id, message, uptime()) {
+                    link.fail(&error);
+                }
+            }
+            drop(held);
+        });
+    }
+
+    pub fn disconnect(self: &Arc<Self>, link: LinkId) {
+        self.post(move |engine| {
+            let Ok(engine) = engine else { return };
+            // Not before the commit: what the peer said last may complete a wait.
+            engine.after_commit(move |engine, _| {
+                engine.hub.disconnect(link);
+                engine.links.remove(&link);
+                engine.advance_barriers();
+            });
+        });
+    }
+}

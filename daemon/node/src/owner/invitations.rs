@@ -1,0 +1,63 @@
+//! The operations that open an invitation, wait on one, and use one.
+
+use std::{sync::Arc, time::Duration};
+
+use parrotlet_replica::InvitationRecord;
+
+use super::Owner;
+use crate::{
+    Error, Invitation, Joined, Member, Result,
+    operations::{AwaitJoin, Invite, Join},
+    system::wall_ms,
+};
+
+const LONGEST_LIFETIME: Duration = Duration::from_secs(366 * 24 * 60 * 60);
+
+impl Owner {
+    pub async fn invite(self: Arc<Self>, op: Arc<Invite>) -> Result<Invitation> {
+        if op.lifetime.is_zero() || op.lifetime > LONGEST_LIFETIME {
+            return Err(Error::invalid(
+                "expiry",
+                "an invitation lasts for some time, and for a year at most",
+            ));
+        }
+        let network = self.network(&op.network).await?;
+        let record = InvitationRecord {
+            selector: op.code.selector().into(),
+            secret: op.code.secret().into(),
+            role: op.role,
+            expires: wall_ms() + op.lifetime.as_millis() as u64,
+            guesses: 0,
+            cancelled: false,
+            used_by: None,
+        };
+        let expires_at = record.expires;
+        self.space(&op.space).run(|replica| replica.invite(record)).await?;
+        let link = op.code.link(&network.addresses());
+        Ok(Invitation { space: op.space.clone(), code: op.code.clone(), link, role: op.role, expires_at })
+    }
+
+    pub async fn await_join(self: Arc<Self>, op: Arc<AwaitJoin>) -> Result<Member> {
+        self.network(&op.network).await?;
+        let mut changes = self.catalog.context.rosters.subscribe();
+        loop {
+            let roster = self.catalog.roster(&op.space).ok_or(Error::WrongCode)?;
+            let invitation = roster.invitations.iter().find(|open| open.selector == op.code.selector());
+            let invitation = invitation.ok_or(Error::CodeExpired)?;
+            if let Some(member) = invitation.used_by.and_then(|id| roster.members.get(&id)) {
+                return Ok(member.clone());
+            }
+            let closed = invitation.admits(self.catalog.context.key.id(), wall_ms());
+            // The last guess allowed may still prove right, so a closed invitation gets a moment too.
+            if tokio::time::timeout(Duration::from_secs(1), changes.changed()).await.is_err() {
+                closed?;
+            }
+        }
+    }
+
+    /// Also tells whether this device had used the code before.
+    pub async fn join(self: Arc<Self>, op: Arc<Join>) -> Result<(Joined, bool)> {
+        let addresses = [&op.options.peers[..], &op.network.peers].concat();
+        self.network(&op.network).await?.join(&op.code, &op.options, &addresses).await
+    }
+}

@@ -1,0 +1,118 @@
+//! The process that owns a data folder: its spaces and its network.
+
+mod catalog;
+mod compaction;
+mod engine;
+mod invitations;
+mod mailbox;
+mod report;
+mod subscriptions;
+mod sync_wait;
+
+use std::{net::SocketAddr, sync::Arc};
+
+use tokio::{
+    runtime::Handle,
+    sync::{OnceCell, watch},
+};
+
+pub(crate) use self::{
+    catalog::Catalog,
+    mailbox::Mailbox,
+    subscriptions::{Filter, Listing, Page, Position},
+};
+use crate::{
+    Error, Result, SpaceName,
+    call::{Cancelled, Reply},
+    config::{NetworkSettings, Settings},
+    folder::Folder,
+    net::Network,
+    operations::{Listen, StayOnline},
+};
+
+pub(crate) struct Owner {
+    catalog: Arc<Catalog>,
+    network: OnceCell<Arc<Network>>,
+    closing: watch::Sender<bool>,
+}
+
+impl Owner {
+    /// The caller must hold the folder's lock until `close` has returned.
+    pub async fn start(folder: Arc<Folder>, settings: Arc<Settings>) -> Result<Arc<Self>> {
+        let catalog = Catalog::new(folder, settings.clone(), Handle::current())?;
+        let owner = Arc::new(Self { catalog, network: OnceCell::new(), closing: watch::Sender::new(false) });
+        // Before anyone attaches, so that the network has this node's settings and not theirs.
+        if settings.online {
+            owner.network(&settings.network).await?;
+        }
+        Ok(owner)
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.catalog.context.folder
+    }
+
+    pub fn is_daemon(&self) -> bool {
+        self.catalog.context.settings.daemon
+    }
+
+    pub fn space(&self, name: &SpaceName) -> Arc<Mailbox> {
+        self.catalog.space(name)
+    }
+
+    pub fn reply<T: Send + 'static>(
+        &self,
+        cancelled: Cancelled,
+        answer: impl FnOnce(Result<T>) + Send + 'static,
+    ) -> Reply<T> {
+        Reply::new(self.closing.subscribe(), cancelled, answer)
+    }
+
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        reply: Reply<T>,
+        work: impl Future<Output = Result<T>> + Send + 'static,
+    ) {
+        self.catalog.context.runtime.spawn(reply.follow(work));
+    }
+
+    /// The network, opened with `settings` unless it is open.
+    async fn network(&self, settings: &NetworkSettings) -> Result<&Arc<Network>> {
+        let open = async || {
+            if *self.closing.borrow() {
+                return Err(Error::Closed);
+            }
+            self.catalog.load().await?;
+            Network::open(self.catalog.clone(), settings).await
+        };
+        self.network.get_or_try_init(open).await
+    }
+
+    pub async fn listen(self: Arc<Self>, op: Arc<Listen>) -> Result<Vec<SocketAddr>> {
+        Ok(self.network(&op.network).await?.addresses())
+    }
+
+    pub async fn stay_online(self: Arc<Self>, op: Arc<StayOnline>) -> Result<()> {
+        let _dialling = self.network(&op.network).await?.dial_also(&op.network.peers);
+        std::future::pending().await
+    }
+
+    /// Never returns unless this is a daemon. The next owner is asked again.
+    pub async fn await_daemon(self: Arc<Self>) -> Result<()> {
+        if self.is_daemon() { Ok(()) } else { std::future::pending().await }
+    }
+
+    /// From here on, an operation that is cut short is left to the next owner.
+    pub fn begin_closing(&self) {
+        self.closing.send_replace(true);
+    }
+
+    pub async fn close(&self) -> Result<()> {
+        self.begin_closing();
+        // This waits for an opening that is under way, and starts none.
+        if let Ok(network) = self.network.get_or_try_init(async || Err(())).await {
+            network.close().await;
+        }
+        self.catalog.close().await
+    }
+}
