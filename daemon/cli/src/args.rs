@@ -1,0 +1,235 @@
+//! The command line's grammar and help.
+
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
+
+use clap::{Parser, Subcommand};
+use parrotlet::{DocName, PeerAddress, Role, SpaceName, TextEncoding, Value};
+
+const EXAMPLE: &str = "\
+Example: keep a folder of notes in step between two machines on one network.
+  A$ parrotlet run &
+  A$ parrotlet import notes/
+  A$ parrotlet invite
+  B$ parrotlet run &
+  B$ parrotlet join 7K3M-9QXT-B2FD
+  B$ parrotlet sync && parrotlet export out/
+
+Exit status: 0 done, 1 failed, 2 wrong usage.";
+
+/// Keeps documents in step between your devices, with no server.
+#[derive(Parser)]
+#[command(name = "parrotlet", version, after_help = EXAMPLE, max_term_width = 110)]
+pub struct Args {
+    /// The data folder [default: `parrotlet` in the platform's data folder]
+    #[arg(
+        long,
+        global = true,
+        env = "PARROTLET_DIR",
+        hide_env_values = true,
+        help_heading = "Global options"
+    )]
+    pub dir: Option<PathBuf>,
+    /// The space to use; it comes into being at its first write or invitation
+    #[arg(
+        long,
+        global = true,
+        default_value = "default",
+        value_name = "NAME",
+        help_heading = "Global options"
+    )]
+    pub space: SpaceName,
+    /// Print results as JSON
+    #[arg(long, global = true, help_heading = "Global options")]
+    pub json: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+/// These can also stand in config.toml. Where a daemon runs, its own settings hold.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Network options")]
+pub struct Network {
+    /// The address to listen on [default: all addresses, UDP port 7727]
+    #[arg(long, value_name = "ADDR")]
+    pub listen: Option<SocketAddr>,
+    /// Use mDNS on this interface only; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub interface: Vec<String>,
+    /// Neither look for devices nor announce this one
+    #[arg(long)]
+    pub no_mdns: bool,
+    /// Dial this device, for networks without multicast; may be repeated
+    #[arg(long, value_name = "HOST:PORT")]
+    pub peer: Vec<PeerAddress>,
+}
+
+/// Such as `30s` or `1h 30m`. A bare number is seconds.
+fn duration(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let duration = seconds.map_or_else(|| humantime::parse_duration(text), Ok);
+    let duration = duration.map_err(|error| format!("{error}; write it as 30s, 10m or 2h"))?;
+    if duration.as_secs() > 366 * 24 * 60 * 60 { Err("a year is the most".into()) } else { Ok(duration) }
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run the daemon in the foreground
+    #[command(after_help = "Example:\n  parrotlet run --peer 192.168.1.20:7727")]
+    Run {
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Print a code with which one other device can join this space
+    ///
+    /// With no daemon running, this stays until the other device has joined and synced.
+    #[command(after_help = "Example:\n  parrotlet invite --role writer --expires 1h")]
+    Invite {
+        /// What the other device may do: admin, writer or reader
+        #[arg(long, default_value = "admin")]
+        role: Role,
+        /// How long the code works
+        #[arg(long, default_value = "10m", value_parser = duration, value_name = "TIME")]
+        expires: Duration,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Join the space that a code is for
+    ///
+    /// With no daemon running, this also syncs.
+    #[command(after_help = "Example:\n  parrotlet join 7K3M-9QXT-B2FD --as work")]
+    Join {
+        /// The code, in any letter case and with or without its dashes, or the invitation's link
+        #[arg(required = true)]
+        code: Vec<String>,
+        /// Call the space this, instead of what the inviter calls it
+        #[arg(long = "as", value_name = "NAME", conflicts_with = "merge")]
+        name: Option<SpaceName>,
+        /// Bring along the documents of this device's space of that name
+        #[arg(long)]
+        merge: bool,
+        /// How long to search for the inviter
+        #[arg(long, default_value = "30s", value_parser = duration, value_name = "TIME")]
+        timeout: Duration,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Wait until this device and the members it reaches have each other's changes
+    #[command(after_help = "Example:\n  parrotlet sync --timeout 2m && parrotlet export out/")]
+    Sync {
+        /// When to give up
+        #[arg(long, default_value = "30s", value_parser = duration, value_name = "TIME")]
+        timeout: Duration,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Show this device, its spaces and their peers
+    #[command(after_help = "Example:\n  parrotlet status --json")]
+    Status,
+    /// List this device's spaces
+    #[command(after_help = "Example:\n  parrotlet spaces")]
+    Spaces,
+    /// Set a document's text, by the smallest edit that gives it
+    #[command(after_help = "Example:\n  echo milk | parrotlet put todo.md")]
+    Put {
+        doc: DocName,
+        /// The file to read [default: standard input]
+        file: Option<PathBuf>,
+        /// The code page of input that is not UTF-8, such as windows-1252
+        #[arg(long, value_name = "NAME", conflicts_with = "loro")]
+        encoding: Option<TextEncoding>,
+        /// Merge a Loro update or snapshot instead
+        #[arg(long)]
+        loro: bool,
+    },
+    /// Print a document's text exactly
+    #[command(after_help = "Example:\n  parrotlet cat todo.md")]
+    Cat {
+        doc: DocName,
+        /// Write a Loro snapshot instead
+        #[arg(long)]
+        loro: bool,
+    },
+    /// Print a document's value, or a part of it, as canonical JSON
+    #[command(after_help = "Example:\n  parrotlet get groceries items/0/name")]
+    Get {
+        doc: DocName,
+        /// Keys and list positions with `/` between them
+        path: Option<String>,
+    },
+    /// Set a value in a document
+    #[command(after_help = "Example:\n  parrotlet set groceries meta/title '\"Groceries\"'")]
+    Set {
+        doc: DocName,
+        /// Keys and list positions with `/` between them
+        path: String,
+        #[arg(id = "value", value_name = "JSON", allow_negative_numbers = true, value_parser = json)]
+        value: Value,
+    },
+    /// List documents, a name a line
+    #[command(after_help = "Example:\n  parrotlet ls journal/")]
+    Ls {
+        /// List only the names that start so
+        prefix: Option<String>,
+        /// List the deleted documents instead
+        #[arg(long)]
+        deleted: bool,
+    },
+    /// Delete a document on every device; `restore` undoes it
+    #[command(after_help = "Example:\n  parrotlet rm todo.md")]
+    Rm { doc: DocName },
+    /// Bring a deleted document back
+    #[command(after_help = "Example:\n  parrotlet restore todo.md")]
+    Restore { doc: DocName },
+    /// Erase a document's content and history on every device, for good
+    #[command(after_help = "Example:\n  parrotlet purge passwords.md")]
+    Purge { doc: DocName },
+    /// Make one document for each text file of a folder
+    #[command(after_help = "Example:\n  parrotlet import notes/ --encoding windows-1252")]
+    Import {
+        folder: PathBuf,
+        /// The code page of the files that are not UTF-8, such as windows-1252
+        #[arg(long, value_name = "NAME")]
+        encoding: Option<TextEncoding>,
+    },
+    /// Write each document's text to a file in a folder
+    #[command(after_help = "Example:\n  parrotlet export out/")]
+    Export { folder: PathBuf },
+    /// Print a line for each change, until interrupted
+    #[command(after_help = "Example:\n  parrotlet watch lists/ --json")]
+    Watch {
+        /// Watch only the names that start so
+        prefix: Option<String>,
+        /// Start with a line for each document that is there now
+        #[arg(long)]
+        present: bool,
+    },
+    /// List the operations that are only on this device, and those that failed
+    #[command(after_help = "Example:\n  parrotlet queue")]
+    Queue {
+        #[command(subcommand)]
+        action: Option<QueueAction>,
+    },
+}
+
+fn json(text: &str) -> Result<Value, String> {
+    text.parse().map_err(|error| format!("{error}; a string needs its own quotes, as in '\"text\"'"))
+}
+
+#[derive(Subcommand)]
+pub enum QueueAction {
+    /// Apply what failed operations had written, as a new edit
+    #[command(after_help = "Example:\n  parrotlet queue retry 17")]
+    Retry {
+        /// One failed operation, with those that failed together with it [default: all]
+        id: Option<u64>,
+    },
+    /// Drop what failed operations had written, for good
+    #[command(after_help = "Example:\n  parrotlet queue discard 17")]
+    Discard {
+        /// One failed operation, with those that failed together with it [default: all]
+        id: Option<u64>,
+    },
+    /// Write the document as a failed operation left it, as Loro bytes
+    #[command(after_help = "Example:\n  parrotlet queue export 17 | parrotlet put --loro rescued.md")]
+    Export { id: u64 },
+}

@@ -1,0 +1,101 @@
+//! The commands on single documents, and `ls`.
+
+use std::{
+    fs::File,
+    io::{self, IsTerminal, Read},
+    path::{Path, PathBuf},
+};
+
+use parrotlet::{Call, DocName, Document, Error, ListOptions, Receipt, TextEncoding, decode_text, limits};
+use serde_json::json;
+
+use super::Context;
+use crate::output::{self, Failure, Outcome};
+
+pub fn write(context: &Context, name: &DocName, write: impl FnOnce(&Document) -> Call<Receipt>) -> Outcome {
+    let doc = context.space()?.doc(name)?;
+    let Receipt { version, changed, waiting, .. } = write(&doc).wait()?;
+    if context.json {
+        return output::json(
+            &json!({"doc": name, "version": version, "changed": changed, "waiting": waiting}),
+        );
+    }
+    if waiting {
+        output::hint(
+            "This update builds on one that has not come yet. It is kept, and is waiting for that one.",
+        );
+    }
+    Ok(())
+}
+
+fn read_input(file: Option<&Path>) -> io::Result<Vec<u8>> {
+    if file.is_none() && io::stdin().is_terminal() {
+        output::hint("Type the text, and end it with Ctrl-D.");
+    }
+    let source: Box<dyn Read> =
+        if let Some(file) = file { Box::new(File::open(file)?) } else { Box::new(io::stdin()) };
+    let mut bytes = Vec::new();
+    source.take(limits::TRANSACTION as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > limits::TRANSACTION {
+        return Err(io::Error::other(format!(
+            "it is too large: the limit is {} MiB",
+            limits::TRANSACTION >> 20
+        )));
+    }
+    Ok(bytes)
+}
+
+pub fn put(
+    context: &Context,
+    name: &DocName,
+    file: Option<PathBuf>,
+    encoding: Option<TextEncoding>,
+    loro: bool,
+) -> Outcome {
+    let file = file.filter(|file| file != Path::new("-"));
+    let shown = file.as_deref().unwrap_or(Path::new("standard input"));
+    let bytes = read_input(file.as_deref()).map_err(|error| Error::file(shown, error))?;
+    if loro {
+        return write(context, name, |doc| doc.import_loro(bytes, None));
+    }
+    let text = decode_text(bytes, encoding).map_err(|error| Error::file(shown, io::Error::other(error)))?;
+    write(context, name, |doc| doc.set_text(text))
+}
+
+pub fn loro_bytes(context: &Context, bytes: &[u8]) -> Outcome {
+    if context.json {
+        return output::json(&json!({"loro": data_encoding::BASE64.encode(bytes)}));
+    }
+    if output::is_terminal() {
+        return Err(Failure::Command(
+            "output",
+            "Loro bytes are not for a terminal; send them to a file or a pipe".into(),
+        ));
+    }
+    output::bytes(bytes)
+}
+
+pub fn cat(context: &Context, name: &DocName, loro: bool) -> Outcome {
+    let doc = context.space()?.doc(name)?;
+    if loro {
+        return loro_bytes(context, &doc.export_loro(None).wait()?);
+    }
+    if !context.json {
+        return output::text(&doc.text().wait()?);
+    }
+    let version = doc.version().wait()?;
+    output::json(&json!({"doc": name, "text": doc.at(version.clone()).text().wait()?, "version": version}))
+}
+
+pub fn get(context: &Context, name: &DocName, path: &str) -> Outcome {
+    output::line(context.space()?.doc(name)?.value(path).wait()?)
+}
+
+pub fn ls(context: &Context, prefix: &str, deleted: bool) -> Outcome {
+    let space = context.space()?;
+    let mut pages = space.pages(prefix, ListOptions::default().deleted(deleted));
+    if context.json {
+        return output::json(&pages.collect::<Result<Vec<_>, _>>()?.concat());
+    }
+    pages.try_for_each(|page| output::lines(page?.iter().map(output::inline)))
+}

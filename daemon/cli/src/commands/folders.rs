@@ -1,0 +1,62 @@
+//! `import` and `export`.
+
+use std::path::Path;
+
+use parrotlet::{FileProblem, TextEncoding};
+
+use super::Context;
+use crate::{
+    output::{self, Failure, Outcome, count, inline},
+    progress::Bar,
+};
+
+/// A closed pipe must not hide that some were left out.
+fn conclude(printed: Outcome, failed: &[FileProblem], noun: &str, verb: &str) -> Outcome {
+    failed
+        .iter()
+        .for_each(|problem| output::hint(format_args!("{}: {}", inline(&problem.name), problem.reason)));
+    match failed.len() as u64 {
+        0 => printed,
+        number => Err(Failure::Command("incomplete", format!("{} could not be {verb}", count(number, noun)))),
+    }
+}
+
+pub fn import(context: &Context, folder: &Path, encoding: Option<TextEncoding>) -> Outcome {
+    let mut bar = Bar::new("Importing");
+    let report = context.space()?.import_folder(folder, encoding, move |progress| bar.show(progress))?;
+    let skipped = [
+        (report.skipped.binary, "binary file"),
+        (report.skipped.hidden_folders, "hidden folder"),
+        (report.skipped.litter, "file manager's file"),
+        (report.skipped.symlinks, "symbolic link"),
+        (report.skipped.special, "special file"),
+    ];
+    let skipped: Vec<_> =
+        skipped.into_iter().filter(|kind| kind.0 > 0).map(|(number, noun)| count(number, noun)).collect();
+    let mut summary =
+        format!("Imported {}; {} unchanged.", count(report.imported, "document"), report.unchanged);
+    if !skipped.is_empty() {
+        summary += &format!(" Skipped {}.", skipped.join(", "));
+    }
+    let printed = if context.json { output::json(&report) } else { output::line(summary) };
+    conclude(printed, &report.failed, "file", "imported")
+}
+
+pub fn export(context: &Context, folder: &Path) -> Outcome {
+    let mut bar = Bar::new("Exporting");
+    let report = context.space()?.export_folder(folder, move |progress| bar.show(progress))?;
+    for renamed in &report.renamed {
+        output::hint(format_args!(
+            "{}: written as {}, since {}",
+            inline(&renamed.doc),
+            inline(&renamed.file),
+            renamed.reason
+        ));
+    }
+    let mut summary = format!("Exported {}.", count(report.exported, "document"));
+    if report.without_text > 0 {
+        summary += &format!(" Skipped {} with no text; `parrotlet get` shows those.", report.without_text);
+    }
+    let printed = if context.json { output::json(&report) } else { output::line(summary) };
+    conclude(printed, &report.failed, "document", "exported")
+}

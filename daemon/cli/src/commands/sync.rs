@@ -1,0 +1,58 @@
+//! `sync`.
+
+use std::time::Duration;
+
+use parrotlet::{DeviceId, Space, SyncOptions};
+use serde_json::json;
+
+use super::Context;
+use crate::{
+    output::{self, Outcome, inline},
+    progress::Bar,
+    signals::Signals,
+};
+
+/// Waits for sync, with a bar while documents are coming in.
+pub async fn with_progress(space: &Space, options: SyncOptions) -> parrotlet::Result<Vec<DeviceId>> {
+    let (synced, mut states, mut bar) =
+        (space.wait_synced(options), space.watch_sync(), Bar::new("Receiving"));
+    let show = async {
+        while let Ok(state) = states.recv().await {
+            state.progress.into_iter().for_each(|progress| bar.show(progress));
+        }
+        std::future::pending().await
+    };
+    tokio::select! {
+        synced = synced => synced,
+        never = show => never,
+    }
+}
+
+pub fn sync(context: &Context, timeout: Duration) -> Outcome {
+    let (space, mut signals) = (context.space()?, Signals::catch()?);
+    let reached = signals.finish(with_progress(&space, timeout.into()))?;
+    let state = space.sync_state().wait()?;
+    let (reached, absent): (Vec<_>, Vec<_>) = state.peers.iter().partition(|peer| reached.contains(&peer.id));
+    if context.json {
+        let devices = |peers: &[&parrotlet::PeerStatus]| {
+            peers.iter().map(|peer| json!({"id": peer.id, "name": peer.name})).collect::<Vec<_>>()
+        };
+        return output::json(
+            &json!({"space": space.name(), "reached": devices(&reached), "absent": devices(&absent), "pending": state.pending}),
+        );
+    }
+    let names = |peers: &[&parrotlet::PeerStatus]| {
+        peers.iter().map(|peer| inline(&peer.name)).collect::<Vec<_>>().join(", ")
+    };
+    output::line(format_args!("Synced with {}.", names(&reached)))?;
+    if !absent.is_empty() {
+        output::hint(format_args!("Not reached: {}.", names(&absent)));
+    }
+    if state.failed > 0 {
+        output::hint(format_args!(
+            "{} failed; see `parrotlet queue`.",
+            output::count(state.failed, "operation")
+        ));
+    }
+    Ok(())
+}
