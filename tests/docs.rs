@@ -1,0 +1,2 @@
+//! Runs the Rust examples of the manual, as documentation tests.
+#![cfg_attr(doctest, doc = include_str!("../docs/documents.md"))]

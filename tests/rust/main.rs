@@ -1,0 +1,16 @@
+//! Tests that cross crates, in one binary so that they link once.
+
+mod api;
+mod base;
+mod convergence;
+mod data;
+mod durability;
+mod edits;
+mod host_blobs;
+mod lifecycle;
+mod nodes;
+mod protocol;
+mod traces;
+mod vectors;
+mod watching;
+mod world;

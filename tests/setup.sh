@@ -1,0 +1,36 @@
+# shellcheck shell=bash
+# Sourced, from the top of the clone, by the scripts that need the test tools. Installs what is missing.
+
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/parrotlet
+tools=$cache/tools
+
+# Takes pairs of a command and its Debian package.
+want_commands() {
+    local missing=()
+    while [ $# -gt 0 ]; do
+        command -v "$1" >/dev/null || missing+=("$2")
+        shift 2
+    done
+    if [ ${#missing[@]} -eq 0 ]; then
+        return
+    elif [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+        apt-get update -qq && apt-get install -qq --yes --no-install-recommends "${missing[@]}"
+    else
+        echo "Missing: ${missing[*]}. What needs them is skipped or fails; on Debian: sudo apt-get install ${missing[*]}" >&2
+    fi
+}
+
+PATH=$PATH:/usr/sbin:/sbin
+want_commands cc build-essential python3 python3 ip iproute2 nsenter util-linux strace strace
+if ! cmp -s tests/requirements.txt "$tools/installed" || ! "$tools/bin/python" -c '' 2>/dev/null; then
+    python3 -c 'import ensurepip' 2>/dev/null || want_commands no-such-command python3-venv
+    python3 -m venv --clear "$tools"
+    "$tools/bin/pip" install --quiet --requirement tests/requirements.txt
+    cp tests/requirements.txt "$tools/installed"
+fi
+export PATH=$tools/bin:$PATH PYTHONDONTWRITEBYTECODE=1
+
+if [ -z "${PARROTLET_DATA:-}" ] && [ -f ../shared/data/notes.jsonl.gz ]; then
+    PARROTLET_DATA=$(cd ../shared/data && pwd)
+    export PARROTLET_DATA
+fi
