@@ -67,11 +67,14 @@ def link_bytes() -> int:
 
 
 def wait_until_quiet(*peers: Peer) -> None:
-    """Returns after a second with under 1 kB on the link and under 0.1 s of processor time."""
+    """Returns after a second with under 0.05 s of processor time, and under 20 kB on the link.
+
+    That leaves room for dialling a peer that is not listening yet.
+    """
     os.sync()
     for _ in range(PATIENCE_S):
         sent, busy = link_bytes(), sum(peer.cpu_s() for peer in peers)
         time.sleep(1)
-        if link_bytes() - sent < 1000 and sum(peer.cpu_s() for peer in peers) - busy < 0.1:
+        if link_bytes() - sent < 20_000 and sum(peer.cpu_s() for peer in peers) - busy < 0.05:
             return
     raise TimeoutError("the peers never fell quiet")

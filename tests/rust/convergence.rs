@@ -71,7 +71,7 @@ fn edit(device: &mut Device, doc: &str, random: &Seeded, views: &mut Vec<(Value,
 }
 
 /// What a subscriber does with a change.
-fn apply(value: &mut Value, change: &Change) {
+fn apply(value: &mut Value, change: &Change, unit: TextUnit) {
     let mut place = value;
     for (index, segment) in change.path.0.iter().enumerate() {
         if *place == Value::Null {
@@ -102,10 +102,19 @@ fn apply(value: &mut Value, change: &Change) {
         }
         ChangeKind::Text(steps) => {
             let (mut old, mut new) = (place.as_str().unwrap_or_default().chars(), String::new());
+            let mut take = |mut count: u64| {
+                let mut taken = String::new();
+                while count > 0 {
+                    let c = old.next().unwrap();
+                    count -= if unit == TextUnit::Utf16 { c.len_utf16() as u64 } else { 1 };
+                    taken.push(c);
+                }
+                taken
+            };
             steps.iter().for_each(|step| match step {
-                TextStep::Retain { count, .. } => new.extend(old.by_ref().take(*count as usize)),
-                TextStep::Insert { text, .. } => new.push_str(text),
-                TextStep::Delete { count } => old.by_ref().take(*count as usize).for_each(drop),
+                TextStep::Retain { count, .. } => new += &take(*count),
+                TextStep::Insert { text, .. } => new += text,
+                TextStep::Delete { count } => drop(take(*count)),
             });
             new.extend(old);
             *place = new.into();
@@ -194,15 +203,18 @@ proptest! {
     #[test]
     fn applying_the_changes_of_each_event_reproduces_the_value(seed in 0..1u64 << 32) {
         let (mut world, random, mut views) = (World::seeded(2, seed), Seeded::new(seed), Vec::new());
-        world[0].replica().watch(|_| true);
-        let mut followed = Value::Null;
+        world[0].replica().watch(|_| Some(TextUnit::Utf16));
+        let mut followers = [(TextUnit::Scalar, Value::Null), (TextUnit::Utf16, Value::Null)];
         for _ in 0..80 {
             match random.below(7) {
                 0 => world.meet(0, 1),
                 turn => edit(&mut world[turn % 2], "d", &random, &mut views, false),
             }
-            world[0].log.drain(..).flat_map(|made| made.changes).for_each(|change| apply(&mut followed, &change));
-            prop_assert_eq!(without_empty_roots(followed.clone()), without_empty_roots(world[0].read("d", "").unwrap_or_default()));
+            let log = std::mem::take(&mut world[0].log);
+            for (unit, followed) in &mut followers {
+                log.iter().flat_map(|made| made.changes.counted_in(*unit)).for_each(|change| apply(followed, change, *unit));
+                prop_assert_eq!(without_empty_roots(followed.clone()), without_empty_roots(world[0].read("d", "").unwrap_or_default()));
+            }
         }
     }
 }

@@ -10,6 +10,7 @@ fn set_text(text: &str) -> Action {
     Action::Edit {
         operations: vec![Operation::SetText { path: "text".into(), text: text.into() }],
         base: None,
+        unit: Default::default(),
     }
 }
 
@@ -54,10 +55,20 @@ fn a_refused_write_does_not_harm_the_others_in_its_group() {
     let splice = |position| Operation::Splice { path: "text".into(), position, delete: 0, text: "x".into() };
     assert!(
         device
-            .stage("a", Action::Edit { operations: vec![splice(0), splice(99)], base: None }, None)
+            .stage(
+                "a",
+                Action::Edit {
+                    operations: vec![splice(0), splice(99)],
+                    base: None,
+                    unit: Default::default()
+                },
+                None
+            )
             .is_err()
     );
-    device.stage("a", Action::Edit { operations: vec![splice(3)], base: None }, None).unwrap();
+    device
+        .stage("a", Action::Edit { operations: vec![splice(3)], base: None, unit: Default::default() }, None)
+        .unwrap();
     device.commit().unwrap();
     assert_eq!((device.text("a").as_str(), device.replica().tx()), ("onex", 1));
 }

@@ -104,7 +104,7 @@ fn reading_creates_no_root_and_an_empty_root_is_on_every_device() {
     });
     assert!(matches!(world[0].read("d", "missing/x"), Err(Error::NoSuchPath { .. })));
     assert!(world[0].reader().text(&name("d"), &"text".into(), None).is_err());
-    assert!(world[0].reader().cursor(&name("d"), &"other".into(), 0, None).is_err());
+    assert!(world[0].reader().cursor(&name("d"), &"other".into(), 0, TextUnit::Scalar, None).is_err());
     world.meet(0, 1);
     world.assert_in_sync();
     assert_eq!(world[1].json("d"), r#"{"count":0,"list":[],"map":{},"words":""}"#);
@@ -296,17 +296,19 @@ fn a_cursor_stays_with_its_character_or_item_on_every_device() {
         tx.splice("text", 0, 0, "a😀cd");
         tx.set("m/list", json(r#"["x", "x", "y"]"#));
     });
-    let cursor =
-        |path: &str, at| world[0].reader().cursor(&name("d"), &path.into(), at, None).unwrap().to_string();
+    let cursor = |path: &str, at| {
+        world[0].reader().cursor(&name("d"), &path.into(), at, TextUnit::Scalar, None).unwrap().to_string()
+    };
     let cursors =
         [cursor("text", 2), cursor("text", 3), cursor("text", 4), cursor("m/list", 1), cursor("m/list", 2)];
     assert!(matches!(
-        world[0].reader().cursor(&name("d"), &"text".into(), 5, None),
+        world[0].reader().cursor(&name("d"), &"text".into(), 5, TextUnit::Scalar, None),
         Err(Error::OutOfRange { .. })
     ));
     let locate = |device: &Device| {
-        let find =
-            |cursor: &String| device.reader().locate(&name("d"), &cursor.parse().unwrap(), None).unwrap();
+        let find = |cursor: &String| {
+            device.reader().locate(&name("d"), &cursor.parse().unwrap(), TextUnit::Scalar, None).unwrap()
+        };
         cursors
             .iter()
             .map(find)

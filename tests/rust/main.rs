@@ -9,6 +9,7 @@ mod edits;
 mod host_blobs;
 mod lifecycle;
 mod nodes;
+mod phones;
 mod protocol;
 mod traces;
 mod vectors;

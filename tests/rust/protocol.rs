@@ -333,7 +333,7 @@ fn a_member_that_breaks_the_protocol_loses_its_link_and_clears_nothing() {
         let (hub, replica) = world[0].both();
         let result =
             messages.into_iter().try_for_each(|message| hub.handle(replica, link, message, Duration::ZERO));
-        assert!(matches!(result, Err(Error::Protocol { .. })));
+        assert!(matches!(result, Err(Error::BrokenProtocol { .. })));
         world[0].commit().unwrap();
         assert_eq!(world[0].stats().pending, 1);
     }

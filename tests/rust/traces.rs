@@ -85,7 +85,11 @@ fn two_people_typing_at_once() {
         }
         received[agent] = needed;
         let receipt = world[agent]
-            .stage("trace", Action::Edit { operations: txn.operations(), base: None }, None)
+            .stage(
+                "trace",
+                Action::Edit { operations: txn.operations(), base: None, unit: Default::default() },
+                None,
+            )
             .unwrap();
         world[agent].commit().unwrap();
         made[agent]

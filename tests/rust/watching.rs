@@ -89,7 +89,8 @@ fn a_subscriber_that_falls_behind_is_told_and_resumes_from_the_present() {
     let mut slow = doc.watch(WatchOptions::default().backlog(10)).wait().unwrap();
     let mut patient = doc.watch(WatchOptions::default()).wait().unwrap();
     let write = |count| {
-        (0..count).map(|_| doc.edit(|tx| tx.increment("n", 1)).wait().unwrap().version).last().unwrap()
+        (0..count).for_each(|_| drop(doc.edit(|tx| tx.increment("n", 1)).wait().unwrap()));
+        doc.version().wait().unwrap()
     };
     write(1000);
     assert_eq!(soon(slow.recv()), Ok(Event::Lagged { missed: 1000 }));

@@ -88,6 +88,7 @@ pub struct Device {
     identity: Identity,
     pub env: Arc<Seeded>,
     pub limits: CacheLimits,
+    pub unit: TextUnit,
     pub notes: Arc<Mutex<Notes>>,
     replica: Option<Replica>,
     pub hub: Hub,
@@ -108,9 +109,18 @@ impl Device {
         let env = Arc::new(Seeded::new(seed));
         let key = Arc::new(DeviceKey::from_seed((&*env as &dyn Environment).random()).unwrap());
         let identity = Identity { key, device: "device".parse().unwrap(), space: "space".parse().unwrap() };
-        let (limits, notes, hub, log) = Default::default();
-        let mut device =
-            Self { folder: TempDir::new().unwrap(), identity, env, limits, notes, replica: None, hub, log };
+        let (limits, unit, notes, hub, log) = Default::default();
+        let mut device = Self {
+            folder: TempDir::new().unwrap(),
+            identity,
+            env,
+            limits,
+            unit,
+            notes,
+            replica: None,
+            hub,
+            log,
+        };
         device.open().unwrap();
         device
     }
@@ -185,7 +195,11 @@ impl Device {
     pub fn try_edit(&mut self, doc: &str, build: impl FnOnce(&mut Transaction)) -> Result<Receipt> {
         let mut tx = Transaction::default();
         build(&mut tx);
-        let receipt = self.stage(doc, Action::Edit { operations: tx.operations, base: tx.base }, tx.tx_id);
+        let receipt = self.stage(
+            doc,
+            Action::Edit { operations: tx.operations, base: tx.base, unit: self.unit },
+            tx.tx_id,
+        );
         self.commit().and(receipt)
     }
 
@@ -202,7 +216,12 @@ impl Device {
         for index in 0..count {
             let operations =
                 vec![Operation::SetText { path: "text".into(), text: format!("{text} {index}") }];
-            self.stage(&format!("note-{index}"), Action::Edit { operations, base: None }, None).unwrap();
+            self.stage(
+                &format!("note-{index}"),
+                Action::Edit { operations, base: None, unit: self.unit },
+                None,
+            )
+            .unwrap();
         }
         self.commit().unwrap();
     }

@@ -10,7 +10,7 @@ use std::{
 use parrotlet_replica::CacheLimits;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use crate::{DeviceName, Error, Options, PeerAddress, Result, decode_text};
+use crate::{DeviceName, Error, Options, PeerAddress, Result, TextUnit, decode_text};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -81,6 +81,8 @@ pub(crate) struct Settings {
     pub network: NetworkSettings,
     pub cache: CacheLimits,
     pub witness_dir: Option<PathBuf>,
+    pub key: Option<[u8; 32]>,
+    pub unit: TextUnit,
 }
 
 impl Settings {
@@ -90,7 +92,7 @@ impl Settings {
         let file_idle =
             file.cache_idle_seconds.map(|seconds| (seconds > 0).then(|| Duration::from_secs(seconds)));
         Ok(Self {
-            name: file.name.map_or_else(|| host.or_else(|_| "device".parse()), Ok)?,
+            name: options.name.or(file.name).map_or_else(|| host.or_else(|_| "device".parse()), Ok)?,
             online: options.online,
             daemon: options.daemon,
             read_only: options.read_only,
@@ -107,6 +109,8 @@ impl Settings {
                 idle: options.cache_idle.or(file_idle).unwrap_or(cache.idle),
             },
             witness_dir: options.witness_dir,
+            key: options.key,
+            unit: options.unit,
         })
     }
 }

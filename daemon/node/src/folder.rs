@@ -9,9 +9,21 @@ use std::{
 
 use parrotlet_replica::DeviceKey;
 
-use crate::{Error, Hash, Result, SpaceName, system};
+use crate::{DeviceId, Error, Hash, Result, SpaceName, system};
 
 const STICKY: u32 = 0o1000;
+const KEY_FILE: &str = "device.key";
+const ID_FILE: &str = "device.id";
+
+/// Held until dropped.
+pub(crate) struct Lock(File);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing alone would leave it held by any process that has forked from this one.
+        let _ = self.0.unlock();
+    }
+}
 
 pub(crate) struct Folder {
     path: PathBuf,
@@ -102,49 +114,63 @@ impl Folder {
             .map_err(|error| Error::file(file, error))
     }
 
-    /// Reads the device key, or makes one. Only the folder's owner may call this.
-    pub fn key(&self) -> Result<DeviceKey> {
-        let path = self.path.join("device.key");
-        let problem = |detail: &str| Error::File { path: path.display().to_string(), detail: detail.into() };
-        match fs::read(&path) {
+    fn read_hex(&self, name: &str) -> Result<Option<Hash>> {
+        let path = self.path.join(name);
+        match fs::read(&path).and_then(|bytes| restrict(&path).map(|()| bytes)) {
             Ok(bytes) => {
-                restrict(&path).map_err(|error| Error::file(&path, error))?;
-                let seed = String::from_utf8_lossy(&bytes).trim().parse::<Hash>();
-                DeviceKey::from_seed(
-                    seed.map_err(|_| problem("the device key is damaged; restore it from a backup"))?.0,
-                )
+                let damaged =
+                    |_| Error::file(&path, io::Error::other("it is damaged; restore it from a backup"));
+                String::from_utf8_lossy(&bytes).trim().parse().map(Some).map_err(damaged)
             }
-            Err(error) if error.kind() != ErrorKind::NotFound => Err(Error::file(&path, error)),
-            Err(_) if !self.space_files()?.is_empty() => Err(problem(
-                "the device key is missing, and this folder's spaces need it; restore it from a backup",
-            )),
-            Err(_) => {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(Error::file(&path, error)),
+        }
+    }
+
+    /// The host's key, the stored one or a new one. Only the folder's owner may call this.
+    ///
+    /// Of a host's key only the public half is stored, to notice when another is given.
+    pub fn key(&self, supplied: Option<[u8; 32]>) -> Result<DeviceKey> {
+        let refuse = |detail: &str| Err(Error::invalid("device key", format!("{detail} ({:?})", self.path)));
+        let stored = self.read_hex(KEY_FILE)?.map(|seed| DeviceKey::from_seed(seed.0)).transpose()?;
+        let known = self.read_hex(ID_FILE)?.map(|id| DeviceId(id.0)).or(stored.as_ref().map(DeviceKey::id));
+        match (supplied.map(DeviceKey::from_seed).transpose()?.or(stored), known) {
+            (Some(key), Some(known)) if key.id() == known => Ok(key),
+            (Some(_), Some(_)) => refuse("it is not the one that this data folder was made with"),
+            (None, Some(_)) => refuse("the app that made this data folder keeps the key, and must supply it"),
+            _ if !self.space_files()?.is_empty() => {
+                refuse("the device key is missing, and the spaces need it; restore device.key from a backup")
+            }
+            (Some(key), None) => {
+                replace_file(&self.path.join(ID_FILE), format!("{}\n", key.id()).as_bytes()).map(|()| key)
+            }
+            (None, None) => {
                 let seed = Hash(system::random());
-                replace_file(&path, format!("{seed}\n").as_bytes())?;
+                replace_file(&self.path.join(KEY_FILE), format!("{seed}\n").as_bytes())?;
                 DeviceKey::from_seed(seed.0)
             }
         }
     }
 
-    fn try_lock(&self, name: &str, lock: fn(&File) -> Result<(), TryLockError>) -> Result<Option<File>> {
+    fn try_lock(&self, name: &str, lock: fn(&File) -> Result<(), TryLockError>) -> Result<Option<Lock>> {
         let path = self.path.join(name);
         let file = private_file().open(&path).map_err(|error| Error::file(&path, error))?;
         match lock(&file) {
-            Ok(()) => Ok(Some(file)),
+            Ok(()) => Ok(Some(Lock(file))),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(error)) => Err(Error::file(&path, error)),
         }
     }
 
     /// The lock that makes its holder the folder's owner.
-    pub fn try_own(&self) -> Result<Option<File>> {
+    pub fn try_own(&self) -> Result<Option<Lock>> {
         self.try_lock("owner.lock", File::try_lock)
     }
 
     /// The lock that a daemon holds from before it is the owner until it ends.
-    pub fn try_be_daemon(&self) -> Result<Option<File>> {
+    pub fn try_be_daemon(&self) -> Result<Option<Lock>> {
         let lock = self.try_lock("daemon.lock", File::try_lock)?;
-        if let Some(file) = &lock {
+        if let Some(Lock(file)) = &lock {
             // The number only improves another daemon's error message.
             let _ = file.write_all_at(format!("{:<10}\n", std::process::id()).as_bytes(), 0);
         }

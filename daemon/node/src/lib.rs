@@ -36,17 +36,17 @@ mod witness;
 pub use parrotlet_replica::{
     Change, ChangeKind, Cursor, DeviceId, DeviceName, DocName, DocStats, Error, Expand, Hash, ListStep,
     Location, Member, Operation, Path, Presence, QueuedOp, Receipt, Result, Role, Segment, SpaceId,
-    SpaceName, SpaceStats, TextRun, TextStep, TxId, Value, Version, limits,
+    SpaceName, SpaceStats, TextRun, TextStep, TextUnit, TxId, Value, Version, limits,
 };
 
 pub use self::{
     api::{
         DocEvent, Document, Event, EventKind, Invitation, JoinOptions, Joined, ListOptions, Node, Space,
-        SyncOptions, SyncWatch, Transaction, Watch, WatchOptions,
+        SyncOptions, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
     call::Call,
     files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped, TextEncoding, decode_text},
-    net::{Code, DEFAULT_PORT, PeerAddress},
+    net::{Advertisement, Code, DEFAULT_PORT, PeerAddress},
     options::Options,
     status::{Device, PeerStatus, Problem, Progress, SpaceStatus, Status, SyncState},
 };

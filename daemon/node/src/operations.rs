@@ -4,6 +4,7 @@
 //! again to the next if that one leaves, so each must be harmless to repeat.
 
 use std::{
+    collections::BTreeMap,
     net::SocketAddr,
     sync::{Arc, Mutex},
     time::Duration,
@@ -14,9 +15,9 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    Code, Cursor, Device, DeviceId, DocName, DocStats, Error, Invitation, JoinOptions, Joined, Location,
-    Member, Path, Presence, QueuedOp, Receipt, Result, Role, SpaceName, SpaceStats, Status, SyncOptions,
-    SyncState, TextRun, Value, Version,
+    Advertisement, Code, Cursor, Device, DeviceId, DocName, DocStats, Error, Invitation, JoinOptions, Joined,
+    Location, Member, Path, PeerAddress, Presence, QueuedOp, Receipt, Result, Role, SpaceName, SpaceStats,
+    Status, SyncOptions, SyncState, TextRun, TextUnit, Value, Version,
     call::{Cancelled, Reply},
     config::NetworkSettings,
     owner::{Filter, Owner, Page, Position},
@@ -30,6 +31,8 @@ pub(crate) enum Kind {
     /// A write that waits on others, and so is cancelled when its caller loses interest.
     SlowWrite,
     Wait,
+    /// A wait for news, which outlasts a suspension.
+    Watch,
 }
 
 pub(crate) trait Op: Serialize + DeserializeOwned + Send + Sync + 'static {
@@ -102,12 +105,12 @@ operations! {
         = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.text(&op.of.doc, &op.path, op.of.at.as_ref()));
     Read "delta" ReadDelta { of: Target, path: Path } -> (Vec<TextRun>, Version)
         = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.runs(&op.of.doc, &op.path, op.of.at.as_ref()));
-    Read "cursor" MakeCursor { of: Target, path: Path, position: u64 } -> Cursor
+    Read "cursor" MakeCursor { of: Target, path: Path, position: u64, unit: TextUnit } -> Cursor
         = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| {
-            reader.cursor(&op.of.doc, &op.path, op.position, op.of.at.as_ref())
+            reader.cursor(&op.of.doc, &op.path, op.position, op.unit, op.of.at.as_ref())
         });
-    Read "locate" Locate { of: Target, cursor: Cursor } -> Option<Location>
-        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.locate(&op.of.doc, &op.cursor, op.of.at.as_ref()));
+    Read "locate" Locate { of: Target, cursor: Cursor, unit: TextUnit } -> Option<Location>
+        = |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.locate(&op.of.doc, &op.cursor, op.unit, op.of.at.as_ref()));
     Read "export_loro" ExportLoro { of: Target, since: Option<ByteBuf> } -> ByteBuf
         = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| {
             reader.export(&op.of.doc, op.since.as_ref().map(|since| &since[..]), op.of.at.as_ref()).map(ByteBuf::from)
@@ -147,17 +150,25 @@ operations! {
         = |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.discard(op.op));
 
     // A subscription lasts for as long as its operation, which is never answered.
-    Wait "subscribe" Subscribe { space: SpaceName, id: u64, filter: Filter, position: Mutex<Position> } -> ()
+    Watch "subscribe" Subscribe { space: SpaceName, id: u64, filter: Filter, position: Mutex<Position> } -> ()
         = |op, owner, reply| owner.space(&op.space).subscribe(op.id, op.filter.clone(), &op.position, reply);
-    Wait "next_events" NextEvents { space: SpaceName, id: u64, wait: bool } -> Page
+    Watch "next_events" NextEvents { space: SpaceName, id: u64, wait: bool } -> Page
         = |op, owner, reply| owner.space(&op.space).next_events(op.id, op.wait, reply);
-    Wait "sync_state" NextSyncState { space: SpaceName, unless: Option<SyncState> } -> SyncState
+    Read "sync_state" ReadSyncState { space: SpaceName } -> SyncState
+        = |op, owner, reply| owner.space(&op.space).sync_state(None, reply);
+    Watch "next_sync_state" NextSyncState { space: SpaceName, unless: Option<SyncState> } -> SyncState
         = |op, owner, reply| owner.space(&op.space).sync_state(op.unless.clone(), reply);
 
     Wait "listen" Listen { network: NetworkSettings } -> Vec<SocketAddr>
         = |op, owner, reply| owner.spawn(reply, owner.clone().listen(op));
-    Wait "stay_online" StayOnline { network: NetworkSettings } -> ()
+    Watch "stay_online" StayOnline { network: NetworkSettings } -> ()
         = |op, owner, reply| owner.spawn(reply, owner.clone().stay_online(op));
+    Wait "network_changed" NetworkChanged {} -> ()
+        = |_, owner, reply| owner.network_changed(reply);
+    Watch "advertisement" NextAdvertisement { unless: Option<Advertisement>, network: NetworkSettings } -> Advertisement
+        = |op, owner, reply| owner.spawn(reply, owner.clone().advertisement(op));
+    Wait "report_peer" ReportPeer { name: String, txt: BTreeMap<String, String>, addresses: Vec<PeerAddress> } -> ()
+        = |op, owner, reply| owner.spawn(reply, owner.clone().report_peer(op));
     Wait "await_daemon" AwaitDaemon {} -> ()
         = |_, owner, reply| owner.spawn(reply, owner.clone().await_daemon());
     Wait "sync" WaitSynced { space: SpaceName, options: SyncOptions, network: NetworkSettings } -> Vec<DeviceId>

@@ -2,13 +2,13 @@
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
-use crate::{Error, Node, PeerAddress, Result};
+use crate::{DeviceName, Error, Node, PeerAddress, Result, TextUnit};
 
 /// Whatever is not set here comes from `config.toml` in the data folder, or else is the default.
 ///
 /// Where another process owns the folder, its cache and its open network stay as they are, except
 /// that it also dials the [`peer`](Self::peer)s given here.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use]
 pub struct Options {
     pub(crate) dir: PathBuf,
@@ -24,6 +24,9 @@ pub struct Options {
     pub(crate) cache_bytes: Option<u64>,
     pub(crate) cache_idle: Option<Option<Duration>>,
     pub(crate) witness_dir: Option<PathBuf>,
+    pub(crate) name: Option<DeviceName>,
+    pub(crate) key: Option<[u8; 32]>,
+    pub(crate) unit: TextUnit,
 }
 
 impl Options {
@@ -43,6 +46,9 @@ impl Options {
             cache_bytes: None,
             cache_idle: None,
             witness_dir: None,
+            name: None,
+            key: None,
+            unit: TextUnit::Scalar,
         }
     }
 
@@ -114,6 +120,22 @@ impl Options {
     /// Loro writer id from run to run. On Linux the default is in `/dev/shm`; elsewhere there is none.
     pub fn witness_dir(self, dir: impl Into<PathBuf>) -> Self {
         Self { witness_dir: Some(dir.into()), ..self }
+    }
+
+    /// What other members will call this device. By default the host name.
+    pub fn device_name(self, name: DeviceName) -> Self {
+        Self { name: Some(name), ..self }
+    }
+
+    /// 32 random bytes that the host keeps, as in a keychain, instead of a key file in the folder.
+    /// The same must be given each time.
+    pub fn device_key(self, seed: [u8; 32]) -> Self {
+        Self { key: Some(seed), ..self }
+    }
+
+    /// What text positions count in this node's edits, cursors and events: Unicode scalars by default.
+    pub fn text_unit(self, unit: TextUnit) -> Self {
+        Self { unit, ..self }
     }
 
     /// Becomes the folder's owner if it has none, and otherwise attaches to the owner. This blocks.

@@ -22,6 +22,8 @@ pub(crate) enum Home {
     Moving,
     Embedded(Arc<Owner>),
     Attached(Client),
+    /// Watches wait, and all else fails.
+    Suspended,
     Closed(Error),
 }
 
@@ -102,14 +104,16 @@ impl Router {
 
     fn send(self: &Arc<Self>, home: &Home, id: u64) {
         let (interest, cancelled) = oneshot::channel();
-        let Some(op) = lock(&self.unanswered).get_mut(&id).map(|entry| {
+        let Some((op, kind)) = lock(&self.unanswered).get_mut(&id).map(|entry| {
             entry.interest = Some(interest);
-            entry.op.clone()
+            (entry.op.clone(), entry.kind)
         }) else {
             return;
         };
         match home {
             Home::Moving => {}
+            Home::Suspended if kind == Kind::Watch => {}
+            Home::Suspended => self.answer(id, Err(Error::Suspended)),
             Home::Embedded(owner) => op.embed(owner, cancelled, Arc::downgrade(self), id),
             Home::Attached(client) => {
                 if let Err(error) = op.encode().and_then(|(name, body)| client.request(id, name, &body)) {
@@ -122,10 +126,29 @@ impl Router {
 
     /// Sends all that is unanswered to the new home, in order.
     pub fn move_to(self: &Arc<Self>, new_home: Home) {
-        let (home, _) = &mut *lock(&self.home);
+        self.send_all(&mut lock(&self.home).0, new_home);
+    }
+
+    fn send_all(self: &Arc<Self>, home: &mut Home, new_home: Home) {
         *home = new_home;
         let ids: Vec<u64> = lock(&self.unanswered).keys().copied().collect();
         ids.into_iter().for_each(|id| self.send(home, id));
+    }
+
+    /// Moves to `Suspended` if `is_suspended` still says so. That is asked under the lock that
+    /// `wake` takes, so that no call after a resume is refused.
+    pub fn suspend(self: &Arc<Self>, is_suspended: impl FnOnce() -> bool) {
+        let (home, _) = &mut *lock(&self.home);
+        if is_suspended() {
+            self.send_all(home, Home::Suspended);
+        }
+    }
+
+    pub fn wake(&self) {
+        let (home, _) = &mut *lock(&self.home);
+        if matches!(home, Home::Suspended) || matches!(home, Home::Closed(error) if *error != Error::Closed) {
+            *home = Home::Moving;
+        }
     }
 
     pub fn answer(&self, id: u64, result: Result<&[u8]>) {

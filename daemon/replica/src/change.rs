@@ -4,7 +4,23 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Path, Value};
+use crate::{Path, TextUnit, Value};
+
+/// One commit's changes to a document, in each unit that somebody watches it in.
+#[derive(Default)]
+pub struct Changes {
+    pub(crate) scalar: Vec<Change>,
+    pub(crate) utf16: Vec<Change>,
+}
+
+impl Changes {
+    pub fn counted_in(&self, unit: TextUnit) -> &[Change] {
+        match unit {
+            TextUnit::Scalar => &self.scalar,
+            TextUnit::Utf16 => &self.utf16,
+        }
+    }
+}
 
 /// A change at one path. Applying an event's changes in order turns the old value into the new.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,7 +57,7 @@ pub enum ListStep {
     Delete(u64),
 }
 
-/// One step along a text, from its start, counted in Unicode scalars.
+/// One step along a text, from its start.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum TextStep {

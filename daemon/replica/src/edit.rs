@@ -6,7 +6,18 @@ use serde::{Deserialize, Serialize};
 
 use crate::{DocName, Environment, Error, Path, Result, Value, Version, limits};
 
-/// One edit. Text positions count Unicode scalars. Missing parents are created as maps.
+/// What positions and lengths in a text count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TextUnit {
+    /// Unicode scalars, as Rust's `chars` and Python's strings do.
+    #[default]
+    Scalar,
+    /// UTF-16 code units, as Kotlin's strings and `NSString` do. A position inside a character is an error.
+    Utf16,
+}
+
+/// One edit. Missing parents are created as maps.
 ///
 /// A tree node is named by its id, or as `new:N` for the Nth node that this transaction created,
 /// counted from 0. A path through a node leads to the node's data, a map.
@@ -209,6 +220,8 @@ pub enum Action {
     Edit {
         operations: Vec<Operation>,
         base: Option<Version>,
+        #[serde(default)]
+        unit: TextUnit,
     },
     /// An update or a snapshot from a host's own `LoroDoc`.
     Import {

@@ -88,7 +88,7 @@ pub enum Error {
     #[error("network: {detail}")]
     Network { detail: String },
     #[error("the other side broke the protocol: {detail}")]
-    Protocol { detail: String },
+    BrokenProtocol { detail: String },
 
     #[error(
         "{path:?} was written by a newer Parrotlet (format {found}; this one reads up to {supported}); upgrade"
@@ -108,6 +108,12 @@ pub enum Error {
     AlreadyRunning { dir: String, pid: u32 },
     #[error("the process that owns this data folder does not know {what}; restart it with this version")]
     Unsupported { what: String },
+    #[error("the node is suspended; resume it first")]
+    Suspended,
+    #[error("this node was opened before the process forked, and works only in the parent; open a new one")]
+    Forked,
+    #[error("the call was cancelled")]
+    Cancelled,
     #[error("the node is closed")]
     Closed,
     #[error("internal error: {detail}")]
@@ -124,7 +130,7 @@ impl Error {
     }
 
     pub fn protocol(detail: impl ToString) -> Self {
-        Self::Protocol { detail: detail.to_string() }
+        Self::BrokenProtocol { detail: detail.to_string() }
     }
 
     pub fn network(detail: impl ToString) -> Self {

@@ -31,9 +31,9 @@ mod vector;
 mod version;
 
 pub use cache::CacheLimits;
-pub use change::{Change, ChangeKind, ListStep, TextStep};
+pub use change::{Change, ChangeKind, Changes, ListStep, TextStep};
 pub use doc::{Cursor, Location, TextRun};
-pub use edit::{Action, Expand, Operation, Receipt, TxId, Write};
+pub use edit::{Action, Expand, Operation, Receipt, TextUnit, TxId, Write};
 pub use environment::{Environment, Tripped, Witness};
 pub use error::{Error, Result};
 pub use hash_tree::{Digest, FAN_OUT, Prefix};

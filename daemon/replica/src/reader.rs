@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     CacheLimits, Cursor, DocName, Environment, Error, Hash, InvitationRecord, Location, Members, Path,
-    Presence, QueuedOp, Result, SpaceName, TextRun, Value, Version,
+    Presence, QueuedOp, Result, SpaceName, TextRun, TextUnit, Value, Version,
     cache::{Cache, Copy},
     doc::{self, Doc},
     replica::meta,
@@ -183,12 +183,25 @@ impl Reader {
         self.with_doc(name, at, |doc| doc.runs(path))
     }
 
-    pub fn cursor(&self, name: &DocName, path: &Path, position: u64, at: Option<&Version>) -> Result<Cursor> {
-        Ok(self.with_doc(name, at, |doc| doc.cursor(path, position))?.0)
+    pub fn cursor(
+        &self,
+        name: &DocName,
+        path: &Path,
+        position: u64,
+        unit: TextUnit,
+        at: Option<&Version>,
+    ) -> Result<Cursor> {
+        Ok(self.with_doc(name, at, |doc| doc.cursor(path, position, unit))?.0)
     }
 
-    pub fn locate(&self, name: &DocName, cursor: &Cursor, at: Option<&Version>) -> Result<Option<Location>> {
-        Ok(self.with_doc(name, at, |doc| doc.locate(cursor))?.0)
+    pub fn locate(
+        &self,
+        name: &DocName,
+        cursor: &Cursor,
+        unit: TextUnit,
+        at: Option<&Version>,
+    ) -> Result<Option<Location>> {
+        Ok(self.with_doc(name, at, |doc| doc.locate(cursor, unit))?.0)
     }
 
     /// A snapshot, or the updates that are newer than the encoded Loro version vector `since`.

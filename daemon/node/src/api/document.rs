@@ -53,7 +53,11 @@ impl Document {
     /// Applies a transaction, whole or not at all.
     pub fn apply(&self, transaction: Transaction) -> Call<Receipt> {
         let Transaction { operations, base, tx_id, label, .. } = transaction;
-        self.write(Action::Edit { operations, base: base.or(self.at.clone()) }, tx_id, label)
+        self.write(
+            Action::Edit { operations, base: base.or(self.at.clone()), unit: self.space.node.text_unit() },
+            tx_id,
+            label,
+        )
     }
 
     /// Applies the transaction that `build` fills in.
@@ -110,12 +114,21 @@ impl Document {
 
     /// A cursor on the character or item at `position` of a text or list, or on its end.
     pub fn cursor(&self, path: impl Into<Path>, position: u64) -> Call<Cursor> {
-        self.space.node.call(operations::MakeCursor { of: self.target(), path: path.into(), position })
+        self.space.node.call(operations::MakeCursor {
+            of: self.target(),
+            path: path.into(),
+            position,
+            unit: self.space.node.text_unit(),
+        })
     }
 
     /// `None` if the cursor's text or list is deleted, or the edit that it is on has not arrived.
     pub fn locate(&self, cursor: &Cursor) -> Call<Option<Location>> {
-        self.space.node.call(operations::Locate { of: self.target(), cursor: cursor.clone() })
+        self.space.node.call(operations::Locate {
+            of: self.target(),
+            cursor: cursor.clone(),
+            unit: self.space.node.text_unit(),
+        })
     }
 
     /// Merges an update or a snapshot from the host's own `LoroDoc`. They may come in any order, and twice.

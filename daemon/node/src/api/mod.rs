@@ -3,6 +3,7 @@
 mod document;
 mod invitation;
 mod node;
+mod phone;
 mod space;
 mod transaction;
 mod watch;
@@ -11,6 +12,7 @@ pub use self::{
     document::Document,
     invitation::{Invitation, JoinOptions, Joined},
     node::Node,
+    phone::SyncOutcome,
     space::{ListOptions, Space, SyncOptions},
     transaction::Transaction,
     watch::{DocEvent, Event, EventKind, SyncWatch, Watch, WatchOptions},

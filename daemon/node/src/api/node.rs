@@ -5,13 +5,13 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use tokio::{runtime::Runtime, sync::oneshot, task::JoinHandle};
+use tokio::{runtime::Runtime, sync::watch, task::JoinHandle};
 
 use crate::{
-    Call, Code, Device, Error, JoinOptions, Joined, Options, Result, Space, SpaceName, Status,
+    Call, Code, Device, Error, JoinOptions, Joined, Options, Result, Space, SpaceName, Status, TextUnit,
     config::{NetworkSettings, Settings},
     folder::Folder,
-    local::Tenancy,
+    local::{Standing, Tenancy, Wish},
     operations::{self, Kind, Op},
     router::Router,
     system::lock,
@@ -27,21 +27,24 @@ struct Shared {
     folder: Arc<Folder>,
     settings: Arc<Settings>,
     router: Arc<Router>,
-    running: Mutex<Option<Running>>,
-}
-
-struct Running {
-    runtime: Runtime,
-    stop: oneshot::Sender<()>,
-    tenancy: JoinHandle<Result<()>>,
+    wish: watch::Sender<Wish>,
+    standing: watch::Receiver<Standing>,
+    running: Mutex<Option<(Runtime, JoinHandle<Result<()>>)>>,
+    /// A forked process has none of the node's threads, and perhaps locks that they held.
+    process: u32,
 }
 
 impl Shared {
+    fn check_process(&self) -> Result<()> {
+        (self.process == std::process::id()).then_some(()).ok_or(Error::Forked)
+    }
+
     fn close(&self) -> Result<()> {
+        self.check_process()?;
         // The lock is held throughout, so that no caller returns before the folder is free.
         let mut running = lock(&self.running);
-        let Some(Running { runtime, stop, tenancy }) = running.take() else { return Ok(()) };
-        drop(stop);
+        let Some((runtime, tenancy)) = running.take() else { return Ok(()) };
+        self.wish.send_modify(|wish| wish.closed = true);
         let closed = pollster::block_on(tenancy).map_err(Error::internal);
         runtime.shutdown_background();
         closed?
@@ -50,7 +53,14 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        if let Err(error) = self.close() {
+        if self.check_process().is_err() {
+            // They belong to the parent, which may still be using them.
+            std::mem::forget((
+                self.running.get_mut().ok().and_then(Option::take),
+                self.router.clone(),
+                self.wish.clone(),
+            ));
+        } else if let Err(error) = self.close() {
             tracing::warn!(%error, "the node did not close cleanly");
         }
     }
@@ -61,7 +71,10 @@ struct Interest(Node, Option<u64>);
 
 impl Drop for Interest {
     fn drop(&mut self) {
-        self.1.into_iter().for_each(|id| self.0.0.router.cancel(id));
+        self.1
+            .filter(|_| self.0.0.check_process().is_ok())
+            .into_iter()
+            .for_each(|id| self.0.0.router.cancel(id));
     }
 }
 
@@ -74,14 +87,18 @@ impl Node {
         let runtime =
             runtime.worker_threads(1).max_blocking_threads(32).thread_name("parrotlet").enable_all().build();
         let runtime = runtime.map_err(Error::internal)?;
-        let ((opened, is_open), (stop, stopped)) = (oneshot::channel(), oneshot::channel());
-        let tenancy = Tenancy { folder: folder.clone(), settings: settings.clone(), router: router.clone() };
-        let tenancy = runtime.spawn(tenancy.run(opened, stopped));
-        let running = Mutex::new(Some(Running { runtime, stop, tenancy }));
-        let node = Self(Arc::new(Shared { folder, settings, router, running }));
-        if pollster::block_on(is_open).is_err() {
-            return Err(node.close().err().unwrap_or(Error::Closed));
-        }
+        let ((wish, wishes), (tell, standing)) = (watch::channel(Wish::default()), watch::channel(None));
+        let tenancy = Tenancy {
+            folder: folder.clone(),
+            settings: settings.clone(),
+            router: router.clone(),
+            wish: wishes,
+            standing: tell,
+        };
+        let (tenancy, process) = (runtime.spawn(tenancy.run()), std::process::id());
+        let running = Mutex::new(Some((runtime, tenancy)));
+        let node = Self(Arc::new(Shared { folder, settings, router, wish, standing, running, process }));
+        node.granted(0).wait()?;
         if node.0.settings.online {
             // It is never answered, so each new owner gets it again.
             node.0.router.submit(Arc::new(operations::StayOnline { network: node.network() }));
@@ -92,6 +109,11 @@ impl Node {
 
     pub(crate) fn call<O: Op>(&self, op: impl Into<Arc<O>>) -> Call<O::Output> {
         Call::attempt(|| {
+            self.0.check_process()?;
+            let wish = *self.0.wish.borrow();
+            if !wish.is_awake() && O::KIND != Kind::Watch {
+                return Err(if wish.closed { Error::Closed } else { Error::Suspended });
+            }
             if self.0.settings.read_only && matches!(O::KIND, Kind::Write | Kind::SlowWrite) {
                 return Err(Error::ReadOnly);
             }
@@ -102,6 +124,40 @@ impl Node {
                 result.await.unwrap_or(Err(Error::Closed))
             }))
         })
+    }
+
+    /// Changes what is wished of the node, and ends when that has been acted on.
+    pub(super) fn wish(&self, change: impl FnOnce(&mut Wish)) -> Call<()> {
+        Call::attempt(|| {
+            self.0.check_process()?;
+            let mut changed = Wish::default();
+            self.0.wish.send_modify(|wish| {
+                change(wish);
+                wish.turn += 1;
+                changed = *wish;
+            });
+            if changed.is_awake() {
+                self.0.router.wake();
+            }
+            Ok(self.granted(changed.turn))
+        })
+    }
+
+    fn granted(&self, turn: u64) -> Call<()> {
+        let node = self.clone();
+        Call::new(async move {
+            let mut standing = node.0.standing.clone();
+            let reached =
+                standing.wait_for(|standing| standing.as_ref().is_some_and(|(done, _)| *done >= turn)).await;
+            reached
+                .ok()
+                .and_then(|standing| standing.clone())
+                .map_or(Err(Error::Closed), |(_, result)| result)
+        })
+    }
+
+    pub(crate) fn text_unit(&self) -> TextUnit {
+        self.0.settings.unit
     }
 
     pub(crate) fn network(&self) -> NetworkSettings {

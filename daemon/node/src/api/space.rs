@@ -135,7 +135,7 @@ impl Space {
     }
 
     pub fn sync_state(&self) -> Call<SyncState> {
-        self.node.call(operations::NextSyncState { space: self.name.clone(), unless: None })
+        self.node.call(operations::ReadSyncState { space: self.name.clone() })
     }
 
     /// Gives the present sync state, and then the latest whenever it has changed.

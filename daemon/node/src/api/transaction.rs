@@ -6,7 +6,8 @@ use crate::{Operation, Path, TxId, Value, Version};
 
 /// Edits to one document that apply together or not at all. Each sees those before it.
 ///
-/// The methods add the [`Operation`] of the same name. Text positions count Unicode scalars.
+/// The methods add the [`Operation`] of the same name. Text positions count the node's
+/// [`text_unit`](crate::Options::text_unit).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Transaction {

@@ -102,7 +102,13 @@ impl Watch {
         let subscription = Arc::new(Subscribe {
             space: space.name().clone(),
             id: u64::from_be_bytes(system::random()),
-            filter: Filter { prefix, exact, updates: options.updates, backlog: options.backlog },
+            filter: Filter {
+                prefix,
+                exact,
+                updates: options.updates,
+                backlog: options.backlog,
+                unit: space.node.text_unit(),
+            },
             position: Mutex::new(Position { tx: None, listing }),
         });
         let lifetime = space.node.call::<Subscribe>(subscription.clone());
@@ -124,6 +130,19 @@ impl Watch {
         *lock(&self.subscription.position) = position;
         self.events.extend(events);
         Ok(())
+    }
+
+    /// Ends when `try_recv` has an event. It is safe to cancel.
+    pub async fn ready(&mut self) -> Result<()> {
+        while self.events.is_empty() {
+            self.fetch().await?;
+        }
+        Ok(())
+    }
+
+    /// The next of the events that `ready` has fetched.
+    pub fn try_recv(&mut self) -> Option<Event> {
+        self.events.pop_front()
     }
 
     /// The next event. It is safe to cancel.

@@ -18,7 +18,11 @@ use std::{
 use serde::{Deserialize, Serialize};
 use tokio::{net::unix::OwnedWriteHalf, sync::mpsc};
 
-pub(crate) use self::{client::Client, server::Server, tenancy::Tenancy};
+pub(crate) use self::{
+    client::Client,
+    server::Server,
+    tenancy::{Standing, Tenancy, Wish},
+};
 use crate::{Result, stream::Outgoing};
 
 const VERSION: u32 = 1;

@@ -2,19 +2,17 @@
 //! moving between the two as other processes come and go.
 
 use std::{
-    fs::File,
-    pin::pin,
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use tokio::sync::oneshot;
+use tokio::sync::watch;
 
 use super::{Server, client::Connection};
 use crate::{
     Error, Result,
     config::Settings,
-    folder::Folder,
+    folder::{Folder, Lock},
     owner::Owner,
     router::{Home, Router},
 };
@@ -24,15 +22,39 @@ const OWNER_PATIENCE: Duration = Duration::from_secs(30);
 /// How long a new daemon waits for one that no longer answers, and is probably closing.
 const DAEMON_PATIENCE: Duration = Duration::from_secs(3);
 
+const TASK_PATIENCE: Duration = Duration::from_millis(100);
+
 enum Hold {
-    Owner(Arc<Owner>, Option<Server>, File),
+    Owner(Arc<Owner>, Option<Server>, Lock),
     Attached(Connection),
 }
+
+/// What the node's host wants.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Wish {
+    pub closed: bool,
+    pub suspended: bool,
+    /// Background syncs under way, each of which keeps a suspended node awake.
+    pub errands: u32,
+    /// Counts the changes to this wish.
+    pub turn: u64,
+}
+
+impl Wish {
+    pub fn is_awake(&self) -> bool {
+        !self.closed && (!self.suspended || self.errands > 0)
+    }
+}
+
+/// The last turn of the wish that has been acted on, and how that went.
+pub(crate) type Standing = Option<(u64, Result<()>)>;
 
 pub(crate) struct Tenancy {
     pub folder: Arc<Folder>,
     pub settings: Arc<Settings>,
     pub router: Arc<Router>,
+    pub wish: watch::Receiver<Wish>,
+    pub standing: watch::Sender<Standing>,
 }
 
 async fn pause(began: Instant) {
@@ -41,57 +63,104 @@ async fn pause(began: Instant) {
 }
 
 impl Tenancy {
-    /// Holds the folder until `stop`, and tells `opened` once it first does.
-    pub async fn run(self, opened: oneshot::Sender<()>, stop: oneshot::Receiver<()>) -> Result<()> {
-        let result = self.hold(opened, stop).await;
-        self.router.move_to(Home::Closed(result.clone().err().unwrap_or(Error::Closed)));
-        result
+    /// Holds the folder whenever that is wished, until the node is closed.
+    pub async fn run(self) -> Result<()> {
+        let mut wishes = self.wish.clone();
+        loop {
+            let wish = *wishes.borrow_and_update();
+            let result = if wish.is_awake() { self.hold().await } else { Ok(()) };
+            let now = *wishes.borrow_and_update();
+            if now.closed {
+                self.router.move_to(Home::Closed(Error::Closed));
+                return result;
+            }
+            match &result {
+                // Until the host tries again by resuming, every call gets the cause.
+                Err(error) if now.is_awake() => self.router.move_to(Home::Closed(error.clone())),
+                Ok(()) if now.is_awake() => continue,
+                _ => self.router.suspend(|| !self.wish.borrow().is_awake()),
+            }
+            self.standing.send_replace(Some((now.turn, result)));
+            if wishes.changed().await.is_err() {
+                return Ok(());
+            }
+        }
     }
 
-    async fn hold(&self, opened: oneshot::Sender<()>, stop: oneshot::Receiver<()>) -> Result<()> {
-        let _daemon_lock = if self.settings.daemon { Some(self.become_daemon().await?) } else { None };
-        let mut opened = Some(opened);
-        let mut stop = pin!(async {
-            let _ = stop.await;
-            self.router.writes_answered().await;
-        });
+    /// Ends when the folder is to be let go, and the writes submitted until then are answered.
+    async fn released(&self, holding: bool) {
+        let mut wishes = self.wish.clone();
         loop {
+            let wish = *wishes.borrow_and_update();
+            if !wish.is_awake() {
+                return self.router.writes_answered().await;
+            }
+            if holding {
+                self.standing.send_replace(Some((wish.turn, Ok(()))));
+            }
+            if wishes.changed().await.is_err() {
+                return;
+            }
+        }
+    }
+
+    async fn hold(&self) -> Result<()> {
+        let _daemon_lock = if self.settings.daemon { Some(self.become_daemon().await?) } else { None };
+        loop {
+            self.router.move_to(Home::Moving);
             let hold = tokio::select! {
                 biased;
-                () = &mut stop => return Ok(()),
+                () = self.released(false) => return Ok(()),
                 hold = self.acquire() => hold?,
             };
-            opened.take().map(|opened| opened.send(()));
             match hold {
-                Hold::Attached(connection) => tokio::select! {
-                    () = &mut stop => return Ok(()),
-                    _ = connection.attach(self.router.clone()) => self.router.move_to(Home::Moving),
-                },
-                Hold::Owner(owner, mut server, _lock) => {
-                    self.router.move_to(Home::Embedded(owner.clone()));
-                    let serve = async {
-                        match &mut server {
-                            Some(server) => server.serve(&owner).await,
-                            None => std::future::pending().await,
-                        }
-                    };
-                    let stopped = tokio::select! {
-                        () = &mut stop => true,
-                        () = serve => false,
-                    };
-                    owner.begin_closing();
-                    self.router.move_to(Home::Moving);
-                    drop(server);
-                    let closed = owner.close().await;
-                    if stopped {
-                        return closed;
+                Hold::Attached(connection) => {
+                    let attached = connection.attach(self.router.clone());
+                    tokio::select! {
+                        () = self.released(true) => return Ok(()),
+                        _ = attached => {}
+                    }
+                }
+                Hold::Owner(owner, server, _lock) => {
+                    if self.own(owner, server).await? {
+                        return Ok(());
                     }
                 }
             }
         }
     }
 
-    async fn become_daemon(&self) -> Result<File> {
+    /// Returns once the owner is closed: whether because the folder is to be let go.
+    async fn own(&self, owner: Arc<Owner>, mut server: Option<Server>) -> Result<bool> {
+        self.router.move_to(Home::Embedded(owner.clone()));
+        let serve = async {
+            match &mut server {
+                Some(server) => server.serve(&owner).await,
+                None => std::future::pending().await,
+            }
+        };
+        let released = tokio::select! {
+            () = self.released(true) => true,
+            () = serve => false,
+            () = owner.wants_restart() => false,
+        };
+        owner.begin_closing();
+        self.router.move_to(Home::Moving);
+        drop(server);
+        let (closed, began) = (owner.close().await, Instant::now());
+        // Its tasks are ending, and the last one to end frees the socket.
+        while Arc::strong_count(&owner) > 1 && began.elapsed() < TASK_PATIENCE {
+            pause(began).await;
+        }
+        match closed {
+            Err(error) if released => return Err(error),
+            Err(error) => tracing::warn!(%error, "the data folder was not closed cleanly"),
+            Ok(()) => {}
+        }
+        Ok(released)
+    }
+
+    async fn become_daemon(&self) -> Result<Lock> {
         let began = Instant::now();
         loop {
             if let Some(lock) = self.folder.try_be_daemon()? {

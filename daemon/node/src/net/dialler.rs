@@ -128,8 +128,7 @@ impl Network {
         let (mut addresses, expected) = match &target {
             Target::Named(address) => (address.resolve().await, None),
             Target::Member(device) => {
-                let announced = self.discovery.iter().flat_map(|discovery| discovery.addresses_of(*device));
-                (announced.chain(self.book.addresses(*device)).collect(), Some(*device))
+                ([self.discovery.addresses_of(*device), self.book.addresses(*device)].concat(), Some(*device))
             }
         };
         let mut seen = BTreeSet::new();

@@ -12,7 +12,10 @@ use quinn::{ClientConfig, Connection, EndpointConfig, ServerConfig, TransportCon
 use socket2::{Domain, Socket, Type};
 use tokio::task::JoinSet;
 
-use super::tls::{self, Tls};
+use super::{
+    quic_tasks::QuicTasks,
+    tls::{self, Tls},
+};
 use crate::{DeviceId, Error, Hash, Result, config::NetworkSettings};
 
 /// The UDP port, unless it is taken or another is set.
@@ -29,6 +32,7 @@ pub(super) struct Endpoint {
     interfaces: Vec<String>,
     sync: ClientConfig,
     pairing: ClientConfig,
+    tasks: Arc<QuicTasks>,
 }
 
 fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
@@ -132,14 +136,16 @@ impl Endpoint {
             ring::hmac::Key::new(ring::hmac::HMAC_SHA256, &Hash::of("parrotlet reset", &[key.seed()]).0);
         let mut config = EndpointConfig::new(Arc::new(reset_key));
         config.cid_generator(|| Box::new(quinn_proto::RandomConnectionIdGenerator::new(8)));
-        let quic = quinn::Endpoint::new(config, Some(server), socket, Arc::new(quinn::TokioRuntime))
-            .map_err(Error::network)?;
+        let tasks = Arc::new(QuicTasks::default());
+        let quic =
+            quinn::Endpoint::new(config, Some(server), socket, tasks.clone()).map_err(Error::network)?;
         Ok(Self {
             quic,
             local,
             interfaces: settings.interfaces.clone(),
             sync: client(tls::SYNC)?,
             pairing: client(tls::PAIRING)?,
+            tasks,
         })
     }
 
@@ -203,7 +209,11 @@ impl Endpoint {
         None
     }
 
-    pub fn close(&self) {
+    /// The socket is free once this and all connections are dropped.
+    pub async fn close(&self) {
         self.quic.close(0u32.into(), b"");
+        // Time for the last packets to leave, not for the draining that QUIC would go on with.
+        let _ = tokio::time::timeout(Duration::from_millis(3), self.quic.wait_idle()).await;
+        self.tasks.end().await;
     }
 }

@@ -38,32 +38,25 @@ impl Network {
         named: &[PeerAddress],
     ) -> Result<(Joined, bool)> {
         let began = Instant::now();
-        let mut announcements = self.discovery.as_ref().map(|discovery| discovery.found.subscribe());
+        let mut announcements = self.discovery.found.subscribe();
         let (mut dials, mut dialled, mut next_round) = (JoinSet::new(), BTreeSet::new(), began + ROUND);
         let (mut refused_by, mut refusal, mut guesses) = (BTreeSet::new(), None, 0);
         if self.opened.elapsed() > ROUND {
-            self.discovery.iter().for_each(|discovery| discovery.ask_again());
+            self.mdns.iter().for_each(|mdns| mdns.ask_again());
         }
         while began.elapsed() < options.timeout && guesses < GUESSES_GIVEN {
             let mut candidates: Vec<_> = named.iter().cloned().map(Candidate::Named).collect();
-            if let Some(announcements) = &mut announcements {
+            {
                 let found = announcements.borrow_and_update();
-                let inviters = found
-                    .values()
-                    .filter(|(_, found)| found.selectors.iter().any(|open| open == code.selector()));
-                candidates.extend(inviters.map(|(_, found)| Candidate::Announced(found.addresses.clone())));
+                let inviters =
+                    found.values().filter(|found| found.selectors.iter().any(|open| open == code.selector()));
+                candidates.extend(inviters.map(|found| Candidate::Announced(found.addresses.clone())));
             }
             for candidate in candidates.into_iter().filter(|candidate| dialled.insert(candidate.clone())) {
                 dials.spawn(tokio::time::timeout(2 * ROUND, self.clone().reach(candidate)));
             }
-            let announced = async {
-                match &mut announcements {
-                    Some(announcements) => announcements.changed().await,
-                    None => std::future::pending().await,
-                }
-            };
             tokio::select! {
-                _ = announced => {}
+                _ = announcements.changed() => {}
                 () = tokio::time::sleep_until(next_round.min(began + options.timeout)) => {
                     // A refusal stands once the others that were found have had their turn.
                     if refusal.as_ref().is_some_and(|error| !matches!(error, Error::Network { .. })) {
@@ -71,7 +64,7 @@ impl Network {
                     }
                     dialled.clear();
                     next_round = Instant::now() + ROUND;
-                    self.discovery.iter().for_each(|discovery| discovery.ask_again());
+                    self.mdns.iter().for_each(|mdns| mdns.ask_again());
                 }
                 Some(dial) = dials.join_next() => {
                     let Ok(Ok(Some(connection))) = dial else { continue };
@@ -83,7 +76,7 @@ impl Network {
                         match result.flatten() {
                             // The inviter may be restarting, so it is tried again.
                             Err(error @ Error::Network { .. }) => refusal = refusal.or(Some(error)),
-                            Err(error @ (Error::WrongCode | Error::CodeUsed | Error::CodeExpired | Error::CodeCancelled | Error::Protocol { .. })) => {
+                            Err(error @ (Error::WrongCode | Error::CodeUsed | Error::CodeExpired | Error::CodeCancelled | Error::BrokenProtocol { .. })) => {
                                 refused_by.insert(peer);
                                 refusal = refusal.filter(|known| *known != Error::WrongCode && !matches!(known, Error::Network { .. })).or(Some(error));
                             }

@@ -10,22 +10,28 @@ mod inviter;
 mod joiner;
 mod link;
 mod links;
+mod mdns;
 mod pairing;
+mod quic_tasks;
 mod tls;
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     net::SocketAddr,
     sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
 
-use tokio::{sync::Semaphore, task::JoinSet};
+use tokio::{
+    sync::{Notify, Semaphore},
+    task::JoinSet,
+};
 
 pub(crate) use self::link::Link;
-pub use self::{address::PeerAddress, code::Code, endpoint::DEFAULT_PORT};
+pub use self::{address::PeerAddress, code::Code, discovery::Advertisement, endpoint::DEFAULT_PORT};
 use self::{
     address_book::AddressBook, dialler::Dialler, discovery::Discovery, endpoint::Endpoint, links::Links,
+    mdns::Mdns,
 };
 use crate::{
     DeviceId, Error, Result,
@@ -38,7 +44,7 @@ use crate::{
 const UNPROVEN_CONNECTIONS: usize = 64;
 const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
 /// How long closing waits for peers to have read all that was sent.
-const GOODBYE_PATIENCE: Duration = Duration::from_millis(500);
+const GOODBYE_PATIENCE: Duration = Duration::from_millis(300);
 
 pub(crate) struct Network {
     catalog: Arc<Catalog>,
@@ -49,22 +55,30 @@ pub(crate) struct Network {
     links: Links,
     book: AddressBook,
     dialler: Dialler,
-    discovery: Option<Discovery>,
+    pub discovery: Discovery,
+    mdns: Option<Mdns>,
     /// `None` once closed.
     tasks: Mutex<Option<JoinSet<()>>>,
 }
 
 impl Network {
-    pub async fn open(catalog: Arc<Catalog>, settings: &NetworkSettings) -> Result<Arc<Self>> {
+    /// `broken` is told if the socket fails for good, as when a phone takes it back.
+    pub async fn open(
+        catalog: Arc<Catalog>,
+        settings: &NetworkSettings,
+        broken: Arc<Notify>,
+    ) -> Result<Arc<Self>> {
         let (key, run) = (&catalog.context.key, u64::from_be_bytes(system::random()));
         let book = AddressBook::read(catalog.context.folder.addresses());
         let endpoint = Endpoint::bind(key, settings, book.last_port()).await?;
         book.set_last_port(endpoint.local().port());
-        let discovery =
-            settings.mdns.then(|| Discovery::start(key.id(), run, endpoint.local(), &settings.interfaces));
-        let discovery = discovery.and_then(|started| {
-            started.inspect_err(|error| tracing::warn!(%error, "cannot start mDNS; peers must be named")).ok()
-        });
+        let discovery = Discovery::new(key.id(), run, endpoint.local().port());
+        let mdns =
+            settings.mdns.then(|| Mdns::start(endpoint.local(), &settings.interfaces)).and_then(|started| {
+                started
+                    .inspect_err(|error| tracing::warn!(%error, "cannot start mDNS; peers must be named"))
+                    .ok()
+            });
         let (links, dialler, tasks) =
             (Links::default(), Dialler::default(), Mutex::new(Some(JoinSet::new())));
         let network = Arc::new(Self {
@@ -76,9 +90,10 @@ impl Network {
             book,
             dialler,
             discovery,
+            mdns,
             tasks,
         });
-        network.spawn(network.clone().accept());
+        network.spawn(network.clone().accept(broken));
         network.spawn(network.clone().follow_rosters());
         network.spawn(network.clone().discover());
         network.spawn(network.clone().dial());
@@ -120,7 +135,7 @@ impl Network {
             .collect()
     }
 
-    async fn accept(self: Arc<Self>) {
+    async fn accept(self: Arc<Self>, broken: Arc<Notify>) {
         let unproven = Arc::new(Semaphore::new(UNPROVEN_CONNECTIONS));
         while let Some(incoming) = self.endpoint.accept().await {
             let Ok(permit) = unproven.clone().try_acquire_owned() else {
@@ -142,6 +157,9 @@ impl Network {
                 }
             });
         }
+        // The pause keeps a socket that fails at once from making this a busy loop.
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        broken.notify_one();
     }
 
     /// Keeps links and the advertisement in step with the members and invitations.
@@ -160,8 +178,10 @@ impl Network {
             invitations.sort_by_key(|open| {
                 (open.admits(self.device(), now).is_err(), std::cmp::Reverse(open.expires))
             });
-            if let Some(discovery) = &self.discovery {
-                discovery.advertise(invitations.iter().map(|invitation| invitation.selector.as_str()));
+            if let (Some(new), Some(mdns)) =
+                (self.discovery.advertise(invitations.iter().map(|open| open.selector.as_str())), &self.mdns)
+            {
+                mdns.announce(&new);
             }
             let look_again = if invitations.is_empty() { Duration::MAX } else { Duration::from_secs(600) };
             if let Ok(Err(_)) = tokio::time::timeout(look_again, changes.changed()).await {
@@ -171,15 +191,30 @@ impl Network {
     }
 
     async fn discover(self: Arc<Self>) {
-        if let Some(discovery) = &self.discovery {
-            discovery.browse(|device| self.dialler.heard_of(device)).await;
+        if let Some(mdns) = &self.mdns {
+            mdns.browse(|name, txt, addresses| self.found(name, txt, addresses)).await;
         }
     }
 
-    pub async fn close(&self) {
-        if let Some(discovery) = &self.discovery {
-            discovery.stop();
+    /// With no `addresses`, the service `name` has gone.
+    fn found(&self, name: &str, txt: &BTreeMap<String, String>, addresses: Vec<SocketAddr>) {
+        self.discovery
+            .note(name, txt, addresses)
+            .into_iter()
+            .for_each(|device| self.dialler.heard_of(device));
+    }
+
+    /// Takes what the host's own discovery has found.
+    pub async fn report_peer(&self, name: &str, txt: &BTreeMap<String, String>, addresses: &[PeerAddress]) {
+        let mut resolved = Vec::new();
+        for address in addresses {
+            resolved.extend(address.resolve().await);
         }
+        self.found(name, txt, resolved);
+    }
+
+    pub async fn close(&self) {
+        self.mdns.iter().for_each(Mdns::withdraw);
         let links = self.links.close();
         links.iter().for_each(|link| link.finish());
         let read = async {
@@ -189,13 +224,13 @@ impl Network {
         };
         // A peer that is gone never answers.
         let _ = tokio::time::timeout(GOODBYE_PATIENCE, read).await;
-        self.endpoint.close();
+        self.endpoint.close().await;
         let tasks = lock(&self.tasks).take();
         if let Some(mut tasks) = tasks {
             tasks.shutdown().await;
         }
-        if let Some(discovery) = &self.discovery {
-            discovery.stopped().await;
+        if let Some(mdns) = &self.mdns {
+            mdns.stop().await;
         }
     }
 }

@@ -45,7 +45,7 @@ pub(crate) struct Catalog {
 impl Catalog {
     pub fn new(folder: Arc<Folder>, settings: Arc<Settings>, runtime: Handle) -> Result<Arc<Self>> {
         let context = Context {
-            key: Arc::new(folder.key()?),
+            key: Arc::new(folder.key(settings.key)?),
             empty: Reader::new(Sqlite::empty(), Arc::new(System), settings.cache),
             folder,
             settings,

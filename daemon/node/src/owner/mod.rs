@@ -13,7 +13,7 @@ use std::{net::SocketAddr, sync::Arc};
 
 use tokio::{
     runtime::Handle,
-    sync::{OnceCell, watch},
+    sync::{Notify, OnceCell, watch},
 };
 
 pub(crate) use self::{
@@ -22,25 +22,32 @@ pub(crate) use self::{
     subscriptions::{Filter, Listing, Page, Position},
 };
 use crate::{
-    Error, Result, SpaceName,
+    Advertisement, Error, Result, SpaceName,
     call::{Cancelled, Reply},
     config::{NetworkSettings, Settings},
     folder::Folder,
     net::Network,
-    operations::{Listen, StayOnline},
+    operations::{Listen, NextAdvertisement, ReportPeer, StayOnline},
 };
 
 pub(crate) struct Owner {
     catalog: Arc<Catalog>,
     network: OnceCell<Arc<Network>>,
     closing: watch::Sender<bool>,
+    /// Asks for this owner to be closed and started again, which rebuilds the network.
+    restart: Arc<Notify>,
 }
 
 impl Owner {
     /// The caller must hold the folder's lock until `close` has returned.
     pub async fn start(folder: Arc<Folder>, settings: Arc<Settings>) -> Result<Arc<Self>> {
         let catalog = Catalog::new(folder, settings.clone(), Handle::current())?;
-        let owner = Arc::new(Self { catalog, network: OnceCell::new(), closing: watch::Sender::new(false) });
+        let owner = Arc::new(Self {
+            catalog,
+            network: OnceCell::new(),
+            closing: watch::Sender::new(false),
+            restart: Arc::default(),
+        });
         // Before anyone attaches, so that the network has this node's settings and not theirs.
         if settings.online {
             owner.network(&settings.network).await?;
@@ -83,7 +90,7 @@ impl Owner {
                 return Err(Error::Closed);
             }
             self.catalog.load().await?;
-            Network::open(self.catalog.clone(), settings).await
+            Network::open(self.catalog.clone(), settings, self.restart.clone()).await
         };
         self.network.get_or_try_init(open).await
     }
@@ -95,6 +102,30 @@ impl Owner {
     pub async fn stay_online(self: Arc<Self>, op: Arc<StayOnline>) -> Result<()> {
         let _dialling = self.network(&op.network).await?.dial_also(&op.network.peers);
         std::future::pending().await
+    }
+
+    pub async fn advertisement(self: Arc<Self>, op: Arc<NextAdvertisement>) -> Result<Advertisement> {
+        self.network(&op.network).await?.discovery.advertisement(op.unless.as_ref()).await
+    }
+
+    /// With the network closed there is nobody to tell.
+    pub async fn report_peer(self: Arc<Self>, op: Arc<ReportPeer>) -> Result<()> {
+        if let Some(network) = self.network.get() {
+            network.report_peer(&op.name, &op.txt, &op.addresses).await;
+        }
+        Ok(())
+    }
+
+    /// Answers first, or the next owner would be asked to restart too.
+    pub fn network_changed(&self, reply: Reply<()>) {
+        reply.send(Ok(()));
+        if self.network.initialized() {
+            self.restart.notify_one();
+        }
+    }
+
+    pub async fn wants_restart(&self) {
+        self.restart.notified().await;
     }
 
     /// Never returns unless this is a daemon. The next owner is asked again.

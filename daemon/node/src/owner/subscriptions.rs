@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Mailbox;
 use crate::{
-    Change, ChangeKind, DocEvent, DocName, Error, Event, EventKind, Path, Presence, Result, call::Reply,
-    system::lock,
+    Change, ChangeKind, DocEvent, DocName, Error, Event, EventKind, Path, Presence, Result, TextUnit,
+    call::Reply, system::lock,
 };
 
 /// However few the events, a subscriber is behind with this many bytes of updates waiting.
@@ -25,6 +25,7 @@ pub(crate) struct Filter {
     pub exact: bool,
     pub updates: bool,
     pub backlog: u32,
+    pub unit: TextUnit,
 }
 
 impl Filter {
@@ -66,7 +67,7 @@ struct Subscription {
     asking: Option<(Reply<Page>, bool)>,
 }
 
-fn events_of(committed: &Committed, with_update: bool) -> impl Iterator<Item = DocEvent> {
+fn events_of(committed: &Committed, filter: &Filter) -> impl Iterator<Item = DocEvent> + use<> {
     let Committed { delta, version, origin, was, purged, changes, .. } = committed;
     let (was, now) = (if *purged { Presence::Absent } else { *was }, delta.state.presence());
     let kind = match (was, now) {
@@ -84,10 +85,10 @@ fn events_of(committed: &Committed, with_update: bool) -> impl Iterator<Item = D
         changes,
         update,
     };
-    let update = delta.update.as_ref().filter(|_| with_update).map(|update| update.to_vec());
+    let update = delta.update.as_ref().filter(|_| filter.updates).map(|update| update.to_vec());
     let purge =
         (*purged && committed.was != Presence::Absent).then(|| event(EventKind::Purged, Vec::new(), None));
-    purge.into_iter().chain(kind.map(|kind| event(kind, changes.clone(), update)))
+    purge.into_iter().chain(kind.map(|kind| event(kind, changes.counted_in(filter.unit).to_vec(), update)))
 }
 
 impl Subscription {
@@ -168,7 +169,7 @@ impl Subscriptions {
                 if !subscription.is_told_live(&committed.delta.name) {
                     continue;
                 }
-                let events = events_of(committed, subscription.filter.updates);
+                let events = events_of(committed, &subscription.filter);
                 if subscription.missed > 0 {
                     subscription.missed += events.count() as u64;
                 } else {
@@ -182,7 +183,9 @@ impl Subscriptions {
 
     fn tell_replica(&self, replica: &mut Replica) {
         let filters: Vec<_> = self.0.values().map(|subscription| subscription.filter.clone()).collect();
-        replica.watch(move |name| filters.iter().any(|filter| filter.matches(name)));
+        replica.watch(move |name| {
+            filters.iter().filter(|filter| filter.matches(name)).map(|filter| filter.unit).max()
+        });
     }
 
     /// Must be called between two groups, so that the subscription sees each commit whole or not at all.

@@ -12,8 +12,9 @@ use super::{
     list::{self, Element},
     observe::path_of,
     read::{kind_of, out_of_range, wrong_type},
+    utf16,
 };
-use crate::{Error, Path, Result, cbor};
+use crate::{Error, Path, Result, TextUnit, cbor};
 
 /// The place before one character or item, or the end. Its text form is opaque, and means the
 /// same on every device.
@@ -71,10 +72,15 @@ fn not_a_cursor() -> Error {
 }
 
 impl Doc {
-    pub fn cursor(&mut self, path: &Path, position: u64) -> Result<Cursor> {
+    pub fn cursor(&mut self, path: &Path, position: u64, unit: TextUnit) -> Result<Cursor> {
         self.guard(|doc| {
             let index = usize::try_from(position).unwrap_or(usize::MAX);
             let (length, place, element) = match doc.find(path)? {
+                ValueOrContainer::Container(Container::Text(text)) if unit == TextUnit::Utf16 => {
+                    let scalars = utf16::scalars_in(&text, index.min(text.len_utf16()));
+                    let inside = || Error::invalid("position", format!("{position} is inside a character"));
+                    (text.len_utf16(), text.get_cursor(scalars.ok_or_else(inside)?, Side::Middle), None)
+                }
                 ValueOrContainer::Container(Container::Text(text)) => {
                     (text.len_unicode(), text.get_cursor(index, Side::Middle), None)
                 }
@@ -95,7 +101,7 @@ impl Doc {
     }
 
     /// `None` if the text or list is deleted, or the edit that the cursor is on has not come yet.
-    pub fn locate(&mut self, cursor: &Cursor) -> Result<Option<Location>> {
+    pub fn locate(&mut self, cursor: &Cursor, unit: TextUnit) -> Result<Option<Location>> {
         self.guard(|doc| {
             let place = loro::cursor::Cursor::decode(&cursor.place).map_err(|_| not_a_cursor())?;
             let kind = place.container.container_type();
@@ -120,6 +126,9 @@ impl Doc {
                     list::index_of(&doc.loro, list, element)
                         .map_or((left_behind, true), |index| (index, false)),
                 );
+            }
+            if let (Container::Text(text), TextUnit::Utf16) = (&container, unit) {
+                at = at.and_then(|(scalars, deleted)| Some((utf16::units_in(text, scalars)?, deleted)));
             }
             Ok(at.map(|(position, deleted)| Location {
                 path: path_of(&path),

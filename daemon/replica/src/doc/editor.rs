@@ -14,13 +14,14 @@ use super::{
     frontiers,
     list::List,
     read::{kind_of, no_such_path, out_of_range, wrong_type},
-    roots, text_diff,
+    roots, text_diff, utf16,
 };
-use crate::{Error, Expand, Operation, Path, Result, Segment, Value, version::Heads};
+use crate::{Error, Expand, Operation, Path, Result, Segment, TextUnit, Value, version::Heads};
 
 pub(super) struct Editor<'a> {
     pub doc: &'a mut Doc,
     pub view: View,
+    unit: TextUnit,
     /// The path of the operation being applied.
     pub path: &'a Path,
     /// The tree nodes that the transaction has created.
@@ -35,6 +36,7 @@ impl Doc {
         &mut self,
         operations: &[Operation],
         base: Option<&Heads>,
+        unit: TextUnit,
         writer: u64,
     ) -> Result<Vec<String>> {
         self.change(|doc| {
@@ -43,7 +45,7 @@ impl Doc {
                 doc.loro.set_peer_id(writer)?;
             }
             let path = &Path::default();
-            let mut editor = Editor { doc, view, path, nodes: Vec::new(), new_roots: Vec::new() };
+            let mut editor = Editor { doc, view, unit, path, nodes: Vec::new(), new_roots: Vec::new() };
             for (index, operation) in operations.iter().enumerate() {
                 editor.path = operation.path();
                 editor.apply(operation).map_err(|error| error.in_operation(index))?;
@@ -99,7 +101,7 @@ impl Editor<'_> {
                 self.on_list(|editor, list| editor.move_item(list, *from, *to))
             }
             Operation::Splice { position, delete, text, .. } => self.on_text(|editor, target| {
-                let range = editor.within(*position, *delete, editor.text_len(target))?;
+                let range = editor.text_range(target, *position, *delete)?;
                 editor.splice(target, range, text)
             }),
             Operation::SetText { text, .. } => self.on_text(|editor, target| editor.set_text(target, text)),
@@ -245,8 +247,24 @@ impl Editor<'_> {
         }
     }
 
-    fn text_len(&self, text: &LoroText) -> usize {
-        self.view.len(&text.id(), text.len_unicode())
+    /// The scalars of the view of `text` that `count` units from `start` are.
+    fn text_range(&self, text: &LoroText, start: u64, count: u64) -> Result<Range<usize>> {
+        if self.unit == TextUnit::Scalar {
+            return self.within(start, count, self.view.len(&text.id(), text.len_unicode()));
+        }
+        let old = self.view.is_old().then(|| self.view.text(text));
+        let units = self.within(
+            start,
+            count,
+            old.as_ref().map_or_else(|| text.len_utf16(), |old| old.encode_utf16().count()),
+        )?;
+        let scalars = |units| {
+            let found = old
+                .as_ref()
+                .map_or_else(|| utf16::scalars_in(text, units), |old| utf16::scalars_in_str(old, units));
+            found.ok_or_else(|| self.refuse(&format!("position {units} is inside a character")))
+        };
+        Ok(scalars(units.start)?..scalars(units.end)?)
     }
 
     fn splice(&mut self, target: &LoroText, range: Range<usize>, text: &str) -> Result<()> {
@@ -276,7 +294,7 @@ impl Editor<'_> {
             .end
             .checked_sub(range.start)
             .ok_or_else(|| self.refuse("the range ends before it starts"))?;
-        let range = self.within(range.start, count, self.text_len(text))?;
+        let range = self.text_range(text, range.start, count)?;
         let ranges = self.view.surviving(&text.id(), range);
         let (Some(first), Some(last)) = (ranges.first(), ranges.last()) else { return Ok(()) };
         let fixed = ["link", "code", "comment", "highlight"].contains(&key.split(':').next().unwrap_or(key));

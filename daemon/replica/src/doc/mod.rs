@@ -12,6 +12,7 @@ mod read;
 mod roots;
 mod text_diff;
 mod tree;
+mod utf16;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -35,6 +36,7 @@ pub(crate) struct Doc {
     vector: Vector,
     /// It holds something that will never be stored, so it must not be used again.
     spoilt: bool,
+    wide: utf16::WideCharacters,
 }
 
 impl From<loro::LoroError> for Error {
@@ -96,11 +98,12 @@ impl Doc {
         self.change(|doc| {
             if let [first, rest @ ..] = blobs {
                 doc.loro.import(first)?;
-                match rest {
-                    [] => {}
-                    [update] => drop(doc.loro.import(update)?),
-                    _ => drop(doc.loro.import_batch(rest)?),
+                // Detached, the state is worked out once. `import_batch` would decode each blob twice.
+                if rest.len() > 1 {
+                    doc.loro.detach();
                 }
+                rest.iter().try_for_each(|update| doc.loro.import(update).map(drop))?;
+                doc.loro.attach();
             }
             doc.vector = from_loro(&doc.loro.oplog_vv());
             doc.roots.clone_from(roots);

@@ -6,13 +6,13 @@ use std::{
 };
 
 use loro::{
-    ContainerID, ContainerTrait, EventTriggerKind, Index, LoroDoc, TextDelta, TreeExternalDiff, TreeParentId,
-    ValueOrContainer,
+    ContainerID, ContainerTrait, EventTriggerKind, Frontiers, Index, LoroDoc, TextDelta, TreeExternalDiff,
+    TreeParentId, ValueOrContainer,
     event::{ContainerDiff, Diff, DiffEvent, ListDiffItem},
 };
 
-use super::{Doc, read::Walk};
-use crate::{Change, ChangeKind, ListStep, Path, Result, Segment, TextStep};
+use super::{Doc, read::Walk, utf16::WideCharacters};
+use crate::{Change, ChangeKind, Changes, ListStep, Path, Result, Segment, TextStep, TextUnit};
 
 pub(super) fn path_of(steps: &[(ContainerID, Index)]) -> Path {
     let segment = |(_, index): &(ContainerID, Index)| match index {
@@ -24,61 +24,101 @@ pub(super) fn path_of(steps: &[(ContainerID, Index)]) -> Path {
 }
 
 impl Doc {
-    /// Runs `work`, which must end with `seal`. If `watched`, also returns what it changed.
+    /// Runs `work`, which must end with `seal`. If `watched`, also returns what it changed, in units up to that one.
     pub fn observe<T>(
         &mut self,
-        watched: bool,
+        watched: Option<TextUnit>,
         work: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<(T, Vec<Change>)> {
-        if !watched {
-            return Ok((work(self)?, Vec::new()));
-        }
-        let collected = Arc::new(Mutex::new(Vec::new()));
+    ) -> Result<(T, Changes)> {
+        let Some(unit) = watched else { return Ok((work(self)?, Changes::default())) };
+        let (collected, before) = (Arc::new(Mutex::new(Vec::new())), self.loro.state_frontiers());
         let (loro, sink) = (self.loro.clone(), collected.clone());
         let subscription = self.loro.subscribe_root(Arc::new(move |event| {
             if event.triggered_by != EventTriggerKind::Checkout {
-                let changes = changes(&loro, &event);
-                sink.lock().unwrap_or_else(PoisonError::into_inner).extend(changes);
+                let event = Collected::from(&loro, &event);
+                sink.lock().unwrap_or_else(PoisonError::into_inner).push(event);
             }
         }));
         let result = work(self);
-        self.guard(|_| {
+        let changes = self.guard(|doc| {
             drop(subscription);
-            Ok(())
-        })?;
-        let mut changes: Vec<Change> =
-            std::mem::take(&mut collected.lock().unwrap_or_else(PoisonError::into_inner));
-        // Where roots share a name, a change in one can hide or show another.
-        for change in &mut changes {
-            if change.path.0.first().is_some_and(|root| self.roots.types(&root.to_string()).count() > 1) {
-                change.path.0.truncate(1);
-                change.kind = ChangeKind::Reload;
+            let events: Vec<_> =
+                std::mem::take(&mut collected.lock().unwrap_or_else(PoisonError::into_inner));
+            let utf16 = if unit == TextUnit::Utf16 && result.is_ok() {
+                doc.in_utf16(before, &events)?
+            } else {
+                Vec::new()
+            };
+            let mut changes =
+                Changes { scalar: events.into_iter().flat_map(|event| event.changes).collect(), utf16 };
+            // Where roots share a name, a change in one can hide or show another.
+            for change in changes.scalar.iter_mut().chain(&mut changes.utf16) {
+                if change.path.0.first().is_some_and(|root| doc.roots.types(&root.to_string()).count() > 1) {
+                    change.path.0.truncate(1);
+                    change.kind = ChangeKind::Reload;
+                }
             }
+            Ok(changes)
+        });
+        Ok((result?, changes?))
+    }
+
+    fn in_utf16(&mut self, before: Frontiers, events: &[Collected]) -> Result<Vec<Change>> {
+        if self.wide.at != before {
+            self.wide = WideCharacters { at: before, ..WideCharacters::default() };
         }
-        Ok((result?, changes))
+        let mut converted = Vec::new();
+        for event in events {
+            self.wide.texts.retain(|text, _| !event.outdates(&self.loro, text));
+            let mut texts = event.texts.iter();
+            for change in &event.changes {
+                let mut change = change.clone();
+                if let ChangeKind::Text(steps) = &mut change.kind
+                    && let Some(text) = texts.next()
+                {
+                    *steps = self.wide.convert(&self.loro, text, steps)?;
+                }
+                converted.push(change);
+            }
+            self.wide.at = event.after.clone();
+        }
+        self.wide.at = self.loro.state_frontiers();
+        Ok(converted)
     }
 }
 
-fn changes(loro: &LoroDoc, event: &DiffEvent) -> Vec<Change> {
-    let mut out = Collected { changes: Vec::new(), whole: HashSet::new() };
-    for diff in &event.events {
-        if !diff.path.iter().any(|(container, _)| out.whole.contains(container)) {
-            let path = path_of(diff.path);
-            if out.add(loro, diff, &path).is_err() {
-                out.changes.push(Change { path, kind: ChangeKind::Reload });
-            }
-        }
-    }
-    out.changes
-}
-
+/// One of Loro's events.
+#[derive(Default)]
 struct Collected {
     changes: Vec<Change>,
+    /// The text that each change of that kind is about.
+    texts: Vec<ContainerID>,
     /// Containers whose whole value is in a change already, so that their own events add nothing.
     whole: HashSet<ContainerID>,
+    after: Frontiers,
 }
 
 impl Collected {
+    fn from(loro: &LoroDoc, event: &DiffEvent) -> Self {
+        let mut out = Self { after: loro.state_frontiers(), ..Self::default() };
+        for diff in &event.events {
+            if !diff.path.iter().any(|(container, _)| out.whole.contains(container)) {
+                let path = path_of(diff.path);
+                if out.add(loro, diff, &path).is_err() {
+                    out.changes.push(Change { path, kind: ChangeKind::Reload });
+                }
+            }
+        }
+        out
+    }
+
+    /// Whether `text` is within something that appeared whole, and so may have changed unseen.
+    fn outdates(&self, loro: &LoroDoc, text: &ContainerID) -> bool {
+        let within =
+            |path: Vec<(ContainerID, Index)>| path.iter().any(|(above, _)| self.whole.contains(above));
+        !self.whole.is_empty() && loro.get_path_to_container(text).is_none_or(within)
+    }
+
     fn add(&mut self, loro: &LoroDoc, diff: &ContainerDiff, path: &Path) -> Result<()> {
         let walk = Walk::new(loro, path);
         let mut value = |item: &ValueOrContainer| {
@@ -122,6 +162,7 @@ impl Collected {
                     })
                 };
                 push(path.clone(), ChangeKind::Text(steps.iter().map(step).collect::<Result<_>>()?));
+                self.texts.push(diff.target.clone());
             }
             Diff::Tree(tree) => {
                 for item in &tree.diff {

@@ -2,7 +2,8 @@
 
 use super::{Origin, Replica, store::Draft, writer_id};
 use crate::{
-    Action, DocState, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TxId, Version, Write,
+    Action, DocState, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TextUnit, TxId, Version,
+    Write,
     reader::known_heads,
     storage::{DocRow, OpRow},
 };
@@ -51,9 +52,9 @@ impl Replica {
                 Entry { tx_id: Some(&write.tx_id), always: write.chosen_id, label, ..Entry::default() };
             let mut state = row.state.clone();
             match &write.action {
-                Action::Edit { operations, base } => {
+                Action::Edit { operations, base, unit } => {
                     let draft;
-                    (draft, entry.nodes) = replica.edit(&row, operations, base.as_ref())?;
+                    (draft, entry.nodes) = replica.edit(&row, operations, base.as_ref(), *unit)?;
                     return replica.record(&mut row, draft, entry);
                 }
                 Action::Import { blob, search_text } => {
@@ -79,12 +80,13 @@ impl Replica {
         row: &DocRow,
         operations: &[Operation],
         base: Option<&Version>,
+        unit: TextUnit,
     ) -> Result<(Draft, Vec<String>)> {
         let writer = writer_id::for_first_text(row, operations).map_or_else(|| self.writer_id(row), Ok)?;
         let mut copy = self.take_copy(row)?;
         let base = base.map(|base| known_heads(base, row, &copy.doc)).transpose()?;
         let ((nodes, update), changes) = copy.doc.observe((self.watched)(&row.name), |doc| {
-            let nodes = doc.edit(operations, base, writer)?;
+            let nodes = doc.edit(operations, base, unit, writer)?;
             Ok((nodes, doc.seal()?))
         })?;
         Ok((Draft { copy: Some(copy), update, changes, ..Draft::write_to(row) }, nodes))

@@ -23,13 +23,15 @@ pub use self::{
 };
 use crate::{
     DeviceId, DeviceKey, DeviceName, Digest, DocName, Error, Hash, Members, Presence, Reader, Result, Roster,
-    SpaceName, Witness,
+    SpaceName, TextUnit, Witness,
     cache::Copy,
     clock::Clock,
     hash_tree::HashTree,
     reader,
     storage::{DocRow, Storage},
 };
+
+type Watched = dyn Fn(&DocName) -> Option<TextUnit> + Send;
 
 /// Who writes, and to what.
 #[derive(Clone)]
@@ -98,7 +100,7 @@ pub struct Replica {
     in_group: bool,
     /// For each set of refused documents, the last commit that a writer holds otherwise.
     acknowledged: BTreeMap<Vec<DocName>, u64>,
-    watched: Box<dyn Fn(&DocName) -> bool + Send>,
+    watched: Box<Watched>,
 }
 
 impl Replica {
@@ -116,7 +118,7 @@ impl Replica {
             group: Group::default(),
             in_group: false,
             acknowledged: BTreeMap::new(),
-            watched: Box::new(|_| false),
+            watched: Box::new(|_| None),
         };
         replica.note_tripped_import()?;
         Ok(replica)
@@ -171,8 +173,8 @@ impl Replica {
         if tx >= self.tx() { Ok(Vec::new()) } else { self.storage.changed_since(tx) }
     }
 
-    /// Chooses the documents for which [`Committed::changes`] is worked out.
-    pub fn watch(&mut self, watched: impl Fn(&DocName) -> bool + Send + 'static) {
+    /// Chooses the documents for which [`Committed::changes`] is worked out, each with the greatest unit needed.
+    pub fn watch(&mut self, watched: impl Fn(&DocName) -> Option<TextUnit> + Send + 'static) {
         self.watched = Box::new(watched);
     }
 

@@ -4,7 +4,7 @@ use serde_bytes::ByteBuf;
 
 use super::{Delta, Replica};
 use crate::{
-    Change, DeviceId, DocName, DocState, Folded, Presence, Result, Stamp, Version,
+    Changes, DeviceId, DocName, DocState, Folded, Presence, Result, Stamp, Version,
     cache::Copy,
     hash_tree::key_of,
     storage::{BlobFormat, DocRow},
@@ -30,7 +30,7 @@ pub struct Committed {
     /// The earlier content was erased.
     pub purged: bool,
     /// Empty unless the document is watched.
-    pub changes: Vec<Change>,
+    pub changes: Changes,
     /// The number of updates that are not compacted.
     pub tail: u32,
 }
@@ -52,7 +52,7 @@ pub(super) struct Draft {
     pub update: Option<Vec<u8>>,
     pub stamps: Vec<Stamp>,
     pub search_text: Option<String>,
-    pub changes: Vec<Change>,
+    pub changes: Changes,
 }
 
 impl Replica {
