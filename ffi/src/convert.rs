@@ -1,0 +1,109 @@
+//! From the Rust API's types to those that cross. Integers cross signed, as the hosts' own are.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    net::SocketAddr,
+    time::{Duration, SystemTime},
+};
+
+use parrotlet::{Error, Result};
+
+const YEAR: f64 = 366.0 * 24.0 * 60.0 * 60.0;
+
+pub trait Out<T> {
+    fn out(self) -> T;
+}
+
+impl<A: Out<B>, B> Out<Option<B>> for Option<A> {
+    fn out(self) -> Option<B> {
+        self.map(Out::out)
+    }
+}
+
+impl<A: Out<B>, B> Out<Vec<B>> for Vec<A> {
+    fn out(self) -> Vec<B> {
+        self.into_iter().map(Out::out).collect()
+    }
+}
+
+impl<A: Out<B>, B> Out<HashMap<String, B>> for BTreeMap<String, A> {
+    fn out(self) -> HashMap<String, B> {
+        self.into_iter().map(|(key, value)| (key, value.out())).collect()
+    }
+}
+
+macro_rules! out {
+    ($($($from:ty),+ => $to:ty: |$value:ident| $convert:expr;)*) => {$(
+        const _: () = {
+            macro_rules! one {
+                ($source:ty) => {
+                    impl Out<$to> for $source {
+                        fn out(self) -> $to {
+                            let $value = self;
+                            $convert
+                        }
+                    }
+                };
+            }
+            $(one!($from);)+
+        };
+    )*};
+}
+
+out! {
+    () => (): |unit| unit;
+    bool => bool: |value| value;
+    u8 => u8: |byte| byte;
+    u16 => i32: |number| number.into();
+    u32 => i32: |number| number.try_into().unwrap_or(i32::MAX);
+    u64 => i64: |number| number.try_into().unwrap_or(i64::MAX);
+    u64 => SystemTime: |milliseconds| SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds);
+    String => String: |text| text;
+    SocketAddr, parrotlet::Code, parrotlet::Cursor, parrotlet::DeviceId, parrotlet::DeviceName, parrotlet::DocName,
+    parrotlet::Hash, parrotlet::SpaceId, parrotlet::SpaceName, parrotlet::TxId, parrotlet::Version
+        => String: |value| value.to_string();
+}
+
+/// Declares records with the fields of the Rust API's struct after the `=`.
+macro_rules! records {
+    ($($(#[$doc:meta])* $name:ident = $source:ident { $($(#[$field_doc:meta])* $field:ident: $type:ty,)* })*) => {$(
+        $(#[$doc])*
+        #[derive(uniffi::Record)]
+        pub struct $name { $($(#[$field_doc])* pub $field: $type,)* }
+
+        impl Out<$name> for parrotlet::$source {
+            fn out(self) -> $name {
+                $name { $($field: self.$field.out(),)* }
+            }
+        }
+    )*};
+}
+
+pub(crate) use records;
+
+pub fn position(what: &str, number: i64) -> Result<u64> {
+    number.try_into().map_err(|_| Error::invalid(what, format!("{number} is negative")))
+}
+
+pub fn optional_position(what: &str, number: Option<i64>) -> Result<Option<u64>> {
+    number.map(|number| position(what, number)).transpose()
+}
+
+pub fn count(what: &str, number: i64) -> Result<u32> {
+    Ok(position(what, number)?.try_into().unwrap_or(u32::MAX))
+}
+
+/// Anything longer than a year, infinity too, is a year.
+pub fn seconds(what: &str, seconds: f64) -> Result<Duration> {
+    let seconds = if seconds > YEAR { YEAR } else { seconds };
+    Duration::try_from_secs_f64(seconds)
+        .map_err(|_| Error::invalid(what, format!("{seconds} is not a number of seconds")))
+}
+
+pub fn parse_optional<T: std::str::FromStr<Err = Error>>(text: Option<String>) -> Result<Option<T>> {
+    text.map(|text| text.parse()).transpose()
+}
+
+pub fn parse_all<T: std::str::FromStr<Err = Error>>(texts: Vec<String>) -> Result<Vec<T>> {
+    texts.iter().map(|text| text.parse()).collect()
+}

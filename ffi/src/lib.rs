@@ -1,0 +1,22 @@
+//! The `parrotlet` crate as one UniFFI interface. It converts, and decides nothing.
+//!
+//! The `Raw` objects are wrapped by each package's own classes; the records and errors are public
+//! as generated. No call here blocks: each starts its operation and returns a `Pending` object,
+//! which the host waits on in its own way. Rust never calls into the host, so nothing can deadlock
+//! on a callback or reach an interpreter that is shutting down. Every export can fail, since Swift
+//! turns a panic in one that cannot into a crash.
+
+mod convert;
+mod document;
+mod edit;
+mod error;
+mod event;
+mod log;
+mod node;
+mod pending;
+mod records;
+mod space;
+mod value;
+mod watch;
+
+uniffi::setup_scaffolding!("parrotlet_ffi");

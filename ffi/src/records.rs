@@ -1,0 +1,241 @@
+//! The results of operations.
+
+use std::{collections::HashMap, time::SystemTime};
+
+use parrotlet::{Presence, Role};
+
+use crate::{
+    convert::{Out, records},
+    value::{AnyPath, AnyValue},
+};
+
+#[uniffi::remote(Enum)]
+pub enum Role {
+    /// Receives everything and passes on no edits.
+    Reader,
+    /// Also edits.
+    Writer,
+    /// Also invites.
+    Admin,
+}
+
+/// Whether a name stands for a document.
+#[uniffi::remote(Enum)]
+pub enum Presence {
+    Absent,
+    Live,
+    Deleted,
+}
+
+impl Out<Role> for Role {
+    fn out(self) -> Role {
+        self
+    }
+}
+
+impl Out<Presence> for Presence {
+    fn out(self) -> Presence {
+        self
+    }
+}
+
+/// A value with the version that it is of, to use as an edit's base.
+#[derive(uniffi::Record)]
+pub struct Reading {
+    pub value: AnyValue,
+    pub version: String,
+}
+
+impl Out<Reading> for (parrotlet::Value, parrotlet::Version) {
+    fn out(self) -> Reading {
+        Reading { value: self.0.out(), version: self.1.out() }
+    }
+}
+
+/// How a background sync went for one space.
+#[derive(uniffi::Record)]
+pub struct SyncOutcome {
+    pub space: String,
+    /// The ids of the members that it synced with.
+    pub reached: Vec<String>,
+    /// Why it did not sync.
+    pub failure: Option<String>,
+}
+
+impl Out<SyncOutcome> for parrotlet::SyncOutcome {
+    fn out(self) -> SyncOutcome {
+        let failure = self.reached.as_ref().err().map(ToString::to_string);
+        SyncOutcome { space: self.space.out(), reached: self.reached.unwrap_or_default().out(), failure }
+    }
+}
+
+records! {
+    /// The result of a write that is on disk.
+    Receipt = Receipt {
+        version: String,
+        changed: bool,
+        /// Some of an imported blob waits for an earlier update.
+        waiting: bool,
+        /// The ids of the tree nodes that it created, in order.
+        nodes: Vec<String>,
+    }
+    /// A stretch of text with one set of marks.
+    TextRun = TextRun {
+        text: String,
+        marks: HashMap<String, AnyValue>,
+    }
+    /// Where a cursor is now.
+    Location = Location {
+        path: AnyPath,
+        position: i64,
+        /// Its character or item was deleted, and `position` is where that would be.
+        deleted: bool,
+    }
+    DocStats = DocStats {
+        presence: Presence,
+        version: String,
+        updates: i64,
+        /// The updates that are not compacted.
+        tail: i64,
+        bytes: i64,
+        changed_at: SystemTime,
+        /// The Loro writer ids in its history.
+        writers: i64,
+        /// Imported updates that wait for an earlier one.
+        waiting: i64,
+    }
+    SpaceStats = SpaceStats {
+        documents: i64,
+        deleted: i64,
+        updates: i64,
+        bytes: i64,
+        changed_at: Option<SystemTime>,
+        pending: i64,
+        failed: i64,
+        /// Equal on two devices exactly when they hold the same documents and members.
+        checksum: String,
+        /// The documents in memory.
+        cached: i64,
+        /// How often a document was loaded since the space was opened.
+        loads: i64,
+    }
+    /// A transaction that no other writer has acknowledged yet, or one that failed.
+    QueuedOp = QueuedOp {
+        id: i64,
+        kind: String,
+        doc: String,
+        tx_id: String,
+        created_at: SystemTime,
+        label: Option<String>,
+        pending: bool,
+        failed: bool,
+        reason: Option<String>,
+    }
+
+    Status = Status {
+        device: Device,
+        /// Where peers can reach this device. Empty while the network is closed.
+        listen: Vec<String>,
+        connections: i64,
+        /// A daemon owns the data folder.
+        daemon: bool,
+        spaces: Vec<SpaceStatus>,
+        /// Why some of the folder's spaces cannot be opened.
+        unreadable: Vec<String>,
+    }
+    Device = Device {
+        id: String,
+        name: String,
+    }
+    SpaceStatus = SpaceStatus {
+        name: String,
+        id: String,
+        role: Option<Role>,
+        stats: SpaceStats,
+        peers: Vec<PeerStatus>,
+    }
+    PeerStatus = PeerStatus {
+        id: String,
+        name: String,
+        role: Role,
+        connected: bool,
+        /// It is connected, and its checksum equals this device's.
+        in_sync: bool,
+        address: Option<String>,
+        problems: Vec<Problem>,
+    }
+    /// Why a document, or with no `doc` the connection, does not sync.
+    Problem = Problem {
+        doc: Option<String>,
+        reason: String,
+    }
+    SyncState = SyncState {
+        pending: i64,
+        failed: i64,
+        peers: Vec<PeerStatus>,
+        /// While this device is receiving documents that it never had.
+        progress: Option<SyncProgress>,
+    }
+    SyncProgress = Progress {
+        done: i64,
+        total: i64,
+    }
+
+    /// An open invitation. Its code works once.
+    Invitation = Invitation {
+        space: String,
+        code: String,
+        /// The code with this device's addresses. It also works where multicast is blocked.
+        link: String,
+        role: Role,
+        expires_at: SystemTime,
+    }
+    Joined = Joined {
+        /// The space's name on this device.
+        space: String,
+        role: Role,
+        inviter: Member,
+    }
+    Member = Member {
+        id: String,
+        name: String,
+        role: Role,
+    }
+    /// A DNS-SD service to register. Browsing must start again whenever `name` changes.
+    Advertisement = Advertisement {
+        service: String,
+        name: String,
+        port: i32,
+        txt: HashMap<String, String>,
+    }
+
+    ImportReport = ImportReport {
+        imported: i64,
+        unchanged: i64,
+        skipped: Skipped,
+        failed: Vec<FileProblem>,
+    }
+    Skipped = Skipped {
+        binary: i64,
+        hidden_folders: i64,
+        litter: i64,
+        symlinks: i64,
+        special: i64,
+    }
+    ExportReport = ExportReport {
+        exported: i64,
+        without_text: i64,
+        renamed: Vec<Renamed>,
+        failed: Vec<FileProblem>,
+    }
+    /// A document whose name could not be its file's.
+    Renamed = Renamed {
+        doc: String,
+        file: String,
+        reason: String,
+    }
+    FileProblem = FileProblem {
+        name: String,
+        reason: String,
+    }
+}
