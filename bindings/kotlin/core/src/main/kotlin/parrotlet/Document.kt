@@ -1,0 +1,78 @@
+package parrotlet
+
+import kotlinx.coroutines.flow.Flow
+
+/**
+ * A named Loro document. A write returns once it is on disk. Text positions count UTF-16 units, as `String` does.
+ *
+ * Values are read as `null`, `Boolean`, `Long`, `Double`, `String`, `ByteArray`, `List` and `Map`.
+ */
+public class Document internal constructor(private val raw: RawDocument) {
+    public val name: String = raw.name()
+
+    /** A handle that reads this document as it was at [version], and edits with that as the base. */
+    public fun at(version: String): Document = Document(raw.at(version))
+
+    /**
+     * Applies the edits of [build] together, or not at all.
+     *
+     * @param base the version in which positions are counted.
+     * @param txId makes a retry harmless.
+     */
+    public suspend fun edit(
+        base: String? = null,
+        txId: String? = null,
+        label: String? = null,
+        build: Transaction.() -> Unit,
+    ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label).use { it.result() }
+
+    /** Makes the smallest edit that gives the root text this content. */
+    public suspend fun setText(text: String, base: String? = null, txId: String? = null): Receipt =
+        edit(base, txId) { setText("text", text) }
+
+    /** The text at [path]. By default the root text, which is empty if there is none. */
+    public suspend fun text(path: PathLike? = null): String = raw.text(path?.let(::segments)).use { it.result() }
+
+    /** A text with its marks. */
+    public suspend fun delta(path: PathLike = "text"): List<TextRun> = raw.delta(segments(path)).use { it.result() }
+
+    /** The value at [path], or the whole document. */
+    public suspend fun value(path: PathLike = ""): Any? = read(path).value
+
+    /** A value with the version that it is of, to use as an edit's base. */
+    public suspend fun read(path: PathLike = ""): Reading = raw.read(segments(path)).use { it.result() }
+
+    public suspend fun version(): String = raw.version().use { it.result() }
+
+    /** A token that stays with the character or item at [position], on every device. */
+    public suspend fun cursor(path: PathLike, position: Int): String =
+        raw.cursor(segments(path), position.toLong()).use { it.result() }
+
+    /** `null` if the cursor's text or list is deleted, or the edit that it is on has not arrived. */
+    public suspend fun locate(cursor: String): Location? = raw.locate(cursor).use { it.result() }
+
+    /** Merges an update or a snapshot from your own `LoroDoc`. They may come in any order, and twice. */
+    public suspend fun importLoro(blob: ByteArray, searchText: String? = null): Receipt =
+        raw.importLoro(blob, searchText).use { it.result() }
+
+    /** A snapshot, or the updates that are newer than the encoded Loro version vector [since]. */
+    public suspend fun exportLoro(since: ByteArray? = null): ByteArray = raw.exportLoro(since).use { it.result() }
+
+    public suspend fun loroVector(): ByteArray = raw.loroVector().use { it.result() }
+
+    public suspend fun searchText(): String? = raw.searchText().use { it.result() }
+
+    public suspend fun stats(): DocStats = raw.stats().use { it.result() }
+
+    /** Deletes it on every device. Any write, or an edit that this device has not seen, brings it back. */
+    public suspend fun delete(): Receipt = raw.delete().use { it.result() }
+
+    public suspend fun restore(): Receipt = raw.restore().use { it.result() }
+
+    /** Erases its content and history on every device, for good. */
+    public suspend fun purge(): Receipt = raw.purge().use { it.result() }
+
+    /** Like [Space.watch], for this document, which need not exist yet. */
+    public fun watch(present: Boolean = false, updates: Boolean = false, backlog: Int = 1000): Flow<Event> =
+        events { raw.watch(present, updates, backlog.toLong()) }
+}

@@ -1,0 +1,83 @@
+package parrotlet
+
+import kotlinx.coroutines.flow.Flow
+import java.io.File
+import kotlin.time.Duration
+import kotlin.time.Duration.Companion.minutes
+import kotlin.time.Duration.Companion.seconds
+
+/** Documents and members that sync together. It comes into being at its first write or invitation. */
+public class Space internal constructor(private val raw: RawSpace) {
+    public val name: String = raw.name()
+
+    /** A handle on a document, which comes into being at its first write. */
+    public fun doc(name: String): Document = Document(raw.doc(name))
+
+    /** The names that start with [prefix], in order. [limit] and [after] give them in pages. */
+    public suspend fun list(
+        prefix: String = "",
+        after: String? = null,
+        limit: Int = Int.MAX_VALUE,
+        deleted: Boolean = false,
+    ): List<String> = raw.list(prefix, after, limit.toLong(), deleted).use { it.result() }
+
+    public suspend fun stats(): SpaceStats = raw.stats().use { it.result() }
+
+    /**
+     * An event for each change to a document whose name starts with [prefix], from when it is collected.
+     *
+     * @param present starts with an event for each document that is there, so that no change is missed.
+     * @param updates events carry Loro bytes.
+     * @param backlog a collector that falls further behind than this gets an event of the kind `LAGGED`.
+     */
+    public fun watch(
+        prefix: String = "",
+        present: Boolean = false,
+        updates: Boolean = false,
+        backlog: Int = 1000,
+    ): Flow<Event> = events { raw.watch(prefix, present, updates, backlog.toLong()) }
+
+    public suspend fun syncState(): SyncState = raw.syncState().use { it.result() }
+
+    /** The present sync state, and then the latest whenever it has changed. */
+    public fun watchSync(): Flow<SyncState> = subscription({
+        raw.syncStates()
+    }) { states -> states.next().use { it.result() } }
+
+    /**
+     * Waits until this device and the members it reaches hold each other's changes, and returns their ids.
+     * After [timeout] it throws `NobodyFound` or `NotSynced`.
+     */
+    public suspend fun waitSynced(
+        timeout: Duration = 30.seconds,
+        peers: List<String> = emptyList(),
+        device: String? = null,
+    ): List<String> = raw.waitSynced(timeout.inSeconds, peers, device).use { it.result() }
+
+    /** Opens an invitation whose code works once. */
+    public suspend fun invite(role: Role = Role.ADMIN, expires: Duration = 10.minutes): Invitation =
+        raw.invite(role, expires.inSeconds).use { it.result() }
+
+    /** Waits for the device that uses [code], and throws once the code can no longer be used. */
+    public suspend fun waitJoined(code: String): Member = raw.waitJoined(code).use { it.result() }
+
+    public suspend fun cancelInvitation(code: String): Unit = raw.cancelInvitation(code).use { it.result() }
+
+    /** The pending and the failed operations, oldest first. */
+    public suspend fun queue(after: Long = 0, limit: Int = Int.MAX_VALUE): List<QueuedOp> =
+        raw.queue(after, limit.toLong()).use { it.result() }
+
+    /** The Loro bytes that were set aside when the operation [op] failed. */
+    public suspend fun exportFailed(op: Long): ByteArray = raw.exportFailed(op).use { it.result() }
+
+    /** Applies what one failed operation, or all, had written as a new edit. Returns how many it settled. */
+    public suspend fun retry(op: Long? = null): Long = raw.retry(op).use { it.result() }
+
+    public suspend fun discard(op: Long? = null): Long = raw.discard(op).use { it.result() }
+
+    /** Makes one document for each text file. [encoding] is for the files that are not Unicode. */
+    public suspend fun importFolder(folder: File, encoding: String? = null): ImportReport =
+        raw.importFolder(folder.path, encoding).use { it.result() }
+
+    public suspend fun exportFolder(folder: File): ExportReport = raw.exportFolder(folder.path).use { it.result() }
+}

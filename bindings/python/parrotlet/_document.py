@@ -1,0 +1,120 @@
+"""A handle on one document."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from . import _ffi
+from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
+from ._native import Path
+from ._streams import Stream, events
+from ._transaction import Transaction
+
+
+class Document(Handle[Mode]):
+    """A named Loro document. A write ends once it is on disk."""
+
+    def __init__(self, raw: _ffi.RawDocument, parent: Handle[Mode]) -> None:
+        super().__init__(parent._mode, parent)
+        self._raw = raw
+
+    def __repr__(self) -> str:
+        return f"<parrotlet.Document {self.name!r}>"
+
+    @property
+    def name(self) -> str:
+        return self._raw.name()
+
+    def at(self, version: str) -> Document[Mode]:
+        """A handle that reads this document as it was at `version`, and edits with that as the base."""
+        return Document(self._raw.at(version), self)
+
+    def edit(
+        self, *, base: str | None = None, tx_id: str | None = None, label: str | None = None
+    ) -> Transaction:
+        """`base` is the version in which positions are counted. A `tx_id` makes a retry harmless."""
+        return Transaction(lambda edits: self._raw.commit(edits, base, tx_id, label), self._mode is Blocking)
+
+    @operation
+    def set_text(
+        self, text: str, *, base: str | None = None, tx_id: str | None = None
+    ) -> Pending[_ffi.Receipt]:
+        """Makes the smallest edit that gives the root text this content."""
+        kinds: Any = _ffi.RawOperation
+        return self._raw.commit([kinds.SET_TEXT(path="text", text=text)], base, tx_id, None)
+
+    @operation
+    def text(self, path: Path | None = None) -> Pending[str]:
+        """The text at `path`. By default the root text, which is empty if there is none."""
+        return self._raw.text(path)
+
+    @operation
+    def delta(self, path: Path = "text") -> Pending[list[_ffi.TextRun]]:
+        """A text with its marks."""
+        return self._raw.delta(path)
+
+    @operation
+    def value(self, path: Path = "") -> Pending[Any]:
+        """The value at `path`, or the whole document."""
+        return Mapped(self._raw.read(path), lambda reading: reading.value)
+
+    @operation
+    def read(self, path: Path = "") -> Pending[_ffi.Reading]:
+        """A value with the version that it is of, to use as an edit's base."""
+        return self._raw.read(path)
+
+    @operation
+    def version(self) -> Pending[str]:
+        return self._raw.version()
+
+    @operation
+    def cursor(self, path: Path, position: int) -> Pending[str]:
+        """A token that stays with the character or item at `position`, on every device."""
+        return self._raw.cursor(path, position)
+
+    @operation
+    def locate(self, cursor: str) -> Pending[_ffi.Location | None]:
+        """`None` if the cursor's text or list is deleted, or the edit that it is on has not arrived."""
+        return self._raw.locate(cursor)
+
+    @operation
+    def import_loro(self, blob: bytes, *, search_text: str | None = None) -> Pending[_ffi.Receipt]:
+        """Merges an update or a snapshot from your own `LoroDoc`. They may come in any order, and twice."""
+        return self._raw.import_loro(blob, search_text)
+
+    @operation
+    def export_loro(self, since: bytes | None = None) -> Pending[bytes]:
+        """A snapshot, or the updates that are newer than the encoded Loro version vector `since`."""
+        return self._raw.export_loro(since)
+
+    @operation
+    def loro_vector(self) -> Pending[bytes]:
+        return self._raw.loro_vector()
+
+    @operation
+    def search_text(self) -> Pending[str | None]:
+        return self._raw.search_text()
+
+    @operation
+    def stats(self) -> Pending[_ffi.DocStats]:
+        return self._raw.stats()
+
+    @operation
+    def delete(self) -> Pending[_ffi.Receipt]:
+        """Deletes it on every device. Any write, or an edit that this device has not seen, brings it back."""
+        return self._raw.delete()
+
+    @operation
+    def restore(self) -> Pending[_ffi.Receipt]:
+        return self._raw.restore()
+
+    @operation
+    def purge(self) -> Pending[_ffi.Receipt]:
+        """Erases its content and history on every device, for good."""
+        return self._raw.purge()
+
+    def watch(
+        self, *, present: bool = False, updates: bool = False, backlog: int = 1000
+    ) -> Stream[_ffi.Event]:
+        """Like `Space.watch`, for this document, which need not exist yet."""
+        return events(self._raw.watch(present, updates, backlog), self, self._mode is Blocking)

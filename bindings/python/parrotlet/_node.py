@@ -1,0 +1,197 @@
+"""Opening a data folder, and the node that results."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import os
+import weakref
+from collections.abc import Generator, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from . import _ffi
+from ._calls import Async, Blocking, Handle, Mode, Pending, operation, wait, wait_async
+from ._errors import Error
+from ._space import Space, addresses
+from ._streams import Stream
+
+if TYPE_CHECKING:
+    from typing_extensions import Self, Unpack
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `open`. What is not given comes from the folder's `config.toml`, or is the default."""
+
+    mdns: bool
+    """Whether to find devices, and be found, on the local network. On by default."""
+    listen: str
+    """`IP:PORT`. By default all addresses, on UDP port 7727 if that is free."""
+    peers: str | Iterable[str]
+    """`HOST:PORT` of devices to dial."""
+    interfaces: str | Iterable[str]
+    """Limits mDNS to these."""
+    read_only: bool
+    online: bool
+    """If false, the network opens only at the first invitation, join or wait for sync."""
+    device_name: str
+    device_key: bytes
+    """32 random bytes that you keep, instead of a key file in the folder."""
+    witness_dir: str | os.PathLike[str]
+    """A private folder that no backup reaches. Linux has a default."""
+    local_socket: bool
+    """Whether other processes can attach. They can by default."""
+    cache_documents: int
+    cache_bytes: int
+    cache_idle: float
+    """In seconds. 0 keeps idle documents."""
+
+
+def _start(folder: str | os.PathLike[str], options: Options) -> Pending[_ffi.RawNode]:
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"open() got an unexpected keyword argument {min(unknown)!r}")
+    fields: dict[str, Any] = dict.fromkeys(Options.__annotations__) | {
+        "online": True,
+        "read_only": False,
+        **options,
+    }
+    fields["peers"], fields["interfaces"] = (
+        addresses(fields["peers"] or ()),
+        addresses(fields["interfaces"] or ()),
+    )
+    fields["witness_dir"] = fields["witness_dir"] and os.fspath(fields["witness_dir"])
+    return _ffi.open_raw_node(_ffi.RawOptions(dir=os.path.expanduser(folder), utf16=False, **fields))
+
+
+class Node(Handle[Mode]):
+    """A device: one data folder, open. It closes with its `with` block, its last handle, or the program."""
+
+    def __init__(self, raw: _ffi.RawNode, mode: type[Mode]) -> None:
+        super().__init__(mode, None)
+        self._raw = raw
+        _open_nodes.add(self)
+
+    def space(self, name: str = "default") -> Space[Mode]:
+        return Space(self._raw.space(name), self)
+
+    @operation
+    def spaces(self) -> Pending[list[str]]:
+        return self._raw.spaces()
+
+    @operation
+    def device(self) -> Pending[_ffi.Device]:
+        return self._raw.device()
+
+    @operation
+    def status(self) -> Pending[_ffi.Status]:
+        return self._raw.status()
+
+    @operation
+    def listen(self) -> Pending[list[str]]:
+        """Opens the network unless it is open, and returns the addresses at which peers reach this device."""
+        return self._raw.listen()
+
+    @operation
+    def wait_daemon(self) -> Pending[None]:
+        """Waits until a daemon owns the folder."""
+        return self._raw.wait_daemon()
+
+    @operation
+    def join(
+        self,
+        code: str,
+        *,
+        peers: str | Iterable[str] = (),
+        name: str | None = None,
+        merge: bool = False,
+        timeout: float = 30,
+    ) -> Pending[_ffi.Joined]:
+        """Joins the space that `code`, or an invitation's link, is for. Its documents follow afterwards.
+
+        If a space of that name holds data here, give another `name`, or `merge` its documents in.
+        """
+        return self._raw.join(code, addresses(peers), name, merge, timeout)
+
+    @operation
+    def suspend(self) -> Pending[None]:
+        """Finishes writes, and releases all sockets and locks. Until `resume`, calls raise `Error.Suspended`."""
+        return self._raw.pause()
+
+    @operation
+    def resume(self) -> Pending[None]:
+        return self._raw.resume()
+
+    @operation
+    def network_changed(self) -> Pending[None]:
+        """Rebuilds the socket and discovery, and dials all members."""
+        return self._raw.network_changed()
+
+    @operation
+    def sync_now(self, timeout: float = 20) -> Pending[list[_ffi.SyncOutcome]]:
+        """Syncs all spaces for at most `timeout` seconds, waking a suspended node for that long."""
+        return self._raw.sync_now(timeout)
+
+    def advertisements(self) -> Stream[_ffi.Advertisement]:
+        """What to advertise, now and whenever it changes, if you do discovery yourself."""
+        return Stream(self._raw.advertisements().next, self)
+
+    @operation
+    def report_peer(self, name: str, txt: Mapping[str, str], peers: str | Iterable[str]) -> Pending[None]:
+        """Reports a service that you have found, or with no `peers` that it has gone."""
+        return self._raw.report_peer(name, dict(txt), addresses(peers))
+
+    @operation
+    def close(self) -> Pending[None]:
+        """Finishes writes and frees the folder. Later calls on any of its handles raise `Error.Closed`."""
+        return self._raw.shutdown()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        wait(self._raw.shutdown())
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await wait_async(self._raw.shutdown())
+
+
+_open_nodes: weakref.WeakSet[Node[Any]] = weakref.WeakSet()
+# A forked process must leave its parent's nodes alone.
+os.register_at_fork(after_in_child=_open_nodes.clear)
+
+
+@atexit.register
+def _close_all() -> None:
+    """Only a clean close lets the next run keep this one's writer id."""
+    for closing in [node._raw.shutdown() for node in _open_nodes]:
+        with contextlib.suppress(Error):
+            wait(closing)
+
+
+def open(folder: str | os.PathLike[str], **options: Unpack[Options]) -> Node[Blocking]:
+    """Opens a data folder, creating it if need be. If a daemon or another program owns it, this attaches to that."""
+    return Node(wait(_start(folder, options)), Blocking)
+
+
+class Opening:
+    """Await it, or use it in `async with`."""
+
+    def __init__(self, pending: Pending[_ffi.RawNode]) -> None:
+        self._pending = pending
+
+    def __await__(self) -> Generator[Any, None, Node[Async]]:
+        return self.__aenter__().__await__()
+
+    async def __aenter__(self) -> Node[Async]:
+        self._node = Node(await wait_async(self._pending), Async)
+        return self._node
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._node.close()
+
+
+def open_async(folder: str | os.PathLike[str], **options: Unpack[Options]) -> Opening:
+    """Like `open`, for asyncio: the methods of the node and of its handles are awaited."""
+    return Opening(_start(folder, options))

@@ -1,0 +1,125 @@
+"""A handle on one space."""
+
+from __future__ import annotations
+
+import builtins
+import os
+from collections.abc import Iterable
+from typing import Literal
+
+from . import _ffi
+from ._calls import Blocking, Handle, Mode, Pending, operation
+from ._document import Document
+from ._streams import Stream, events
+
+_ALL = 2**63 - 1
+
+
+def addresses(peers: str | Iterable[str]) -> list[str]:
+    return [peers] if isinstance(peers, str) else list(peers)
+
+
+class Space(Handle[Mode]):
+    """Documents and members that sync together. It comes into being at its first write or invitation."""
+
+    def __init__(self, raw: _ffi.RawSpace, parent: Handle[Mode]) -> None:
+        super().__init__(parent._mode, parent)
+        self._raw = raw
+
+    def __repr__(self) -> str:
+        return f"<parrotlet.Space {self.name!r}>"
+
+    @property
+    def name(self) -> str:
+        return self._raw.name()
+
+    def doc(self, name: str) -> Document[Mode]:
+        """A handle on a document, which comes into being at its first write."""
+        return Document(self._raw.doc(name), self)
+
+    @operation
+    def list(
+        self, prefix: str = "", *, after: str | None = None, limit: int | None = None, deleted: bool = False
+    ) -> Pending[builtins.list[str]]:
+        """The names that start with `prefix`, in order. `limit` and `after` give them in pages."""
+        return self._raw.list(prefix, after, _ALL if limit is None else limit, deleted)
+
+    @operation
+    def stats(self) -> Pending[_ffi.SpaceStats]:
+        return self._raw.stats()
+
+    def watch(
+        self, prefix: str = "", *, present: bool = False, updates: bool = False, backlog: int = 1000
+    ) -> Stream[_ffi.Event]:
+        """An event for each change to a document whose name starts with `prefix`.
+
+        `present` starts with one for each document that is there. With `updates` they carry Loro
+        bytes. A watcher that falls `backlog` events behind gets one of the kind `LAGGED`.
+        """
+        return events(self._raw.watch(prefix, present, updates, backlog), self, self._mode is Blocking)
+
+    @operation
+    def sync_state(self) -> Pending[_ffi.SyncState]:
+        return self._raw.sync_state()
+
+    def watch_sync(self) -> Stream[_ffi.SyncState]:
+        """The present sync state, and then the latest whenever it has changed."""
+        return Stream(self._raw.sync_states().next, self)
+
+    @operation
+    def wait_synced(
+        self, timeout: float = 30, *, peers: str | Iterable[str] = (), device: str | None = None
+    ) -> Pending[builtins.list[str]]:
+        """Waits until this device and the members it reaches hold each other's changes, and returns their ids.
+
+        After `timeout` seconds it raises `Error.NobodyFound` or `Error.NotSynced`.
+        """
+        return self._raw.wait_synced(timeout, addresses(peers), device)
+
+    @operation
+    def invite(
+        self, role: Literal["admin", "writer", "reader"] | _ffi.Role = "admin", *, expires: float = 600
+    ) -> Pending[_ffi.Invitation]:
+        """Opens an invitation whose code works once, for `expires` seconds."""
+        if isinstance(role, str) and role.upper() not in _ffi.Role.__members__:
+            raise ValueError(f"the role is admin, writer or reader, not {role!r}")
+        return self._raw.invite(_ffi.Role[role.upper()] if isinstance(role, str) else role, expires)
+
+    @operation
+    def wait_joined(self, code: str) -> Pending[_ffi.Member]:
+        """Waits for the device that uses `code`, and raises once the code can no longer be used."""
+        return self._raw.wait_joined(code)
+
+    @operation
+    def cancel_invitation(self, code: str) -> Pending[None]:
+        return self._raw.cancel_invitation(code)
+
+    @operation
+    def queue(self, *, after: int = 0, limit: int | None = None) -> Pending[builtins.list[_ffi.QueuedOp]]:
+        """The pending and the failed operations, oldest first."""
+        return self._raw.queue(after, _ALL if limit is None else limit)
+
+    @operation
+    def export_failed(self, op: int) -> Pending[bytes]:
+        """The Loro bytes that were set aside when the operation with this id failed."""
+        return self._raw.export_failed(op)
+
+    @operation
+    def retry(self, op: int | None = None) -> Pending[int]:
+        """Applies what one failed operation, or all, had written as a new edit. Returns how many it settled."""
+        return self._raw.retry(op)
+
+    @operation
+    def discard(self, op: int | None = None) -> Pending[int]:
+        return self._raw.discard(op)
+
+    @operation
+    def import_folder(
+        self, folder: str | os.PathLike[str], *, encoding: str | None = None
+    ) -> Pending[_ffi.ImportReport]:
+        """Makes one document for each text file. `encoding` is for the files that are not Unicode."""
+        return self._raw.import_folder(os.fspath(folder), encoding)
+
+    @operation
+    def export_folder(self, folder: str | os.PathLike[str]) -> Pending[_ffi.ExportReport]:
+        return self._raw.export_folder(os.fspath(folder))

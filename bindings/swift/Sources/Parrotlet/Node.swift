@@ -1,0 +1,89 @@
+import Foundation
+
+/// A device: one data folder, open. It closes with its last handle, or at ``close()``.
+///
+/// Cancelling a task ends its wait; a write that was submitted goes on.
+public struct Node: Sendable {
+    let raw: RawNode
+
+    /// Opens a data folder, creating it if need be. If a daemon or another program owns it, this attaches to that.
+    ///
+    /// What is left `nil` comes from the folder's `config.toml`, or is the default.
+    ///
+    /// - Parameters:
+    ///   - mdns: Whether to find devices, and be found, by multicast. On iOS turn it off, and use ``Bonjour``.
+    ///   - listen: `IP:PORT`. By default all addresses, on UDP port 7727 if that is free.
+    ///   - peers: `HOST:PORT` of devices to dial.
+    ///   - interfaces: Limits mDNS to these.
+    ///   - online: If false, the network opens only at the first invitation, join or wait for sync.
+    ///   - deviceKey: 32 random bytes that the app keeps, instead of a key file in the folder.
+    ///   - witnessDir: A private folder that no backup reaches. Linux has a default.
+    ///   - localSocket: Whether other processes can attach. They can by default, except on iOS.
+    ///   - cacheIdle: How long an unused document stays in memory. Zero keeps it.
+    public static func open(
+        _ dir: URL, mdns: Bool? = nil, listen: String? = nil, peers: [String] = [], readOnly: Bool = false,
+        interfaces: [String] = [], online: Bool = true, deviceName: String? = nil, deviceKey: Data? = nil,
+        witnessDir: URL? = nil, localSocket: Bool? = nil, cacheDocuments: Int? = nil, cacheBytes: Int? = nil,
+        cacheIdle: Duration? = nil
+    ) async throws -> Node {
+        let options = RawOptions(
+            dir: dir.path, utf16: true, online: online, readOnly: readOnly, mdns: mdns, listen: listen, peers: peers,
+            interfaces: interfaces, deviceName: deviceName, deviceKey: deviceKey, witnessDir: witnessDir?.path,
+            localSocket: localSocket, cacheDocuments: cacheDocuments.map(Int64.init),
+            cacheBytes: cacheBytes.map(Int64.init), cacheIdle: cacheIdle?.inSeconds)
+        return Node(raw: try await openRawNode(options: options).value())
+    }
+
+    public func space(_ name: String = "default") throws -> Space { try Space(raw.space(name: name)) }
+
+    public func spaces() async throws -> [String] { try await raw.spaces().value() }
+
+    public func device() async throws -> Device { try await raw.device().value() }
+
+    public func status() async throws -> Status { try await raw.status().value() }
+
+    /// Opens the network unless it is open, and returns the addresses at which peers reach this device.
+    @discardableResult
+    public func listen() async throws -> [String] { try await raw.listen().value() }
+
+    /// Waits until a daemon owns the folder.
+    public func waitDaemon() async throws { try await raw.waitDaemon().value() }
+
+    /// Joins the space that `code`, or an invitation's link, is for. Its documents follow afterwards.
+    ///
+    /// If a space of that name holds data here, give another `name`, or `merge` its documents in.
+    @discardableResult
+    public func join(
+        _ code: String, peers: [String] = [], name: String? = nil, merge: Bool = false, timeout: Duration = .seconds(30)
+    ) async throws -> Joined {
+        try await raw.join(code: code, peers: peers, name: name, merge: merge, timeout: timeout.inSeconds).value()
+    }
+
+    /// Finishes writes, and releases all sockets and locks. Until ``resume()``, calls throw `Suspended`, and watches wait.
+    public func suspend() async throws { try await raw.pause().result() }
+
+    public func resume() async throws { try await raw.resume().value() }
+
+    /// Rebuilds the socket and discovery, and dials all members.
+    public func networkChanged() async throws { try await raw.networkChanged().value() }
+
+    /// Syncs all spaces for at most `timeout`, waking a suspended node for that long.
+    @discardableResult
+    public func syncNow(timeout: Duration = .seconds(20)) async throws -> [SyncOutcome] {
+        try await raw.syncNow(timeout: timeout.inSeconds).value()
+    }
+
+    /// What to advertise, now and whenever it changes. ``discover(with:)`` uses this.
+    public func advertisements() throws -> Updates<Advertisement> {
+        let source = try raw.advertisements()
+        return Updates { try await source.next().value() }
+    }
+
+    /// Reports a service that the host has found, or with no `peers` that it has gone.
+    public func reportPeer(_ name: String, txt: [String: String], peers: [String]) async throws {
+        try await raw.reportPeer(name: name, txt: txt, addresses: peers).value()
+    }
+
+    /// Finishes writes and frees the folder, even if the task is cancelled. Later calls throw `Closed`.
+    public func close() async throws { try await raw.shutdown().result() }
+}

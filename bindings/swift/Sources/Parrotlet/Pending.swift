@@ -1,0 +1,50 @@
+// Awaiting an operation so that cancelling the task ends the wait, which the generated code alone does not do.
+
+@_exported import ParrotletCore
+
+protocol Pending: Sendable {
+    associatedtype Output: Sendable
+    func result() async throws -> Output
+    func take() throws -> Output
+}
+
+extension Pending {
+    func value() async throws -> Output {
+        do {
+            return try await withTaskCancellationHandler { try await result() } onCancel: { _ = try? take() }
+        } catch ParrotletError.Cancelled {
+            throw CancellationError()
+        }
+    }
+}
+
+extension Duration {
+    var inSeconds: Double { self / .seconds(1) }
+}
+
+extension PendingAdvertisement: Pending {}
+extension PendingBytes: Pending {}
+extension PendingCount: Pending {}
+extension PendingDevice: Pending {}
+extension PendingDocStats: Pending {}
+extension PendingExportReport: Pending {}
+extension PendingImportReport: Pending {}
+extension PendingInvitation: Pending {}
+extension PendingJoined: Pending {}
+extension PendingLocation: Pending {}
+extension PendingLogRecord: Pending {}
+extension PendingMember: Pending {}
+extension PendingNode: Pending {}
+extension PendingNothing: Pending {}
+extension PendingOptionalString: Pending {}
+extension PendingQueue: Pending {}
+extension PendingReading: Pending {}
+extension PendingReceipt: Pending {}
+extension PendingSpaceStats: Pending {}
+extension PendingStatus: Pending {}
+extension PendingString: Pending {}
+extension PendingStrings: Pending {}
+extension PendingSyncOutcomes: Pending {}
+extension PendingSyncState: Pending {}
+extension PendingTextRuns: Pending {}
+extension PendingWatch: Pending {}

@@ -1,0 +1,82 @@
+import Foundation
+
+/// Documents and members that sync together. It comes into being at its first write or invitation.
+public struct Space: Sendable {
+    let raw: RawSpace
+    public let name: String
+
+    init(_ raw: RawSpace) throws { (self.raw, name) = (raw, try raw.name()) }
+
+    /// A handle on a document, which comes into being at its first write.
+    public func doc(_ name: String) throws -> Document { try Document(raw.doc(name: name)) }
+
+    /// The names that start with `prefix`, in order. `limit` and `after` give them in pages.
+    public func list(_ prefix: String = "", after: String? = nil, limit: Int = .max, deleted: Bool = false) async throws -> [String] {
+        try await raw.list(prefix: prefix, after: after, limit: Int64(limit), deleted: deleted).value()
+    }
+
+    public func stats() async throws -> SpaceStats { try await raw.stats().value() }
+
+    /// An event for each change to a document whose name starts with `prefix`, from when this returns.
+    ///
+    /// - Parameters:
+    ///   - present: Starts with an event for each document that is there.
+    ///   - updates: Events carry Loro bytes.
+    ///   - backlog: A consumer that falls further behind than this gets an event of the kind `lagged`.
+    public func watch(
+        _ prefix: String = "", present: Bool = false, updates: Bool = false, backlog: Int = 1000
+    ) async throws -> Updates<Event> {
+        Updates(try await raw.watch(prefix: prefix, present: present, updates: updates, backlog: Int64(backlog)).value())
+    }
+
+    public func syncState() async throws -> SyncState { try await raw.syncState().value() }
+
+    /// The present sync state, and then the latest whenever it has changed.
+    public func watchSync() throws -> Updates<SyncState> {
+        let states = try raw.syncStates()
+        return Updates { try await states.next().value() }
+    }
+
+    /// Waits until this device and the members it reaches hold each other's changes, and returns their ids.
+    ///
+    /// After `timeout` it throws `NobodyFound` or `NotSynced`.
+    @discardableResult
+    public func waitSynced(timeout: Duration = .seconds(30), peers: [String] = [], device: String? = nil) async throws -> [String] {
+        try await raw.waitSynced(timeout: timeout.inSeconds, peers: peers, device: device).value()
+    }
+
+    /// Opens an invitation whose code works once.
+    public func invite(role: Role = .admin, expires: Duration = .seconds(600)) async throws -> Invitation {
+        try await raw.invite(role: role, expires: expires.inSeconds).value()
+    }
+
+    /// Waits for the device that uses `code`, and throws once the code can no longer be used.
+    @discardableResult
+    public func waitJoined(_ code: String) async throws -> Member { try await raw.waitJoined(code: code).value() }
+
+    public func cancelInvitation(_ code: String) async throws { try await raw.cancelInvitation(code: code).value() }
+
+    /// The pending and the failed operations, oldest first.
+    public func queue(after: Int64 = 0, limit: Int = .max) async throws -> [QueuedOp] {
+        try await raw.queue(after: after, limit: Int64(limit)).value()
+    }
+
+    /// The Loro bytes that were set aside when the operation `op` failed.
+    public func exportFailed(_ op: Int64) async throws -> Data { try await raw.exportFailed(op: op).value() }
+
+    /// Applies what one failed operation, or all, had written as a new edit. Returns how many it settled.
+    @discardableResult
+    public func retry(_ op: Int64? = nil) async throws -> Int { Int(try await raw.retry(op: op).value()) }
+
+    @discardableResult
+    public func discard(_ op: Int64? = nil) async throws -> Int { Int(try await raw.discard(op: op).value()) }
+
+    /// Makes one document for each text file. `encoding` is for the files that are not Unicode.
+    public func importFolder(_ folder: URL, encoding: String? = nil) async throws -> ImportReport {
+        try await raw.importFolder(folder: folder.path, encoding: encoding).value()
+    }
+
+    public func exportFolder(_ folder: URL) async throws -> ExportReport {
+        try await raw.exportFolder(folder: folder.path).value()
+    }
+}
