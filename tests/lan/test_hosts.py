@@ -1,0 +1,98 @@
+"""Each package's to-do example, driven as a person would."""
+
+import os
+import queue
+import re
+import shlex
+import subprocess
+import threading
+from pathlib import Path
+
+import pytest
+
+from devices import PATIENCE, eventually
+
+LANGUAGES = ["python", "kotlin", "swift"]
+
+
+class Todo:
+    def __init__(self, device, command):
+        self.process = subprocess.Popen(
+            [*device.host, *command, device.dir], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+        device.started.append(self.process)
+        self.lines = queue.Queue()
+        threading.Thread(target=lambda: [*map(self.lines.put, self.process.stdout)], daemon=True).start()
+        self.until("commands:")
+
+    def until(self, start, holding=""):
+        while not ((line := self.lines.get(timeout=PATIENCE)).startswith(start) and holding in line):
+            assert not line.startswith("error"), line
+        return line.removeprefix(start).strip()
+
+    def type(self, line, start, holding=""):
+        print(line, file=self.process.stdin, flush=True)
+        return self.until(start, holding)
+
+    def quit(self):
+        self.process.stdin.close()
+        assert self.process.wait(PATIENCE) == 0
+
+
+@pytest.fixture
+def example(unavailable):
+    def command(language):
+        setting = f"PARROTLET_TODO_{language.upper()}"
+        return shlex.split(os.environ.get(setting) or unavailable(f"the {language} example is not built"))
+
+    return command
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_two_copies_of_an_example_pair_by_code_and_share_a_list(lan, example, language):
+    one, other = (Todo(lan.host(name), example(language)) for name in ["one", "other"])
+    one.type("add milk", "list:", "milk")
+    other.type("join " + one.type("invite", "code:"), "joined one")
+    other.type("sync", "in sync")
+    other.type("done 7", "error:", "out of range")
+    other.type("done 1", "list:", "[x]")
+    assert one.until("list:", "[x]") == "1. [x] milk"
+    one.quit()
+    other.quit()
+
+
+def test_three_languages_and_the_daemon_each_edit_while_cut_off_and_end_equal(lan, example):
+    daemon, hosts = lan.host("daemon").start(), [lan.host(language) for language in LANGUAGES]
+    daemon("set", "todo", "items", '[{"title": "first", "done": false}]')
+    programs = [Todo(host, example(language)) for host, language in zip(hosts, LANGUAGES, strict=True)]
+    for program in programs:
+        program.type("join " + daemon("invite").strip(), "joined daemon")
+        program.type("sync", "in sync")
+
+    everyone = [daemon, *hosts]
+    lan.switch.run("; ".join(f"ip link set {each.port} nomaster" for each in everyone))
+    daemon("set", "todo", "items/0/done", "true")
+    for program, language in zip(programs, LANGUAGES, strict=True):
+        shown = program.type(f"add {language} 😀", "list:", language)
+        assert shown == f"1. [ ] first | 2. [ ] {language} 😀"
+    lan.switch.run("; ".join(f"ip link set {each.port} master bridge0" for each in everyone))
+
+    eventually(lambda: len({each.space()["checksum"] for each in everyone}) == 1)
+    items = daemon.json("get", "todo", "items")
+    assert items[0]["done"] and sorted(item["title"] for item in items[1:]) == [
+        f"{name} 😀" for name in sorted(LANGUAGES)
+    ]
+    expected = " | ".join(
+        f"{n}. [{'x' if item['done'] else ' '}] {item['title']}" for n, item in enumerate(items, 1)
+    )
+    for program in programs:
+        assert program.type("list", "list:", expected) == expected
+        program.quit()
+
+
+def test_the_python_readmes_programs_run(lan, example, tmp_path):
+    readme = (Path(__file__).parents[2] / "bindings" / "python" / "README.md").read_text()
+    python, shown = [*lan.host("host").host, example("python")[0], "-c"], ""
+    for program in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
+        shown += subprocess.check_output([*python, program], cwd=tmp_path, text=True, timeout=PATIENCE)
+    assert shown == "[{'done': False, 'name': 'milk'}]\nlists/groceries False True\nEventKind.EDITED milk\n\n"
