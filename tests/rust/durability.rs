@@ -170,3 +170,26 @@ fn many_connections_may_open_a_new_file_at_once() {
         std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(|| drop(connect().unwrap())))));
     }
 }
+
+#[test]
+fn writes_that_changed_nothing_do_not_undo_later_ones_when_all_are_sent_again() {
+    let mut device = Device::new(0);
+    device.put("old", "a");
+    let writes =
+        [("old", set_text("a")), ("old", set_text("b")), ("new", Action::Purge), ("new", set_text("c"))];
+    let writes = writes.map(|(doc, action)| Write {
+        doc: name(doc),
+        action,
+        tx_id: TxId::generate(&*device.env),
+        chosen_id: false,
+        label: None,
+    });
+    let mut send_all = || {
+        let outcomes = writes.each_ref().map(|write| device.replica().write(write));
+        device.commit().unwrap();
+        device.crash();
+        outcomes
+    };
+    assert_eq!(send_all(), send_all());
+    assert_eq!([device.text("old"), device.text("new")], ["b", "c"]);
+}

@@ -226,3 +226,34 @@ fn a_fold_from_before_a_purge_is_not_stored() {
     device.crash();
     assert_eq!((device.text("d").as_str(), holds(&device, "hunter2")), ("new", false));
 }
+
+#[test]
+fn an_unseen_write_of_the_very_same_first_text_outlives_a_deletion_and_is_set_aside_by_a_purge() {
+    let mut world = World::new(2);
+    for (doc, text, action) in
+        [("rm", "milk", Action::Delete), ("empty", "", Action::Delete), ("purge", "milk", Action::Purge)]
+    {
+        world.devices.iter_mut().for_each(|device| drop(device.put(doc, text)));
+        world[0].act(doc, action).unwrap();
+    }
+    world.meet(0, 1);
+    world.assert_in_sync();
+    assert_eq!(
+        (world[0].names(Presence::Live), world[0].text("rm").as_str()),
+        (vec!["empty".to_owned(), "rm".to_owned()], "milk")
+    );
+    assert_eq!((world[0].stats().failed, world[1].stats().failed), (0, 1));
+    world[0].act("rm", Action::Delete).unwrap();
+    world.meet(0, 1);
+    assert_eq!(world[1].names(Presence::Deleted), ["rm"]);
+}
+
+#[test]
+fn a_deletion_from_before_a_merge_deletes_nothing_in_the_joined_space() {
+    let mut world = World::strangers(2, 0);
+    world.devices.iter_mut().for_each(|device| drop(device.put("d", "text")));
+    world[1].act("d", Action::Delete).unwrap();
+    world.pair(0, 1, Role::Writer);
+    world.meet(0, 1);
+    assert_eq!(world[0].text("d"), "text");
+}

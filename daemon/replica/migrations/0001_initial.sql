@@ -66,7 +66,7 @@ CREATE TABLE client_ops (
     doc           TEXT,
     generation    INTEGER,
     label         TEXT,
-    receipt       BLOB,
+    outcome       BLOB,
     undo_redo     TEXT NOT NULL DEFAULT 'none' CHECK (undo_redo IN ('none', 'undo', 'redo')),
     forward       BLOB,
     inverse       BLOB,

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{DocName, Hash, Leaf, Vector};
+use crate::{DeviceId, DocName, Hash, Leaf, Vector};
 
 /// Whether a name stands for a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,10 +24,11 @@ pub struct DocState {
     /// other fields are about that generation alone.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub purges: Vec<Vector>,
-    /// The document was written to, if only by a transaction that changed nothing.
-    pub created: bool,
+    /// The devices that created it, each by its `creator` mark. Two that write the same first text make
+    /// the same operations, so only this tells that one of them has not seen the other's write.
+    pub creators: BTreeSet<u64>,
     pub vector: Vector,
-    /// The deletions that stand, by id, each with the operations that it saw.
+    /// The deletions that stand, by id, each with the `extent` that it saw.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub deletions: BTreeMap<u64, Vector>,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
@@ -37,18 +38,36 @@ pub struct DocState {
     pub search: Option<(u64, Hash)>,
 }
 
+fn write_ids(ids: &BTreeSet<u64>, out: &mut Vec<u8>) {
+    out.extend((ids.len() as u32).to_be_bytes());
+    ids.iter().for_each(|id| out.extend(id.to_be_bytes()));
+}
+
+pub(crate) fn creator(device: DeviceId) -> u64 {
+    u64::from_be_bytes(Hash(device.0).head())
+}
+
 impl DocState {
     pub fn generation(&self) -> u32 {
         self.purges.len() as u32
     }
 
+    pub(crate) fn exists(&self) -> bool {
+        !self.creators.is_empty()
+    }
+
+    /// All that has been written: the operations, and each creator as a writer of one.
+    pub(crate) fn extent(&self) -> Vector {
+        self.creators.iter().map(|creator| (*creator, 1)).chain(self.vector.iter()).collect()
+    }
+
     pub fn presence(&self) -> Presence {
-        if !self.created {
+        if !self.exists() {
             return Presence::Absent;
         }
         let mut seen = Vector::default();
         self.deletions.values().for_each(|vector| seen.merge(vector));
-        if !self.deletions.is_empty() && seen.covers(&self.vector) {
+        if !self.deletions.is_empty() && seen.covers(&self.extent()) {
             Presence::Deleted
         } else {
             Presence::Live
@@ -62,7 +81,7 @@ impl DocState {
     /// The state that a purge leaves.
     pub(crate) fn purged(&self) -> Self {
         let mut purges = self.purges.clone();
-        purges.push(self.vector.clone());
+        purges.push(self.extent());
         Self { purges, ..Self::default() }
     }
 
@@ -74,7 +93,7 @@ impl DocState {
             own.merge(seen);
         }
         if newer.generation() == older.generation() {
-            merged.created |= older.created;
+            merged.creators.extend(&older.creators);
             merged.vector.merge(&older.vector);
             merged.search = merged.search.max(older.search);
             merged.cancelled.extend(&older.cancelled);
@@ -90,15 +109,14 @@ impl DocState {
     pub fn leaf(&self, name: &DocName) -> Leaf {
         let mut bytes = self.generation().to_be_bytes().to_vec();
         self.purges.iter().for_each(|seen| seen.write_to(&mut bytes));
-        bytes.push(self.created.into());
+        write_ids(&self.creators, &mut bytes);
         self.vector.write_to(&mut bytes);
         bytes.extend((self.deletions.len() as u32).to_be_bytes());
         for (id, seen) in &self.deletions {
             bytes.extend(id.to_be_bytes());
             seen.write_to(&mut bytes);
         }
-        bytes.extend((self.cancelled.len() as u32).to_be_bytes());
-        self.cancelled.iter().for_each(|id| bytes.extend(id.to_be_bytes()));
+        write_ids(&self.cancelled, &mut bytes);
         if let Some((clock, hash)) = self.search {
             bytes.extend(clock.to_be_bytes());
             bytes.extend(hash.0);

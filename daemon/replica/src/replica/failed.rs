@@ -4,6 +4,7 @@ use super::{Replica, local::Entry, store::Draft};
 use crate::{
     DocName, Error, Receipt, Result, TxId, Vector,
     doc::{Doc, HostBlob},
+    state::creator,
     storage::{BlobFormat, DocRow, OpRow, Storage},
 };
 
@@ -22,7 +23,8 @@ pub(crate) fn set_aside_for(storage: &dyn Storage, op: Option<u64>) -> Result<Ve
 impl Replica {
     /// Before a peer's purge erases `row`: sets aside what this device wrote and the purge had not `seen`.
     pub(super) fn set_aside_unseen(&mut self, row: &DocRow, seen: &Vector) -> Result<()> {
-        let mut own = false;
+        let mark = creator(self.device());
+        let mut own = row.state.creators.contains(&mark) && seen.get(mark) == 0;
         for (writer, start, _) in row.state.vector.since(seen) {
             own |=
                 self.storage.stamps(row.id, writer, start)?.iter().any(|stamp| stamp.device == self.device());
@@ -131,7 +133,7 @@ impl Replica {
             doc.replay(&mut old, writer)?;
             doc.seal()
         })?;
-        let draft = Draft { copy: Some(copy), update, changes, ..Draft::write_to(&row) };
+        let draft = Draft { copy: Some(copy), update, changes, ..Draft::write_to(&row, self.device()) };
         self.record(&mut row, draft, Entry::default()).map(drop)
     }
 

@@ -2,9 +2,10 @@
 
 use super::{Origin, Replica, store::Draft, writer_id};
 use crate::{
-    Action, DocState, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TextUnit, TxId, Version,
+    Action, DeviceId, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TextUnit, TxId, Version,
     Write,
     reader::known_heads,
+    state::creator,
     storage::{DocRow, OpRow},
 };
 
@@ -23,8 +24,11 @@ pub(super) struct Entry<'a> {
 
 impl Draft {
     /// A write that so far changes nothing, but that the document exists and is not deleted.
-    pub(super) fn write_to(row: &DocRow) -> Self {
-        let mut state = DocState { created: true, ..row.state.clone() };
+    pub(super) fn write_to(row: &DocRow, device: DeviceId) -> Self {
+        let mut state = row.state.clone();
+        if !state.exists() {
+            state.creators.insert(creator(device));
+        }
         state.cancel_deletions();
         Self { state, ..Self::default() }
     }
@@ -39,40 +43,44 @@ impl Replica {
     pub fn write(&mut self, write: &Write) -> Result<Receipt> {
         write.check()?;
         self.grouped(|replica| {
-            match replica.storage.receipt(&write.tx_id)? {
-                Some((doc, receipt)) if doc == write.doc => return Ok(receipt),
+            match replica.storage.outcome(&write.tx_id)? {
+                Some((doc, outcome)) if doc == write.doc => return outcome,
                 Some((doc, _)) => {
                     return Err(Error::invalid("transaction id", format!("it was used for {doc:?}")));
                 }
-                None => replica.require_writer()?,
+                None => {}
             }
-            let mut row = replica.row(&write.doc)?;
-            let label = write.label.as_deref();
-            let mut entry =
-                Entry { tx_id: Some(&write.tx_id), always: write.chosen_id, label, ..Entry::default() };
-            let mut state = row.state.clone();
-            match &write.action {
-                Action::Edit { operations, base, unit } => {
-                    let draft;
-                    (draft, entry.nodes) = replica.edit(&row, operations, base.as_ref(), *unit)?;
-                    return replica.record(&mut row, draft, entry);
-                }
-                Action::Import { blob, search_text } => {
-                    return replica.import(row, blob, search_text.clone(), entry);
-                }
-                Action::Purge if replica.drop_leftovers(&row.name)? && !state.created => {}
-                _ if !state.created => return Err(Error::NoSuchDocument { doc: write.doc.to_string() }),
-                Action::Purge => state = state.purged(),
-                Action::Restore => state.cancel_deletions(),
-                Action::Delete if state.presence() == Presence::Deleted => {}
-                Action::Delete => {
-                    state
-                        .deletions
-                        .insert(u64::from_be_bytes(replica.reader.env.random()), state.vector.clone());
-                }
-            }
-            replica.record(&mut row, Draft { state, ..Draft::default() }, entry)
+            let outcome = replica.apply(write);
+            replica.remember(write, &outcome)?;
+            outcome
         })
+    }
+
+    fn apply(&mut self, write: &Write) -> Result<Receipt> {
+        self.require_writer()?;
+        let (mut row, label) = (self.row(&write.doc)?, write.label.as_deref());
+        let mut entry =
+            Entry { tx_id: Some(&write.tx_id), always: write.chosen_id, label, ..Entry::default() };
+        let mut state = row.state.clone();
+        match &write.action {
+            Action::Edit { operations, base, unit } => {
+                let draft;
+                (draft, entry.nodes) = self.edit(&row, operations, base.as_ref(), *unit)?;
+                return self.record(&mut row, draft, entry);
+            }
+            Action::Import { blob, search_text } => {
+                return self.import(row, blob, search_text.clone(), entry);
+            }
+            Action::Purge if self.drop_leftovers(&row.name)? && !state.exists() => {}
+            _ if !state.exists() => return Err(Error::NoSuchDocument { doc: write.doc.to_string() }),
+            Action::Purge => state = state.purged(),
+            Action::Restore => state.cancel_deletions(),
+            Action::Delete if state.presence() == Presence::Deleted => {}
+            Action::Delete => {
+                drop(state.deletions.insert(u64::from_be_bytes(self.reader.env.random()), state.extent()))
+            }
+        }
+        self.record(&mut row, Draft { state, ..Draft::default() }, entry)
     }
 
     fn edit(
@@ -89,7 +97,7 @@ impl Replica {
             let nodes = doc.edit(operations, base, unit, writer)?;
             Ok((nodes, doc.seal()?))
         })?;
-        Ok((Draft { copy: Some(copy), update, changes, ..Draft::write_to(row) }, nodes))
+        Ok((Draft { copy: Some(copy), update, changes, ..Draft::write_to(row, self.device()) }, nodes))
     }
 
     /// Stamps and stores a change made here, and adds its row to the queue.

@@ -10,6 +10,7 @@ mod local;
 mod membership;
 pub(crate) mod meta;
 mod quarantine;
+mod resend;
 mod store;
 mod writer_id;
 
@@ -101,6 +102,7 @@ pub struct Replica {
     /// For each set of refused documents, the last commit that a writer holds otherwise.
     acknowledged: BTreeMap<Vec<DocName>, u64>,
     watched: Box<Watched>,
+    unrecorded: resend::Unrecorded,
 }
 
 impl Replica {
@@ -119,6 +121,7 @@ impl Replica {
             in_group: false,
             acknowledged: BTreeMap::new(),
             watched: Box::new(|_| None),
+            unrecorded: resend::Unrecorded::default(),
         };
         replica.note_tripped_import()?;
         Ok(replica)
@@ -234,6 +237,8 @@ impl Replica {
         self.in_group = false;
         if let Err(error) = written {
             self.storage.rollback();
+            // They may rest on what was rolled back.
+            self.unrecorded = resend::Unrecorded::default();
             self.stale = true;
             // If this fails too, the next group tries again.
             let _ = self.refresh();

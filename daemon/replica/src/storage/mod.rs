@@ -59,7 +59,15 @@ pub trait Storage: Send {
     fn erase(&self, doc: i64) -> Result<()>;
 
     fn push_op(&self, op: &OpRow) -> Result<u64>;
-    fn receipt(&self, tx_id: &TxId) -> Result<Option<(DocName, Receipt)>>;
+    /// Records a transaction that changed nothing, unless its id is known.
+    fn push_outcome(
+        &self,
+        doc: &DocName,
+        tx_id: &TxId,
+        created_at: u64,
+        outcome: &Result<Receipt>,
+    ) -> Result<()>;
+    fn outcome(&self, tx_id: &TxId) -> Result<Option<(DocName, Result<Receipt>)>>;
     fn set_receipt(&self, tx_id: &TxId, receipt: &Receipt) -> Result<()>;
     /// Clears `pending` for commits up to `tx`, except in the `refused` documents. Returns whether any was.
     fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool>;

@@ -260,7 +260,7 @@ impl Storage for Sqlite {
     }
 
     fn push_op(&self, op: &OpRow) -> Result<u64> {
-        let sql = "INSERT INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, generation, label, receipt,
+        let sql = "INSERT INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, generation, label, outcome,
                                            forward, inverse, inferred) VALUES ('tx', ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
         let values = params![
             op.created_at as i64,
@@ -270,7 +270,7 @@ impl Storage for Sqlite {
             op.doc.as_str(),
             op.generation,
             op.label,
-            cbor::encode(op.receipt)?,
+            cbor::encode(&Ok::<_, Error>(op.receipt))?,
             cbor::encode(op.forward)?,
             cbor::encode(op.inverse)?,
             op.inferred,
@@ -278,14 +278,28 @@ impl Storage for Sqlite {
         self.insert(sql, values)
     }
 
-    fn receipt(&self, tx_id: &TxId) -> Result<Option<(DocName, Receipt)>> {
-        let sql = "SELECT doc, receipt FROM client_ops WHERE tx_id = ?";
+    fn push_outcome(
+        &self,
+        doc: &DocName,
+        tx_id: &TxId,
+        created_at: u64,
+        outcome: &Result<Receipt>,
+    ) -> Result<()> {
+        let sql =
+            "INSERT OR IGNORE INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, outcome)
+                   VALUES ('tx', ?, ?, 0, 0, ?, ?)";
+        self.run(sql, params![created_at as i64, tx_id.as_str(), doc.as_str(), cbor::encode(outcome)?])
+            .map(drop)
+    }
+
+    fn outcome(&self, tx_id: &TxId) -> Result<Option<(DocName, Result<Receipt>)>> {
+        let sql = "SELECT doc, outcome FROM client_ops WHERE tx_id = ?";
         self.one(sql, [tx_id.as_str()], |row| Ok((parsed(row, 0)?, record(row, 1)?)))
     }
 
     fn set_receipt(&self, tx_id: &TxId, receipt: &Receipt) -> Result<()> {
-        let sql = "UPDATE client_ops SET receipt = ? WHERE tx_id = ?";
-        self.run(sql, params![cbor::encode(receipt)?, tx_id.as_str()]).map(drop)
+        let sql = "UPDATE client_ops SET outcome = ? WHERE tx_id = ?";
+        self.run(sql, params![cbor::encode(&Ok::<_, Error>(receipt))?, tx_id.as_str()]).map(drop)
     }
 
     fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool> {
