@@ -12,8 +12,10 @@ test_python() {
     local dist=${cache:?}/python
     rm -rf "$dist"
     (cd bindings/python && maturin sdist --out "$dist")
+    # An sdist's files have a fixed old time, by which cargo would take an earlier build for a current one.
+    tar --extract --touch --directory "$dist" --file "$dist"/parrotlet-*.tar.gz
     CARGO_TARGET_DIR=$(dirname "$PARROTLET_BUILT") pip install --quiet --force-reinstall --no-build-isolation \
-        --config-settings "build-args=--profile dev" "$dist"/parrotlet-*.tar.gz
+        --config-settings "build-args=--profile dev" "$dist"/parrotlet-*/
     # With its default import mode, pytest leaves the source folder off the path, so the installed package is tested.
     pytest bindings/python/tests
     export PARROTLET_TODO_PYTHON="python '$PWD/bindings/python/examples/todo.py'"

@@ -42,6 +42,15 @@ def test_fifty_commands_at_once_on_one_folder(a, daemon):
     assert a.space()["pending"] == 50
 
 
+def test_a_command_that_waits_for_a_stopped_owner_says_so_and_then_goes_on(a):
+    a.start().put("note", "text")
+    a.daemon.send_signal(signal.SIGSTOP)
+    listing = a.spawn("ls")
+    assert b"does not answer" in listing.stderr.readline()
+    a.daemon.send_signal(signal.SIGCONT)
+    assert listing.stdout.read() == b"note\n"
+
+
 def test_commands_that_need_no_network_do_not_open_it(a):
     a.put("note", "text")
     status = a.json("status")

@@ -78,6 +78,16 @@ def test_a_restarted_peer_is_let_in_although_its_old_connection_looks_alive(a, b
     assert b("cat", "note") == "text"
 
 
+def test_a_member_that_falls_silent_is_dialled_while_its_connection_still_stands(a, b, paired):
+    b.daemon.send_signal(signal.SIGSTOP)
+    eventually(lambda: a.json("status")["connections"] == 1)
+    a.put("note", "text")
+    eventually(lambda: a.json("status")["connections"] > 1)
+    assert a.space()["peers"][0]["connected"]
+    b.daemon.send_signal(signal.SIGCONT)
+    eventually(lambda: b.text("note") == "text" and a.json("status")["connections"] == 1)
+
+
 def test_importing_again_writes_nothing(a, tmp_path):
     folder = write_tree(tmp_path / "notes", {"one": b"1", "two": b"2", "empty": b""})
     assert a.json("import", folder)["imported"] == 3

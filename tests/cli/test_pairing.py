@@ -29,6 +29,9 @@ def test_a_link_needs_no_address_and_the_space_keeps_the_inviters_name(a, b):
     assert b("spaces") == "work\n"
     assert "read-only on this device" in b.fails("--space", "work", "put", "note")
     assert "only an admin" in b.fails("--space", "work", "invite")
+    a("--space", "work", "put", "note")
+    b.start()
+    assert b"stay pending" in a.attempt("--space", "work", "sync").stderr
 
 
 def test_a_wrong_a_used_and_an_expired_code_each_get_nothing_and_say_which(a, b, device):
@@ -95,6 +98,18 @@ def test_two_devices_that_imported_one_folder_hold_each_text_once_after_a_merge(
     a("export", tmp_path / "out")
     assert tree(tmp_path / "out") == files | {"only-b": b"mine"}
     assert a.space()["checksum"] == b.space()["checksum"]
+
+
+def test_a_merge_says_when_a_document_is_set_aside_because_its_name_was_purged(a, b):
+    a.start().put("todo", "old")
+    a("purge", "todo")
+    b.put("todo", "mine")
+    assert (
+        b"1 operation failed"
+        in b.attempt("join", a("invite").strip(), "--merge", "--peer", a.address()).stderr
+    )
+    b("queue", "retry")
+    assert b("cat", "todo") == "mine"
 
 
 def test_a_merge_is_refused_where_the_local_space_has_other_members(a, b, device):

@@ -352,3 +352,17 @@ fn stamps_travel_with_their_operations() {
         stamps.query_map([], |row| Ok((DeviceId(row.get(0)?), row.get(1)?))).unwrap().flatten().collect();
     assert_eq!(stamps, [(world[0].id(), 3), (world[1].id(), 4)]);
 }
+
+#[test]
+fn with_more_bad_documents_than_an_acknowledgement_can_name_none_is_cleared_unsent() {
+    let mut world = World::new(2);
+    world[0].put_many(1100, "text");
+    world[0].sql().execute("UPDATE blobs SET bytes = zeroblob(40)", []).unwrap();
+    world.connect(0, 1);
+    world.run_until_quiet();
+    let (hub, replica) = world[1].both();
+    let refused = hub.peers(replica).remove(0).stuck;
+    refused[..5].iter().for_each(|(doc, _)| drop(world[0].act(doc.as_str(), Action::Purge).unwrap()));
+    world.run_until_quiet();
+    assert!(world[0].stats().pending >= 1095);
+}

@@ -113,6 +113,18 @@ fn a_watch_goes_on_when_the_folder_changes_hands() {
 }
 
 #[test]
+fn closing_ends_a_watch_without_an_error_whatever_it_was_doing() {
+    for _ in 0..50 {
+        let owner = temporary();
+        let starting: Vec<_> = (0..20).map(|_| owner.space.watch("", WatchOptions::default())).collect();
+        owner.node.close().unwrap();
+        assert!(starting.into_iter().all(|watch| {
+            watch.wait().map_or_else(|error| error == Error::Closed, |watch| watch.count() == 0)
+        }));
+    }
+}
+
+#[test]
 fn the_sync_state_tells_of_pending_edits_peers_and_a_first_syncs_progress() {
     let (a, b) = (temporary(), temporary());
     let (mut here, mut there) = (a.space.watch_sync(), b.space.watch_sync());

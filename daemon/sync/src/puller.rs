@@ -40,6 +40,8 @@ pub(crate) struct Puller {
     wanted: BTreeSet<DocName>,
     in_flight: VecDeque<Request>,
     refused: BTreeMap<DocName, String>,
+    /// More were refused than are listed, so no acknowledgement could name them all.
+    overflowed: bool,
     acked: Option<Ack>,
 }
 
@@ -57,6 +59,7 @@ impl Puller {
             wanted,
             in_flight,
             refused,
+            overflowed: false,
             acked: None,
         }
     }
@@ -85,6 +88,7 @@ impl Puller {
 
     pub fn retry_refused(&mut self) {
         self.wanted.extend(self.refused.keys().cloned());
+        self.gap |= self.overflowed;
     }
 
     /// What was received may not have been stored.
@@ -124,7 +128,9 @@ impl Puller {
     }
 
     fn refuse(&mut self, name: DocName, reason: String) {
-        if self.refused.len() <= REFUSED {
+        if self.refused.len() >= REFUSED && !self.refused.contains_key(&name) {
+            self.overflowed = true;
+        } else {
             let reason = format!("{reason:.300}");
             tracing::warn!(doc = ?name, peer = ?self.peer, ?reason, "a document does not sync");
             self.refused.insert(name, reason);
@@ -190,15 +196,15 @@ impl Puller {
             self.gap = false;
             self.planned.clear();
             self.wanted.clear();
-            self.refused.clear();
+            (self.refused, self.overflowed) = (BTreeMap::new(), false);
         }
         self.walking &= self.is_asking();
         if self.wants_walk().is_some_and(|at| at <= now && (may_walk || root.count() == 0)) {
-            self.refused.clear();
+            (self.refused, self.overflowed) = (BTreeMap::new(), false);
             self.plan(replica, Prefix::ROOT, root)?;
             (self.gap, self.walking) = (false, self.is_asking());
         }
-        if (equal || !(self.gap || self.is_asking())) && self.refused.len() <= REFUSED {
+        if (equal || !(self.gap || self.is_asking())) && !self.overflowed {
             let ack = Ack { held: tx, refused: self.refused.clone().into_iter().collect() };
             if self.acked.as_ref() != Some(&ack) {
                 self.acked = Some(ack.clone());

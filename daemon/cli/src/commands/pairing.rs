@@ -6,7 +6,10 @@ use parrotlet::{Error, Invitation, JoinOptions, Role, Space, SyncOptions};
 use qrcode::{QrCode, render::unicode::Dense1x2};
 use serde_json::json;
 
-use super::{Context, sync::with_progress};
+use super::{
+    Context,
+    sync::{mention_failures, with_progress},
+};
 use crate::{
     output::{self, Outcome, inline},
     signals::Signals,
@@ -113,6 +116,7 @@ pub fn join(context: &Context, code: &str, options: JoinOptions) -> Outcome {
             return synced;
         }
     }
+    mention_failures(space.sync_state().wait()?.failed);
     if context.json {
         return output::json(&joined);
     }

@@ -48,11 +48,17 @@ pub fn sync(context: &Context, timeout: Duration) -> Outcome {
     if !absent.is_empty() {
         output::hint(format_args!("Not reached: {}.", names(&absent)));
     }
-    if state.failed > 0 {
-        output::hint(format_args!(
-            "{} failed; see `parrotlet queue`.",
-            output::count(state.failed, "operation")
-        ));
+    if state.pending > 0 && reached.iter().all(|peer| !peer.role.may_write()) {
+        output::hint(
+            "Only readers were reached, and they pass nothing on, so this device's edits stay pending.",
+        );
     }
+    mention_failures(state.failed);
     Ok(())
+}
+
+pub fn mention_failures(failed: u64) {
+    if failed > 0 {
+        output::hint(format_args!("{} failed; see `parrotlet queue`.", output::count(failed, "operation")));
+    }
 }

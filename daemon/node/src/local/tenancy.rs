@@ -24,6 +24,8 @@ const DAEMON_PATIENCE: Duration = Duration::from_secs(3);
 
 const TASK_PATIENCE: Duration = Duration::from_millis(100);
 
+const UNANSWERING: &str = "another process owns this data folder and does not answer; if it was stopped, as by Ctrl-Z, continue or end it";
+
 enum Hold {
     Owner(Arc<Owner>, Option<Server>, Lock),
     Attached(Connection),
@@ -175,8 +177,11 @@ impl Tenancy {
     }
 
     async fn acquire(&self) -> Result<Hold> {
-        let (began, daemon) = (Instant::now(), self.settings.daemon);
+        let (began, daemon, mut warned) = (Instant::now(), self.settings.daemon, false);
         loop {
+            if began.elapsed() > Duration::from_secs(3) && !std::mem::replace(&mut warned, true) {
+                tracing::warn!(dir = ?self.folder.path(), "waiting: {UNANSWERING}");
+            }
             // Others leave a free folder to a daemon that is starting.
             if (daemon || !self.folder.has_daemon()?)
                 && let Some(lock) = self.folder.try_own()?
@@ -189,10 +194,8 @@ impl Tenancy {
             }
             match Connection::open(self.folder.path(), daemon).await {
                 Ok(connection) if !daemon => return Ok(Hold::Attached(connection)),
-                Err(error) if !daemon && began.elapsed() > OWNER_PATIENCE => {
-                    let detail =
-                        format!("another process owns this data folder, and does not answer ({error})");
-                    return Err(Error::File { path: self.folder.path().display().to_string(), detail });
+                Err(_) if !daemon && began.elapsed() > OWNER_PATIENCE => {
+                    return Err(Error::file(self.folder.path(), std::io::Error::other(UNANSWERING)));
                 }
                 _ => pause(began).await,
             }

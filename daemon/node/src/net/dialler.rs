@@ -1,4 +1,4 @@
-//! Whom to dial, and when: absent members wherever they were seen, and the addresses that were named.
+//! Whom to dial, and when: absent and silent members wherever they were seen, and the addresses that were named.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -94,7 +94,7 @@ impl Network {
     /// Returns when the next dial is due.
     fn dial_what_is_due(self: &Arc<Self>) -> Option<Instant> {
         let (members, now) = (self.members(), Instant::now());
-        let absent = |device: &DeviceId| !self.links.has(*device);
+        let absent = |device: &DeviceId| !self.links.reaches(*device);
         let mut plan = lock(&self.dialler.plan);
         let mut targets: Vec<_> =
             members.iter().filter(|id| absent(id)).map(|id| (Target::Member(*id), REDIAL)).collect();
@@ -142,6 +142,7 @@ impl Network {
         // word that the peer is there now, so it also replaces a link that only looks alive.
         let redundant = self.links.all().iter().any(|link| {
             link.peer == peer
+                && !link.is_silent()
                 && (expected.is_some()
                     || link.address() == super::endpoint::canonical(connection.remote_address()))
         });

@@ -7,18 +7,20 @@ use std::{
         Arc, Mutex,
         atomic::{AtomicBool, AtomicUsize, Ordering},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use parrotlet_sync::{LinkId, Message};
 use quinn::{Connection, SendStream};
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 
 use super::endpoint::canonical;
 use crate::{DeviceId, Error, Result, SpaceId, SpaceName, owner::Mailbox, stream::Outgoing, system::lock};
 
 /// Spaces hold their messages back while this many bytes wait to be written.
 const ROOM_BYTES: usize = 1 << 20;
+
+const SILENT_AFTER: Duration = Duration::from_secs(2);
 
 /// Why a connection is closed: QUIC's application error code.
 #[derive(Clone, Copy)]
@@ -46,6 +48,8 @@ pub(crate) struct Link {
     pub(super) ended: AtomicBool,
     queue: mpsc::UnboundedSender<Queued>,
     queued_bytes: AtomicUsize,
+    sent: Notify,
+    silent: AtomicBool,
     waiting_for_room: Mutex<BTreeMap<SpaceName, Arc<Mailbox>>>,
 }
 
@@ -58,7 +62,7 @@ impl Link {
         connection: Connection,
     ) -> (Arc<Self>, mpsc::UnboundedReceiver<Queued>) {
         let ((queue, queued), opened) = (mpsc::unbounded_channel(), Instant::now());
-        let (spaces, failure, ended, queued_bytes, waiting_for_room) = Default::default();
+        let (spaces, failure, ended, queued_bytes, sent, silent, waiting_for_room) = Default::default();
         let link = Self {
             id,
             peer,
@@ -71,6 +75,8 @@ impl Link {
             ended,
             queue,
             queued_bytes,
+            sent,
+            silent,
             waiting_for_room,
         };
         (Arc::new(link), queued)
@@ -120,12 +126,38 @@ impl Link {
         self.close(Goodbye::Fault);
     }
 
+    /// Something was sent, and not a packet has come since. The peer may be elsewhere by now.
+    pub(super) fn is_silent(&self) -> bool {
+        self.silent.load(Ordering::SeqCst)
+    }
+
+    /// Calls `fell_silent` each time that the link does. It never returns.
+    pub(super) async fn listen_for_silence(&self, fell_silent: impl Fn()) {
+        let received = || self.connection.stats().udp_rx.datagrams;
+        loop {
+            self.sent.notified().await;
+            // QUIC sends again what is not acknowledged, which tells silence from a quiet answer.
+            loop {
+                let (before, sent) = (received(), self.connection.stats().udp_tx.datagrams);
+                tokio::time::sleep(SILENT_AFTER).await;
+                let silent = received() == before
+                    && (self.is_silent() || self.connection.stats().udp_tx.datagrams > sent + 1);
+                self.silent.store(silent, Ordering::SeqCst);
+                if !silent {
+                    break;
+                }
+                fell_silent();
+            }
+        }
+    }
+
     pub(super) async fn write(
         &self,
         mut outgoing: Outgoing<SendStream>,
         mut queued: mpsc::UnboundedReceiver<Queued>,
     ) -> Result<()> {
         while let Some(Some((space, message))) = queued.recv().await {
+            self.sent.notify_one();
             outgoing.push(&message.encode(space)?);
             outgoing.flush().await?;
             self.queued_bytes.fetch_sub(message.size(), Ordering::SeqCst);

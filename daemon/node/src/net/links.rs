@@ -52,8 +52,8 @@ impl Links {
         lock(&self.table).links.values().cloned().collect()
     }
 
-    pub fn has(&self, device: DeviceId) -> bool {
-        lock(&self.table).links.contains_key(&device)
+    pub fn reaches(&self, device: DeviceId) -> bool {
+        lock(&self.table).links.get(&device).is_some_and(|link| !link.is_silent())
     }
 
     /// Takes no more links, and returns those that there are.
@@ -131,6 +131,7 @@ impl Network {
                     ended = this.read(&link, incoming) => ended,
                     ended = link.write(outgoing, queued) => ended,
                     () = this.expel_stranger(&link, unproven) => Ok(()),
+                    () = link.listen_for_silence(|| this.dialler.look_again()) => Ok(()),
                 };
                 this.end_link(&link, ended);
             });

@@ -234,7 +234,8 @@ impl Mailbox {
                     subscription.asking = Some((reply, wait));
                     subscription.deliver(&mut engine.replica);
                 }
-                None => reply.send(Err(Error::internal("the subscription was lost; watch again"))),
+                // The owner is closing, and dropping the reply leaves it to the next; or a job panicked.
+                None => drop(reply),
             }),
             Err(error) => reply.send(Err(error)),
         });

@@ -14,6 +14,7 @@ import android.os.Bundle
 import android.util.Log
 import kotlinx.coroutines.CoroutineScope
 import kotlinx.coroutines.Deferred
+import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.FlowPreview
 import kotlinx.coroutines.async
 import kotlinx.coroutines.channels.awaitClose
@@ -48,7 +49,9 @@ public fun Application.openParrotlet(
     val foreground = startedActivities().map { it > 0 }.debounce { visible -> if (visible) 0.seconds else 1.seconds }
     val networkChanges = getSystemService(ConnectivityManager::class.java).localNetworks().debounce(1.seconds)
     val discovery = NsdDiscovery(getSystemService(NsdManager::class.java))
-    scope.launch { Parrotlet.logs().collect { Log.println(PRIORITIES[it.level] ?: Log.DEBUG, TAG, it.text) } }
+    scope.launch(Dispatchers.IO) {
+        Parrotlet.logs().collect { Log.println(PRIORITIES[it.level] ?: Log.DEBUG, TAG, it.text) }
+    }
     val node = scope.async {
         val (dir, witness) = File(noBackupFilesDir, "parrotlet") to File(cacheDir, "parrotlet-witness")
         Parrotlet.open(dir, mdns = false, deviceName = deviceName, deviceKey = deviceKey, witnessDir = witness)
