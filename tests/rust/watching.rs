@@ -113,6 +113,17 @@ fn a_watch_goes_on_when_the_folder_changes_hands() {
 }
 
 #[test]
+fn a_watch_that_is_not_waited_for_sees_the_writes_after_it_and_none_before() {
+    let owner = temporary();
+    let doc = owner.space.doc("d").unwrap();
+    for _ in 0..20 {
+        let (_before, watch, after) =
+            (doc.set_text("before"), doc.watch(WatchOptions::default()), doc.set_text("after"));
+        assert_eq!(next(&mut watch.wait().unwrap()).version, after.wait().unwrap().version);
+    }
+}
+
+#[test]
 fn closing_ends_a_watch_without_an_error_whatever_it_was_doing() {
     for _ in 0..50 {
         let owner = temporary();

@@ -129,7 +129,7 @@ operations! {
             reader.list(&op.prefix, op.after.as_ref(), op.presence, op.limit as usize)
         });
     Read "space_stats" ReadSpaceStats { space: SpaceName } -> SpaceStats
-        = |op, owner, reply| owner.space(&op.space).read(reply, |reader| reader.stats());
+        = |op, owner, reply| owner.space(&op.space).read_flushed(reply, |reader| reader.stats());
     Read "spaces" Spaces {} -> Vec<SpaceName>
         = |_, owner, reply| owner.spawn(reply, owner.clone().space_names());
     Read "device" ReadDevice {} -> Device
@@ -138,7 +138,7 @@ operations! {
         = |_, owner, reply| owner.spawn(reply, owner.clone().status());
 
     Read "queue" Queue { space: SpaceName, after: u64, limit: u32 } -> Vec<QueuedOp>
-        = |op, owner, reply| owner.space(&op.space).read(reply, move |reader| reader.queue(op.after, op.limit as usize));
+        = |op, owner, reply| owner.space(&op.space).read_flushed(reply, move |reader| reader.queue(op.after, op.limit as usize));
     Read "export_failed" ExportFailed { space: SpaceName, op: u64 } -> ByteBuf
         = |op, owner, reply| owner.space(&op.space).read(reply, move |r| r.export_failed(op.op).map(ByteBuf::from));
     Write "retry" Retry { space: SpaceName, op: Option<u64> } -> u64

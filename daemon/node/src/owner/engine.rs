@@ -22,6 +22,8 @@ pub(super) struct Engine {
     pub barriers: Vec<(Barrier, watch::Sender<Verdict>)>,
     pub state_watchers: StateWatchers,
     pub compaction: Compaction,
+    /// No later job may share the open group's commit.
+    pub ends_group: bool,
     after_commit: Vec<AfterCommit>,
     flush_at: Option<Duration>,
 }
@@ -47,6 +49,7 @@ impl Engine {
             barriers,
             state_watchers,
             compaction,
+            ends_group: false,
             after_commit,
             flush_at: None,
         })

@@ -85,6 +85,20 @@ impl Mailbox {
         });
     }
 
+    /// Like `read`, with all acknowledgements so far counted, which may take a commit.
+    pub fn read_flushed<T: Send + 'static>(
+        self: &Arc<Self>,
+        reply: Reply<T>,
+        read: impl FnOnce(&Reader) -> Result<T> + Send + 'static,
+    ) {
+        if !self.is_open() {
+            return self.read(reply, read);
+        }
+        let this = self.clone();
+        // On a full disk the read is answered all the same.
+        self.commit(Replica::flush, move |_| this.read(reply, read));
+    }
+
     /// Answers once what `write` did is durable.
     pub fn write<T: Send + 'static>(
         self: &Arc<Self>,
@@ -182,7 +196,7 @@ impl Mailbox {
         let began = Instant::now();
         for job in std::iter::from_fn(next).take(GROUP_JOBS) {
             job(Ok(engine));
-            if began.elapsed() > GROUP_TIME {
+            if std::mem::take(&mut engine.ends_group) || began.elapsed() > GROUP_TIME {
                 break;
             }
         }

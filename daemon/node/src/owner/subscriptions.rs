@@ -220,9 +220,13 @@ impl Mailbox {
     ) {
         let from = lock(position).clone();
         self.post(move |engine| match engine {
-            Ok(engine) => engine.after_commit(move |engine, _| {
-                engine.subscriptions.add(&mut engine.replica, id, filter, from, lifetime);
-            }),
+            Ok(engine) => {
+                // A write that was submitted after the watch must be seen by it.
+                engine.ends_group = true;
+                engine.after_commit(move |engine, _| {
+                    engine.subscriptions.add(&mut engine.replica, id, filter, from, lifetime)
+                });
+            }
             Err(error) => lifetime.send(Err(error)),
         });
     }
