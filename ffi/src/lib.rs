@@ -2,9 +2,9 @@
 //!
 //! The `Raw` objects are wrapped by each package's own classes; the records and errors are public
 //! as generated. No call here blocks: each starts its operation and returns a `Pending` object,
-//! which the host waits on in its own way. Rust never calls into the host, so nothing can deadlock
-//! on a callback or reach an interpreter that is shutting down. Every export can fail, since Swift
-//! turns a panic in one that cannot into a crash.
+//! which the host waits on in its own way. The interface has no callbacks, so no code of the host's
+//! can deadlock a node, and nothing enters a Python that is shutting down. Every export can fail,
+//! since Swift turns a panic in one that cannot into a crash.
 
 mod convert;
 mod document;

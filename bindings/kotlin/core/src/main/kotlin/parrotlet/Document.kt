@@ -24,53 +24,53 @@ public class Document internal constructor(private val raw: RawDocument) {
         txId: String? = null,
         label: String? = null,
         build: Transaction.() -> Unit,
-    ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label).use { it.result() }
+    ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label).await { result() }
 
     /** Makes the smallest edit that gives the root text this content. */
     public suspend fun setText(text: String, base: String? = null, txId: String? = null): Receipt =
         edit(base, txId) { setText("text", text) }
 
     /** The text at [path]. By default the root text, which is empty if there is none. */
-    public suspend fun text(path: PathLike? = null): String = raw.text(path?.let(::segments)).use { it.result() }
+    public suspend fun text(path: PathLike? = null): String = raw.text(path?.let(::segments)).await { result() }
 
     /** A text with its marks. */
-    public suspend fun delta(path: PathLike = "text"): List<TextRun> = raw.delta(segments(path)).use { it.result() }
+    public suspend fun delta(path: PathLike = "text"): List<TextRun> = raw.delta(segments(path)).await { result() }
 
     /** The value at [path], or the whole document. */
     public suspend fun value(path: PathLike = ""): Any? = read(path).value
 
     /** A value with the version that it is of, to use as an edit's base. */
-    public suspend fun read(path: PathLike = ""): Reading = raw.read(segments(path)).use { it.result() }
+    public suspend fun read(path: PathLike = ""): Reading = raw.read(segments(path)).await { result() }
 
-    public suspend fun version(): String = raw.version().use { it.result() }
+    public suspend fun version(): String = raw.version().await { result() }
 
     /** A token that stays with the character or item at [position], on every device. */
     public suspend fun cursor(path: PathLike, position: Int): String =
-        raw.cursor(segments(path), position.toLong()).use { it.result() }
+        raw.cursor(segments(path), position.toLong()).await { result() }
 
     /** `null` if the cursor's text or list is deleted, or the edit that it is on has not arrived. */
-    public suspend fun locate(cursor: String): Location? = raw.locate(cursor).use { it.result() }
+    public suspend fun locate(cursor: String): Location? = raw.locate(cursor).await { result() }
 
     /** Merges an update or a snapshot from your own `LoroDoc`. They may come in any order, and twice. */
     public suspend fun importLoro(blob: ByteArray, searchText: String? = null): Receipt =
-        raw.importLoro(blob, searchText).use { it.result() }
+        raw.importLoro(blob, searchText).await { result() }
 
     /** A snapshot, or the updates that are newer than the encoded Loro version vector [since]. */
-    public suspend fun exportLoro(since: ByteArray? = null): ByteArray = raw.exportLoro(since).use { it.result() }
+    public suspend fun exportLoro(since: ByteArray? = null): ByteArray = raw.exportLoro(since).await { result() }
 
-    public suspend fun loroVector(): ByteArray = raw.loroVector().use { it.result() }
+    public suspend fun loroVector(): ByteArray = raw.loroVector().await { result() }
 
-    public suspend fun searchText(): String? = raw.searchText().use { it.result() }
+    public suspend fun searchText(): String? = raw.searchText().await { result() }
 
-    public suspend fun stats(): DocStats = raw.stats().use { it.result() }
+    public suspend fun stats(): DocStats = raw.stats().await { result() }
 
     /** Deletes it on every device. Any write, or an edit that this device has not seen, brings it back. */
-    public suspend fun delete(): Receipt = raw.delete().use { it.result() }
+    public suspend fun delete(): Receipt = raw.delete().await { result() }
 
-    public suspend fun restore(): Receipt = raw.restore().use { it.result() }
+    public suspend fun restore(): Receipt = raw.restore().await { result() }
 
     /** Erases its content and history on every device, for good. */
-    public suspend fun purge(): Receipt = raw.purge().use { it.result() }
+    public suspend fun purge(): Receipt = raw.purge().await { result() }
 
     /** Like [Space.watch], for this document, which need not exist yet. */
     public fun watch(present: Boolean = false, updates: Boolean = false, backlog: Int = 1000): Flow<Event> =

@@ -11,12 +11,12 @@ internal fun <S : Disposable, T> subscription(open: suspend () -> S, next: suspe
         .catch { if (it !is ParrotletException.Closed) throw it }
 
 internal fun events(start: () -> PendingWatch): Flow<Event> = subscription({
-    start().use { it.result() }
+    start().await { result() }
 }, RawWatch::next)
 
 private suspend fun RawWatch.next(): Event {
     while (true) {
         poll()?.let { return it }
-        ready().use { it.result() }
+        ready().await { result() }
     }
 }

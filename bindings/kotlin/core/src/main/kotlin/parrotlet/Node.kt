@@ -10,17 +10,17 @@ import kotlin.time.Duration.Companion.seconds
 public class Node internal constructor(private val raw: RawNode) : AutoCloseable {
     public fun space(name: String = "default"): Space = Space(raw.space(name))
 
-    public suspend fun spaces(): List<String> = raw.spaces().use { it.result() }
+    public suspend fun spaces(): List<String> = raw.spaces().await { result() }
 
-    public suspend fun device(): Device = raw.device().use { it.result() }
+    public suspend fun device(): Device = raw.device().await { result() }
 
-    public suspend fun status(): Status = raw.status().use { it.result() }
+    public suspend fun status(): Status = raw.status().await { result() }
 
     /** Opens the network unless it is open, and returns the addresses at which peers reach this device. */
-    public suspend fun listen(): List<String> = raw.listen().use { it.result() }
+    public suspend fun listen(): List<String> = raw.listen().await { result() }
 
     /** Waits until a daemon owns the folder. */
-    public suspend fun waitDaemon(): Unit = raw.waitDaemon().use { it.result() }
+    public suspend fun waitDaemon(): Unit = raw.waitDaemon().await { result() }
 
     /**
      * Joins the space that [code], or an invitation's link, is for. Its documents follow afterwards.
@@ -32,31 +32,31 @@ public class Node internal constructor(private val raw: RawNode) : AutoCloseable
         name: String? = null,
         merge: Boolean = false,
         timeout: Duration = 30.seconds,
-    ): Joined = raw.join(code, peers, name, merge, timeout.inSeconds).use { it.result() }
+    ): Joined = raw.join(code, peers, name, merge, timeout.inSeconds).await { result() }
 
     /** Finishes writes, and releases all sockets and locks. Until [resume], calls throw `Suspended`, and flows wait. */
-    public suspend fun suspend(): Unit = raw.pause().use { it.result() }
+    public suspend fun suspend(): Unit = raw.pause().await { result() }
 
-    public suspend fun resume(): Unit = raw.resume().use { it.result() }
+    public suspend fun resume(): Unit = raw.resume().await { result() }
 
     /** Rebuilds the socket and discovery, and dials all members. */
-    public suspend fun networkChanged(): Unit = raw.networkChanged().use { it.result() }
+    public suspend fun networkChanged(): Unit = raw.networkChanged().await { result() }
 
     /** Syncs all spaces for at most [timeout], waking a suspended node for that long. */
     public suspend fun syncNow(timeout: Duration = 20.seconds): List<SyncOutcome> =
-        raw.syncNow(timeout.inSeconds).use { it.result() }
+        raw.syncNow(timeout.inSeconds).await { result() }
 
     /** What to advertise, now and whenever it changes. [discoverWith] uses this. */
     public fun advertisements(): Flow<Advertisement> = subscription({
         raw.advertisements()
-    }) { source -> source.next().use { it.result() } }
+    }) { source -> source.next().await { result() } }
 
     /** Reports a service that the host has found, or with no [peers] that it has gone. */
     public suspend fun reportPeer(name: String, txt: Map<String, String>, peers: List<String>): Unit =
-        raw.reportPeer(name, txt, peers).use { it.result() }
+        raw.reportPeer(name, txt, peers).await { result() }
 
     /** Finishes writes and frees the folder. Later calls on any of its handles throw `Closed`. */
-    public suspend fun shutdown(): Unit = withContext(NonCancellable) { raw.shutdown().use { it.result() } }
+    public suspend fun shutdown(): Unit = withContext(NonCancellable) { raw.shutdown().await { result() } }
 
     /** Like [shutdown], but blocks. */
     override fun close() {

@@ -59,10 +59,10 @@ public object Parrotlet {
             cacheIdle = cacheIdle?.inSeconds,
         )
         // The first call loads the native library, which reads the disk.
-        return withContext(Dispatchers.IO) { Node(openRawNode(options).use { it.result() }) }
+        return withContext(Dispatchers.IO) { Node(openRawNode(options).await { result() }) }
     }
 
     /** The logs of all nodes, for your own logger, for as long as this is collected. */
     public fun logs(level: LogLevel = LogLevel.INFO): Flow<LogRecord> =
-        subscription({ RawLog(level) }) { log -> log.next().use { it.result() } }
+        subscription({ RawLog(level) }) { log -> log.next().await { result() } }
 }

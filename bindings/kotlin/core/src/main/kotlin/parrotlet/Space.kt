@@ -19,9 +19,9 @@ public class Space internal constructor(private val raw: RawSpace) {
         after: String? = null,
         limit: Int = Int.MAX_VALUE,
         deleted: Boolean = false,
-    ): List<String> = raw.list(prefix, after, limit.toLong(), deleted).use { it.result() }
+    ): List<String> = raw.list(prefix, after, limit.toLong(), deleted).await { result() }
 
-    public suspend fun stats(): SpaceStats = raw.stats().use { it.result() }
+    public suspend fun stats(): SpaceStats = raw.stats().await { result() }
 
     /**
      * An event for each change to a document whose name starts with [prefix], from when it is collected.
@@ -37,12 +37,12 @@ public class Space internal constructor(private val raw: RawSpace) {
         backlog: Int = 1000,
     ): Flow<Event> = events { raw.watch(prefix, present, updates, backlog.toLong()) }
 
-    public suspend fun syncState(): SyncState = raw.syncState().use { it.result() }
+    public suspend fun syncState(): SyncState = raw.syncState().await { result() }
 
     /** The present sync state, and then the latest whenever it has changed. */
     public fun watchSync(): Flow<SyncState> = subscription({
         raw.syncStates()
-    }) { states -> states.next().use { it.result() } }
+    }) { states -> states.next().await { result() } }
 
     /**
      * Waits until this device and the members it reaches hold each other's changes, and returns their ids.
@@ -52,32 +52,32 @@ public class Space internal constructor(private val raw: RawSpace) {
         timeout: Duration = 30.seconds,
         peers: List<String> = emptyList(),
         device: String? = null,
-    ): List<String> = raw.waitSynced(timeout.inSeconds, peers, device).use { it.result() }
+    ): List<String> = raw.waitSynced(timeout.inSeconds, peers, device).await { result() }
 
     /** Opens an invitation whose code works once. */
     public suspend fun invite(role: Role = Role.ADMIN, expires: Duration = 10.minutes): Invitation =
-        raw.invite(role, expires.inSeconds).use { it.result() }
+        raw.invite(role, expires.inSeconds).await { result() }
 
     /** Waits for the device that uses [code], and throws once the code can no longer be used. */
-    public suspend fun waitJoined(code: String): Member = raw.waitJoined(code).use { it.result() }
+    public suspend fun waitJoined(code: String): Member = raw.waitJoined(code).await { result() }
 
-    public suspend fun cancelInvitation(code: String): Unit = raw.cancelInvitation(code).use { it.result() }
+    public suspend fun cancelInvitation(code: String): Unit = raw.cancelInvitation(code).await { result() }
 
     /** The pending and the failed operations, oldest first. */
     public suspend fun queue(after: Long = 0, limit: Int = Int.MAX_VALUE): List<QueuedOp> =
-        raw.queue(after, limit.toLong()).use { it.result() }
+        raw.queue(after, limit.toLong()).await { result() }
 
     /** The Loro bytes that were set aside when the operation [op] failed. */
-    public suspend fun exportFailed(op: Long): ByteArray = raw.exportFailed(op).use { it.result() }
+    public suspend fun exportFailed(op: Long): ByteArray = raw.exportFailed(op).await { result() }
 
     /** Applies what one failed operation, or all, had written as a new edit. Returns how many it settled. */
-    public suspend fun retry(op: Long? = null): Long = raw.retry(op).use { it.result() }
+    public suspend fun retry(op: Long? = null): Long = raw.retry(op).await { result() }
 
-    public suspend fun discard(op: Long? = null): Long = raw.discard(op).use { it.result() }
+    public suspend fun discard(op: Long? = null): Long = raw.discard(op).await { result() }
 
     /** Makes one document for each text file. [encoding] is for the files that are not Unicode. */
     public suspend fun importFolder(folder: File, encoding: String? = null): ImportReport =
-        raw.importFolder(folder.path, encoding).use { it.result() }
+        raw.importFolder(folder.path, encoding).await { result() }
 
-    public suspend fun exportFolder(folder: File): ExportReport = raw.exportFolder(folder.path).use { it.result() }
+    public suspend fun exportFolder(folder: File): ExportReport = raw.exportFolder(folder.path).await { result() }
 }

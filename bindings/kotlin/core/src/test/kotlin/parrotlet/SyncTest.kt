@@ -1,6 +1,7 @@
 package parrotlet
 
 import kotlinx.coroutines.CoroutineStart
+import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.async
 import kotlinx.coroutines.awaitCancellation
 import kotlinx.coroutines.cancelAndJoin
@@ -13,6 +14,7 @@ import kotlinx.coroutines.flow.toList
 import kotlinx.coroutines.flow.transform
 import kotlinx.coroutines.flow.update
 import kotlinx.coroutines.launch
+import kotlinx.coroutines.withContext
 import kotlinx.coroutines.withTimeoutOrNull
 import java.io.File
 import kotlin.test.Test
@@ -75,6 +77,21 @@ class SyncTest {
         cancelled.cancelAndJoin()
         a.shutdown()
         assertEquals(emptyList(), ended.await())
+    }
+
+    @Test
+    fun `a caller with no dispatcher never runs on the library's threads`() = withNodes {
+        val doc = open("a").space().doc("d")
+        withContext(Dispatchers.Unconfined) {
+            repeat(50) {
+                doc.setText("$it")
+                assertTrue(
+                    Thread.currentThread().stackTrace.none { frame ->
+                        frame.className.startsWith("com.sun.jna")
+                    },
+                )
+            }
+        }
     }
 
     @Test
