@@ -105,3 +105,9 @@ class Device:
 def pair(inviter, joiner, *invite_args):
     joiner("join", inviter("invite", *invite_args).strip(), "--peer", inviter.address())
     joiner("sync")
+
+
+def join(inviter, joiner, *flags):
+    """By discovery, with no address."""
+    joiner("join", inviter("invite").strip(), *flags)
+    joiner("sync")

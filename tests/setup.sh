@@ -21,7 +21,20 @@ want_commands() {
 }
 
 PATH=$PATH:/usr/sbin:/sbin
-want_commands cc build-essential python3 python3 ip iproute2 nsenter util-linux strace strace
+want_commands cc build-essential python3 python3 ip iproute2 nsenter util-linux strace strace \
+    faketime faketime nft nftables
+
+# Unpacked and not installed, since installing it would start it on this machine's own network.
+avahi=$cache/avahi/usr/sbin
+if [ ! -x "$avahi/avahi-daemon" ] && [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+    mkdir -p "$cache/avahi"
+    apt-get update -qq
+    (cd "$cache/avahi" && apt-get download -qq avahi-daemon && dpkg-deb --extract avahi-daemon_*.deb .)
+fi
+if [ -x "$avahi/avahi-daemon" ] && ! "$avahi/avahi-daemon" --version >/dev/null 2>&1; then
+    want_commands no-such-command libavahi-core7 no-such-command libdaemon0 no-such-command libdbus-1-3
+fi
+PATH=$avahi:$PATH
 if ! cmp -s tests/requirements.txt "$tools/installed" || ! "$tools/bin/python" -c '' 2>/dev/null; then
     python3 -c 'import ensurepip' 2>/dev/null || want_commands no-such-command python3-venv
     python3 -m venv --clear "$tools"

@@ -52,6 +52,9 @@ errors! {
     ReadOnly {}
     NotWriter { space: String }
     NotAdmin { space: String }
+    NotMember { space: String, detail: String }
+    NoSuchMember { space: String, device: String }
+    LastAdmin { space: String }
     NoSuchSpace { space: String }
     SpaceExists { space: String }
     CannotMerge { space: String, detail: String }

@@ -31,6 +31,7 @@ pub struct RawOptions {
     pub cache_bytes: Option<i64>,
     /// 0 keeps idle documents.
     pub cache_idle: Option<f64>,
+    pub redial: Option<f64>,
 }
 
 /// Applies a setting, if it is given.
@@ -69,6 +70,9 @@ impl RawOptions {
         options = set(options, self.cache_bytes, |options, bytes| {
             Ok(options.cache_bytes(position("cache size", bytes)?))
         })?;
+        options = set(options, self.redial, |options, pause| {
+            Ok(options.redial(seconds("time between dials", pause)?))
+        })?;
         set(options, self.cache_idle, |options, idle| {
             Ok(options.cache_idle(Some(seconds("idle time", idle)?).filter(|idle| !idle.is_zero())))
         })
@@ -102,6 +106,10 @@ impl RawNode {
 
     pub fn device(&self) -> Result<Arc<PendingDevice>> {
         PendingDevice::of(self.0.device())
+    }
+
+    pub fn rename(&self, name: String) -> Result<Arc<PendingNothing>> {
+        PendingNothing::of(self.0.rename(&name))
     }
 
     pub fn status(&self) -> Result<Arc<PendingStatus>> {

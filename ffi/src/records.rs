@@ -15,7 +15,7 @@ pub enum Role {
     Reader,
     /// Also edits.
     Writer,
-    /// Also invites.
+    /// Also invites, changes roles and revokes.
     Admin,
 }
 
@@ -142,6 +142,10 @@ records! {
         spaces: Vec<SpaceStatus>,
         /// Why some of the folder's spaces cannot be opened.
         unreadable: Vec<String>,
+        /// The names under which the spaces that this device has left are kept.
+        left: Vec<String>,
+        /// What is wrong with this device, and what to do.
+        problems: Vec<String>,
     }
     Device = Device {
         id: String,
@@ -151,6 +155,8 @@ records! {
         name: String,
         id: String,
         role: Option<Role>,
+        /// Why this device is no longer a member.
+        removed: Option<String>,
         stats: SpaceStats,
         peers: Vec<PeerStatus>,
     }
@@ -161,7 +167,13 @@ records! {
         connected: bool,
         /// It is connected, and its checksum equals this device's.
         in_sync: bool,
+        /// The documents that have changed here since it last confirmed that it held all, up to 10,000.
+        behind: i64,
+        /// It is a reader, and holds edits that this device lacks.
+        ahead: bool,
+        /// The address by which it is connected, or last was.
         address: Option<String>,
+        last_seen: Option<SystemTime>,
         problems: Vec<Problem>,
     }
     /// Why a document, or with no `doc` the connection, does not sync.
@@ -196,6 +208,14 @@ records! {
         role: Role,
         inviter: Member,
     }
+    /// A space that this device has left.
+    Left = Left {
+        /// Its documents and unsent edits can still be read under this name.
+        kept_as: String,
+        /// A member has heard of it.
+        heard: bool,
+    }
+
     Member = Member {
         id: String,
         name: String,

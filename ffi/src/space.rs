@@ -84,6 +84,26 @@ impl RawSpace {
         PendingNothing::of(self.0.cancel_invitation(&code.parse()?))
     }
 
+    pub fn devices(&self) -> Result<Arc<PendingMembers>> {
+        PendingMembers::of(self.0.devices())
+    }
+
+    pub fn set_role(&self, device: String, role: Role) -> Result<Arc<PendingMember>> {
+        PendingMember::of(self.0.set_role(&device, role))
+    }
+
+    pub fn revoke(&self, device: String) -> Result<Arc<PendingMember>> {
+        PendingMember::of(self.0.revoke(&device))
+    }
+
+    pub fn rename_device(&self, device: String, name: String) -> Result<Arc<PendingMember>> {
+        PendingMember::of(self.0.rename_device(&device, &name))
+    }
+
+    pub fn leave(&self) -> Result<Arc<PendingLeft>> {
+        PendingLeft::of(self.0.leave())
+    }
+
     pub fn queue(&self, after: i64, limit: i64) -> Result<Arc<PendingQueue>> {
         PendingQueue::of(self.0.queue(position("operation", after)?, count("limit", limit)?))
     }

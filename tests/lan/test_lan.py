@@ -5,12 +5,7 @@ import sys
 
 import pytest
 
-from devices import PATIENCE, eventually, tree
-
-
-def join(inviter, joiner, *flags):
-    joiner("join", inviter("invite").strip(), *flags)
-    joiner("sync")
+from devices import PATIENCE, eventually, join, tree
 
 
 def test_the_main_job_typed_with_no_pause_and_then_a_cheap_reconnect(lan, notes, tmp_path):
@@ -84,11 +79,11 @@ def test_edits_made_on_both_sides_of_a_cut_merge_when_it_heals(lan):
     a, b = lan.host("a").start(), lan.host("b").start()
     a.put("list", "milk\n")
     join(a, b)
-    lan.switch.run(f"ip link set {b.port} nomaster")
+    lan.cut(b)
     a.put("list", "eggs\nmilk\n")
     b.put("list", "milk\ntea\n")
     a.fails("sync", "--timeout", "1s")
-    lan.switch.run(f"ip link set {b.port} master bridge0")
+    lan.heal(b)
     eventually(lambda: a.text("list") == b.text("list") == "eggs\nmilk\ntea\n")
 
 
@@ -109,10 +104,10 @@ def test_two_devices_that_dial_each_other_at_once_end_with_one_connection(lan):
         a.stop()
         b.stop()
         # Neither dial gets through until both are under way.
-        lan.switch.run(f"ip link set {b.port} nomaster")
+        lan.cut(b)
         a.start("--peer", "192.0.2.2")
         b.start("--peer", "192.0.2.1")
-        lan.switch.run(f"ip link set {b.port} master bridge0")
+        lan.heal(b)
         a.put("note", str(round_))
         b("sync")
         assert b("cat", "note") == str(round_)

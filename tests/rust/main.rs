@@ -8,6 +8,8 @@ mod durability;
 mod edits;
 mod host_blobs;
 mod lifecycle;
+mod members;
+mod mesh;
 mod nodes;
 mod phones;
 mod protocol;

@@ -1,18 +1,12 @@
 //! Suspending, background sync, a host's key, a host's discovery, and UTF-16 positions.
 
-use std::{collections::BTreeMap, fs, net::UdpSocket, time::Duration};
+use std::{collections::BTreeMap, net::UdpSocket, time::Duration};
 
 use parrotlet::*;
 
-use crate::nodes::{eventually, options, pair, soon, temporary};
+use crate::nodes::{eventually, open_files, options, pair, soon, temporary};
 
 const MINUTE: Duration = Duration::from_secs(60);
-
-fn open_files(node: &Node) -> usize {
-    let targets =
-        fs::read_dir("/proc/self/fd").unwrap().filter_map(|entry| fs::read_link(entry.ok()?.path()).ok());
-    targets.filter(|target| target.starts_with(node.dir())).count()
-}
 
 #[test]
 fn suspending_commits_says_goodbye_and_releases_everything_and_resuming_rebuilds_it() {

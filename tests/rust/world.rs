@@ -262,6 +262,7 @@ impl Device {
             secret,
             role,
             expires: u64::MAX >> 2,
+            expires_since_boot: None,
             guesses: 0,
             cancelled: false,
             used_by: None,
@@ -335,12 +336,20 @@ impl World {
         self[joiner].commit().unwrap();
     }
 
+    /// Lets a former member back in.
+    pub fn pair_again(&mut self, inviter: usize, joiner: usize) {
+        let id = self[joiner].id();
+        let members = self[inviter].admit(id, Role::Writer);
+        self[joiner].replica().merge_members(&members.entries()).unwrap();
+        self[joiner].commit().unwrap();
+    }
+
     pub fn connect(&mut self, a: usize, b: usize) -> LinkId {
         self.last_link += 1;
         let link = LinkId(self.last_link);
         for (near, far) in [(a, b), (b, a)] {
-            let (peer, now) = (self[far].id(), self[near].env.uptime());
-            self[near].hub.connect(link, peer, now);
+            let peer = self[far].id();
+            self[near].hub.connect(link, peer);
         }
         self.links.insert(link, [a, b]);
         link

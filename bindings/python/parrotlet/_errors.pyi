@@ -70,6 +70,17 @@ class Error(Exception):
     class NotAdmin(Error):
         space: str
 
+    class NotMember(Error):
+        space: str
+        detail: str
+
+    class NoSuchMember(Error):
+        space: str
+        device: str
+
+    class LastAdmin(Error):
+        space: str
+
     class NoSuchSpace(Error):
         space: str
 

@@ -44,6 +44,8 @@ class Options(TypedDict, total=False):
     cache_bytes: int
     cache_idle: float
     """In seconds. 0 keeps idle documents."""
+    redial: float
+    """The seconds between dials of an absent member: 2 by default, and no fewer."""
 
 
 def _start(folder: str | os.PathLike[str], options: Options) -> Pending[_ffi.RawNode]:
@@ -80,6 +82,11 @@ class Node(Handle[Mode]):
     @operation
     def device(self) -> Pending[_ffi.Device]:
         return self._raw.device()
+
+    @operation
+    def rename(self, name: str) -> Pending[None]:
+        """Names this device, in all its spaces and in those that it joins later."""
+        return self._raw.rename(name)
 
     @operation
     def status(self) -> Pending[_ffi.Status]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import builtins
 import os
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from . import _ffi
 from ._calls import Blocking, Handle, Mode, Pending, operation
@@ -17,6 +17,15 @@ _ALL = 2**63 - 1
 
 def addresses(peers: str | Iterable[str]) -> list[str]:
     return [peers] if isinstance(peers, str) else list(peers)
+
+
+RoleName: TypeAlias = Literal["admin", "writer", "reader"] | _ffi.Role
+
+
+def _role(role: RoleName) -> _ffi.Role:
+    if isinstance(role, str) and role.upper() not in _ffi.Role.__members__:
+        raise ValueError(f"the role is admin, writer or reader, not {role!r}")
+    return _ffi.Role[role.upper()] if isinstance(role, str) else role
 
 
 class Space(Handle[Mode]):
@@ -77,13 +86,9 @@ class Space(Handle[Mode]):
         return self._raw.wait_synced(timeout, addresses(peers), device)
 
     @operation
-    def invite(
-        self, role: Literal["admin", "writer", "reader"] | _ffi.Role = "admin", *, expires: float = 600
-    ) -> Pending[_ffi.Invitation]:
+    def invite(self, role: RoleName = "admin", *, expires: float = 600) -> Pending[_ffi.Invitation]:
         """Opens an invitation whose code works once, for `expires` seconds."""
-        if isinstance(role, str) and role.upper() not in _ffi.Role.__members__:
-            raise ValueError(f"the role is admin, writer or reader, not {role!r}")
-        return self._raw.invite(_ffi.Role[role.upper()] if isinstance(role, str) else role, expires)
+        return self._raw.invite(_role(role), expires)
 
     @operation
     def wait_joined(self, code: str) -> Pending[_ffi.Member]:
@@ -93,6 +98,30 @@ class Space(Handle[Mode]):
     @operation
     def cancel_invitation(self, code: str) -> Pending[None]:
         return self._raw.cancel_invitation(code)
+
+    @operation
+    def devices(self) -> Pending[builtins.list[_ffi.Member]]:
+        """The members, this device among them."""
+        return self._raw.devices()
+
+    @operation
+    def set_role(self, device: str, role: RoleName) -> Pending[_ffi.Member]:
+        """For an admin. `device` is a name, an id or the start of an id."""
+        return self._raw.set_role(device, _role(role))
+
+    @operation
+    def revoke(self, device: str) -> Pending[_ffi.Member]:
+        """For an admin: puts a device out. Each member cuts it off as soon as that member has heard."""
+        return self._raw.revoke(device)
+
+    @operation
+    def rename_device(self, device: str, name: str) -> Pending[_ffi.Member]:
+        return self._raw.rename_device(device, name)
+
+    @operation
+    def leave(self) -> Pending[_ffi.Left]:
+        """Takes this device out of the space. Its documents are kept under another name."""
+        return self._raw.leave()
 
     @operation
     def queue(self, *, after: int = 0, limit: int | None = None) -> Pending[builtins.list[_ffi.QueuedOp]]:

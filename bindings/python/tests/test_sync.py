@@ -124,3 +124,18 @@ def test_under_asyncio_calls_keep_their_order_block_nothing_and_can_be_cancelled
                 await waiting
 
     asyncio.run(asyncio.wait_for(main(), PATIENCE))
+
+
+def test_members_are_named_given_roles_revoked_and_leave(node, peer):
+    space, theirs = node.space(), peer.space()
+    peer.rename("tablet")
+    theirs.wait_synced()
+    assert space.set_role("tablet", "reader").role == parrotlet.Role.READER
+    assert space.rename_device(node.device().id, "desk").name == "desk"
+    assert sorted(member.name for member in space.devices()) == ["desk", "tablet"]
+    with pytest.raises(parrotlet.Error.LastAdmin):
+        space.leave()
+    space.revoke("tablet")
+    with pytest.raises(parrotlet.Error.NotMember, match="revoked"):
+        theirs.wait_synced()
+    assert (theirs.leave().kept_as, peer.spaces()) == (peer.status().left[0], [])

@@ -125,9 +125,18 @@ pub enum Command {
     /// Show this device, its spaces and their peers
     #[command(after_help = "Example:\n  parrotlet status --json")]
     Status,
-    /// List this device's spaces
+    /// List this device's spaces, or leave one
     #[command(after_help = "Example:\n  parrotlet spaces")]
-    Spaces,
+    Spaces {
+        #[command(subcommand)]
+        action: Option<SpacesAction>,
+    },
+    /// List this space's members, or change them
+    #[command(after_help = "Example:\n  parrotlet devices")]
+    Devices {
+        #[command(subcommand)]
+        action: Option<DevicesAction>,
+    },
     /// Set a document's text, by the smallest edit that gives it
     #[command(after_help = "Example:\n  echo milk | parrotlet put todo.md")]
     Put {
@@ -232,4 +241,43 @@ pub enum QueueAction {
     /// Write the document as a failed operation left it, as Loro bytes
     #[command(after_help = "Example:\n  parrotlet queue export 17 | parrotlet put --loro rescued.md")]
     Export { id: u64 },
+}
+
+#[derive(Subcommand)]
+pub enum SpacesAction {
+    /// Take this device out of a space; its documents are kept under another name
+    #[command(after_help = "Example:\n  parrotlet spaces leave work")]
+    Leave {
+        name: SpaceName,
+        #[command(flatten)]
+        network: Network,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum DevicesAction {
+    /// Change what a member may do
+    #[command(after_help = "Example:\n  parrotlet devices role tablet reader")]
+    Role {
+        /// A name, an id or the start of an id
+        device: String,
+        /// admin, writer or reader
+        role: Role,
+    },
+    /// Put a member out of this space
+    #[command(after_help = "Example:\n  parrotlet devices revoke old-phone")]
+    Revoke {
+        /// A name, an id or the start of an id
+        device: String,
+    },
+    /// Name a member; this device is renamed in all its spaces
+    #[command(
+        allow_missing_positional = true,
+        after_help = "Example:\n  parrotlet devices rename kitchen-tablet"
+    )]
+    Rename {
+        /// A name, an id or the start of an id [default: this device]
+        device: Option<String>,
+        name: String,
+    },
 }

@@ -12,6 +12,9 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::{DeviceName, Error, Options, PeerAddress, Result, TextUnit, decode_text};
 
+const REDIAL: Duration = Duration::from_secs(2);
+const LONGEST_REDIAL: Duration = Duration::from_secs(24 * 60 * 60);
+
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct File {
@@ -24,6 +27,7 @@ struct File {
     interfaces: Vec<String>,
     #[serde(alias = "peer", deserialize_with = "one_or_many")]
     peers: Vec<PeerAddress>,
+    redial_seconds: Option<u64>,
     cache_documents: Option<usize>,
     cache_bytes: Option<u64>,
     cache_idle_seconds: Option<u64>,
@@ -70,6 +74,7 @@ pub(crate) struct NetworkSettings {
     pub mdns: bool,
     pub interfaces: Vec<String>,
     pub peers: Vec<PeerAddress>,
+    pub redial: Duration,
 }
 
 pub(crate) struct Settings {
@@ -102,6 +107,11 @@ impl Settings {
                 mdns: options.mdns.unwrap_or(file.mdns.unwrap_or(true) && !file.no_mdns),
                 interfaces: if options.interfaces.is_empty() { file.interfaces } else { options.interfaces },
                 peers: [options.peers, file.peers].concat(),
+                redial: options
+                    .redial
+                    .or(file.redial_seconds.map(Duration::from_secs))
+                    .unwrap_or_default()
+                    .clamp(REDIAL, LONGEST_REDIAL),
             },
             cache: CacheLimits {
                 documents: options.cache_documents.or(file.cache_documents).unwrap_or(cache.documents),

@@ -9,11 +9,12 @@ use std::{
 
 use parrotlet_replica::DeviceKey;
 
-use crate::{DeviceId, Error, Hash, Result, SpaceName, system};
+use crate::{DeviceId, DeviceName, Error, Hash, Result, SpaceName, system};
 
 const STICKY: u32 = 0o1000;
 const KEY_FILE: &str = "device.key";
 const ID_FILE: &str = "device.id";
+const NAME_FILE: &str = "device.name";
 
 /// Held until dropped.
 pub(crate) struct Lock(File);
@@ -80,6 +81,28 @@ impl Folder {
 
     pub fn addresses(&self) -> PathBuf {
         self.path.join("addresses")
+    }
+
+    /// The name that this device was last given, if it was ever renamed.
+    pub fn device_name(&self) -> Option<DeviceName> {
+        fs::read_to_string(self.path.join(NAME_FILE)).ok()?.parse().ok()
+    }
+
+    pub fn set_device_name(&self, name: &DeviceName) -> Result<()> {
+        replace_file(&self.path.join(NAME_FILE), name.as_str().as_bytes())
+    }
+
+    /// Moves a space's file, which must be closed, with its journal empty.
+    pub fn move_space_file(&self, from: &Path, to: &Path) -> Result<()> {
+        let relocate = || {
+            if from.with_extension("db-wal").metadata().is_ok_and(|journal| journal.len() > 0) {
+                return Err(io::Error::other("another program has it open"));
+            }
+            fs::rename(from, to)?;
+            remove_space_file(from);
+            sync_folder(&self.path.join("spaces"))
+        };
+        relocate().map_err(|error| Error::file(from, error))
     }
 
     /// A name is any text, so its file's name is a hint for people and a hash for programs.
@@ -199,4 +222,11 @@ pub(crate) fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
         path.parent().map_or(Ok(()), sync_folder)
     };
     replace().map_err(|error| Error::file(path, error))
+}
+
+/// For a file that holds nothing. Left behind, it would do no harm.
+pub(crate) fn remove_space_file(file: &Path) {
+    for extension in ["db", "db-wal", "db-shm"] {
+        let _ = fs::remove_file(file.with_extension(extension));
+    }
 }

@@ -41,8 +41,8 @@ pub use parrotlet_replica::{
 
 pub use self::{
     api::{
-        DocEvent, Document, Event, EventKind, Invitation, JoinOptions, Joined, ListOptions, Node, Space,
-        SyncOptions, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
+        DocEvent, Document, Event, EventKind, Invitation, JoinOptions, Joined, Left, ListOptions, Node,
+        Space, SyncOptions, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
     call::Call,
     files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped, TextEncoding, decode_text},

@@ -15,9 +15,9 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    Advertisement, Code, Cursor, Device, DeviceId, DocName, DocStats, Error, Invitation, JoinOptions, Joined,
-    Location, Member, Path, PeerAddress, Presence, QueuedOp, Receipt, Result, Role, SpaceName, SpaceStats,
-    Status, SyncOptions, SyncState, TextRun, TextUnit, Value, Version,
+    Advertisement, Code, Cursor, Device, DeviceId, DeviceName, DocName, DocStats, Error, Invitation,
+    JoinOptions, Joined, Location, Member, Path, PeerAddress, Presence, QueuedOp, Receipt, Result, Role,
+    SpaceName, SpaceStats, Status, SyncOptions, SyncState, TextRun, TextUnit, Value, Version,
     call::{Cancelled, Reply},
     config::NetworkSettings,
     owner::{Filter, Owner, Page, Position},
@@ -136,6 +136,21 @@ operations! {
         = |_, owner, reply| reply.send(Ok(owner.device()));
     Read "status" ReadStatus {} -> Status
         = |_, owner, reply| owner.spawn(reply, owner.clone().status());
+
+    Read "devices" Devices { space: SpaceName } -> Vec<Member> =
+        |op, owner, reply| owner.space(&op.space).read(reply, |reader| {
+            Ok(reader.roster()?.iter().flat_map(|roster| roster.members.iter().cloned()).collect())
+        });
+    Write "set_role" SetRole { space: SpaceName, device: String, role: Role } -> Member =
+        |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.set_role(&op.device, op.role));
+    Write "revoke" Revoke { space: SpaceName, device: String } -> Member =
+        |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.revoke(&op.device));
+    Write "rename_device" RenameDevice { space: SpaceName, device: String, name: DeviceName } -> Member =
+        |op, owner, reply| owner.space(&op.space).write(reply, move |r| r.rename(&op.device, op.name.clone()));
+    Write "rename" Rename { name: DeviceName } -> () =
+        |op, owner, reply| owner.spawn(reply, owner.clone().rename(op));
+    SlowWrite "leave" Leave { space: SpaceName, network: NetworkSettings } -> (SpaceName, bool) =
+        |op, owner, reply| owner.spawn(reply, owner.clone().leave(op));
 
     Read "queue" Queue { space: SpaceName, after: u64, limit: u32 } -> Vec<QueuedOp>
         = |op, owner, reply| owner.space(&op.space).read_flushed(reply, move |reader| reader.queue(op.after, op.limit as usize));

@@ -20,6 +20,7 @@ pub struct Options {
     pub(crate) mdns: Option<bool>,
     pub(crate) interfaces: Vec<String>,
     pub(crate) peers: Vec<PeerAddress>,
+    pub(crate) redial: Option<Duration>,
     pub(crate) cache_documents: Option<usize>,
     pub(crate) cache_bytes: Option<u64>,
     pub(crate) cache_idle: Option<Option<Duration>>,
@@ -42,6 +43,7 @@ impl Options {
             mdns: None,
             interfaces: Vec::new(),
             peers: Vec::new(),
+            redial: None,
             cache_documents: None,
             cache_bytes: None,
             cache_idle: None,
@@ -101,6 +103,11 @@ impl Options {
         self
     }
 
+    /// How often an absent member is dialled: every 2 s by default, and no faster. A longer time spares a battery.
+    pub fn redial(self, pause: Duration) -> Self {
+        Self { redial: Some(pause), ..self }
+    }
+
     /// How many documents of each space stay in memory: 100 by default.
     pub fn cache_documents(self, documents: usize) -> Self {
         Self { cache_documents: Some(documents), ..self }
@@ -122,7 +129,7 @@ impl Options {
         Self { witness_dir: Some(dir.into()), ..self }
     }
 
-    /// What other members will call this device. By default the host name.
+    /// What other members will call this device, until it is [renamed](Node::rename). By default the host name.
     pub fn device_name(self, name: DeviceName) -> Self {
         Self { name: Some(name), ..self }
     }

@@ -6,6 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::{DeviceId, DeviceName, DocName, Role, SpaceId, SpaceName, SpaceStats};
 
+pub(crate) const SILENT: &str =
+    "it stopped answering; check that it is awake, and on a network that this device is on";
+pub(crate) const AHEAD: &str = "it holds edits that this device lacks, and as a reader cannot pass them on; \
+    make it a writer, or let the device that wrote them connect";
+pub(crate) const CLONED: &str = "its data folder is cloned: two copies of it are running, with one key. No edit is lost. \
+    Let both sync, then stop one, give it an empty data folder, and pair it as a device of its own";
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
@@ -19,6 +26,10 @@ pub struct Status {
     pub spaces: Vec<SpaceStatus>,
     /// Why some of the folder's spaces cannot be opened.
     pub unreadable: Vec<String>,
+    /// The names under which the spaces that this device has left are kept.
+    pub left: Vec<SpaceName>,
+    /// What is wrong with this device, and what to do.
+    pub problems: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,8 +44,10 @@ pub struct Device {
 pub struct SpaceStatus {
     pub name: SpaceName,
     pub id: SpaceId,
-    /// This device's role.
+    /// This device's role, or `None` if it is no longer a member.
     pub role: Option<Role>,
+    /// Why it is not.
+    pub removed: Option<String>,
     pub stats: SpaceStats,
     /// The other members.
     pub peers: Vec<PeerStatus>,
@@ -49,8 +62,14 @@ pub struct PeerStatus {
     pub connected: bool,
     /// It is connected, and its checksum equals this device's.
     pub in_sync: bool,
-    /// The address by which it is connected.
+    /// How many documents have changed here since it last confirmed that it held all, counted up to 10,000.
+    pub behind: u64,
+    /// It is a reader, and holds edits that this device lacks.
+    pub ahead: bool,
+    /// The address by which it is connected, or last was.
     pub address: Option<SocketAddr>,
+    /// When its last connection ended, in milliseconds since 1970. `None` if it is connected, or never was.
+    pub last_seen: Option<u64>,
     pub problems: Vec<Problem>,
 }
 

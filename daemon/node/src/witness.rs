@@ -14,7 +14,11 @@ use std::{
 use parrotlet_replica::{Tripped, Witness};
 use signal_hook::{SigId, consts::SIGABRT, flag, low_level};
 
-use crate::{Hash, folder::private_file, system::lock};
+use crate::{
+    Hash,
+    folder::private_file,
+    system::{boot_id, lock},
+};
 
 /// The hash of the blob being imported, or zeros. An abort appends one more byte.
 const NOTE_BYTES: usize = 32;
@@ -24,11 +28,6 @@ pub(crate) struct FileWitness {
     token_name: String,
     note_path: PathBuf,
     note: Option<(File, SigId)>,
-}
-
-/// Empty where the system does not tell. It keeps a token from outliving a reboot, and so a restored disk.
-fn boot_id() -> String {
-    fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default()
 }
 
 /// Has SIGABRT append a byte to `file`, and then end the process as it would have.
@@ -87,7 +86,8 @@ impl Witness for FileWitness {
         let text = fs::read_to_string(&path).ok()?;
         // Of two that read it, only one can remove it.
         fs::remove_file(&path).ok()?;
-        text.strip_prefix(&boot_id())?.parse().ok()
+        // The boot id keeps a token from outliving a reboot, and so a restored disk.
+        text.strip_prefix(boot_id())?.parse().ok()
     }
 
     fn leave_token(&mut self, token: Hash) {
@@ -110,14 +110,18 @@ impl Witness for FileWitness {
         let blob = Hash(*bytes.first_chunk::<NOTE_BYTES>()?);
         (blob != Hash::default()).then_some(Tripped { blob, aborted: bytes.len() > NOTE_BYTES })
     }
-}
 
-impl Drop for FileWitness {
-    fn drop(&mut self) {
+    fn park(&mut self) {
         if let Some((_, action)) = self.note.take() {
             low_level::unregister(action);
             // If it stays, it holds zeros, which mean the same.
             let _ = fs::remove_file(&self.note_path);
         }
+    }
+}
+
+impl Drop for FileWitness {
+    fn drop(&mut self) {
+        self.park();
     }
 }

@@ -23,6 +23,7 @@ CREATE TABLE documents (
     changed_tx INTEGER NOT NULL
 ) STRICT;
 CREATE INDEX documents_by_key ON documents (key);
+CREATE INDEX documents_by_change ON documents (changed_tx);
 
 CREATE TABLE blobs (
     id     INTEGER PRIMARY KEY, -- the document's id * 2^32 + the sequence number
@@ -82,6 +83,7 @@ CREATE INDEX client_ops_failed ON client_ops (set_aside) WHERE failed;
 CREATE TABLE set_aside (
     id     INTEGER PRIMARY KEY,
     doc    TEXT NOT NULL,
+    state  BLOB NOT NULL,
     format INTEGER NOT NULL,
     bytes  BLOB NOT NULL
 ) STRICT;
@@ -116,5 +118,7 @@ CREATE TABLE invitations (
     expires   INTEGER NOT NULL,
     guesses   INTEGER NOT NULL,
     cancelled INTEGER NOT NULL,
-    used_by   BLOB
+    used_by   BLOB,
+    boot      INTEGER,
+    since_boot INTEGER
 ) STRICT, WITHOUT ROWID;

@@ -161,6 +161,10 @@ impl Cache {
         let _freed: Vec<_> = std::iter::from_fn(|| self.shelf().remove(name, |_, _| true)).collect();
     }
 
+    pub fn clear(&self) {
+        let _freed = std::mem::take(&mut *self.shelf());
+    }
+
     /// Evicts what has been idle too long, and returns when there will next be something to evict.
     pub fn evict_idle(&self, now: Duration) -> Option<Duration> {
         loop {

@@ -10,6 +10,10 @@ pub trait Environment: Send + Sync {
     fn wall_ms(&self) -> u64;
     /// Time since some fixed moment. It never goes back.
     fn uptime(&self) -> Duration;
+    /// An id for this boot of the system, and the milliseconds since, sleep included. `None` where that is unknown.
+    fn since_boot(&self) -> Option<(u64, u64)> {
+        None
+    }
     /// Fills `bytes` with values that nobody can predict.
     fn fill_random(&self, bytes: &mut [u8]);
 }
@@ -33,6 +37,8 @@ pub trait Witness: Send {
     fn leave_token(&mut self, token: Hash);
     /// Notes the blob that Loro is about to import, or with `None` that the import has ended.
     fn note_import(&mut self, blob: Option<Hash>);
+    /// Closes the files that it has open, until it next needs them.
+    fn park(&mut self) {}
     /// The import that was under way when the last run ended.
     fn tripped(&mut self) -> Option<Tripped>;
 }

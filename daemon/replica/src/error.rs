@@ -57,6 +57,14 @@ pub enum Error {
     NotWriter { space: String },
     #[error("only an admin of space {space:?} can do this, and this device is not one")]
     NotAdmin { space: String },
+    #[error(
+        "this device is no longer a member of space {space:?}: {detail}. Its documents can still be read and exported; a new invitation lets it back in"
+    )]
+    NotMember { space: String, detail: String },
+    #[error("space {space:?} has no member {device:?}; `parrotlet devices` lists them")]
+    NoSuchMember { space: String, device: String },
+    #[error("that would leave space {space:?} with no admin; make another device an admin first")]
+    LastAdmin { space: String },
     #[error("there is no space {space:?} on this device; a space begins with its first write or invitation")]
     NoSuchSpace { space: String },
     #[error(

@@ -3,7 +3,10 @@
 //! A name hashes to a 60-bit key, whose hex digits lead from the root to its leaf. A node holds
 //! the sum of the leaves below it, so a change updates it without reading any sibling.
 
-use std::{collections::BTreeSet, ops::Range};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -95,24 +98,28 @@ impl Digest {
 /// The kept nodes. They are stored in rows, one for each set of siblings at the deepest kept level.
 pub(crate) struct HashTree {
     root: Digest,
-    buckets: Vec<Digest>,
+    /// Only the rows that were ever written, so that a small space takes little memory.
+    rows: BTreeMap<usize, Box<[Digest; FAN_OUT]>>,
     changed_rows: BTreeSet<usize>,
 }
 
 impl HashTree {
-    pub fn from_rows(rows: Vec<(u32, Vec<u8>)>) -> Result<Self> {
-        let mut buckets = vec![Digest::default(); FAN_OUT.pow(KEPT_DEPTH.into())];
-        for (row, bytes) in rows {
-            let siblings = buckets.chunks_mut(FAN_OUT).nth(row as usize);
-            let (Some(siblings), true) = (siblings, bytes.len() == FAN_OUT * DIGEST_BYTES) else {
+    pub fn from_rows(stored: Vec<(u32, Vec<u8>)>) -> Result<Self> {
+        let mut rows = BTreeMap::<_, Box<[_; FAN_OUT]>>::new();
+        for (row, bytes) in stored {
+            if row as usize >= FAN_OUT.pow(u32::from(KEPT_DEPTH) - 1) || bytes.len() != FAN_OUT * DIGEST_BYTES
+            {
                 return Err(Error::damaged_store(format!("row {row} of the hash tree")));
-            };
-            for (bucket, bytes) in siblings.iter_mut().zip(bytes.chunks(DIGEST_BYTES)) {
-                let count = u64::from_be_bytes(std::array::from_fn(|at| bytes[16 + at]));
-                *bucket = Digest(Leaf(std::array::from_fn(|at| bytes[at])), count);
             }
+            let digest = |index| {
+                let bytes = &bytes[index * DIGEST_BYTES..];
+                let count = u64::from_be_bytes(std::array::from_fn(|at| bytes[16 + at]));
+                Digest(Leaf(std::array::from_fn(|at| bytes[at])), count)
+            };
+            rows.insert(row as usize, Box::new(std::array::from_fn(digest)));
         }
-        Ok(Self { root: Digest::total(buckets.iter().copied()), buckets, changed_rows: BTreeSet::new() })
+        let root = Digest::total(rows.values().flat_map(|row| **row));
+        Ok(Self { root, rows, changed_rows: BTreeSet::new() })
     }
 
     pub fn root(&self) -> Digest {
@@ -122,21 +129,23 @@ impl HashTree {
     /// The node at `prefix`, if it is a kept one.
     pub fn kept(&self, prefix: Prefix) -> Option<Digest> {
         let range = (prefix.depth <= KEPT_DEPTH).then(|| prefix.range_at(KEPT_DEPTH))?;
-        Some(Digest::total(self.buckets[range.start as usize..range.end as usize].iter().copied()))
+        let bucket = |index: u64| Some(self.rows.get(&(index as usize / FAN_OUT))?[index as usize % FAN_OUT]);
+        Some(Digest::total(range.filter_map(bucket)))
     }
 
     pub fn replace(&mut self, key: u64, old: Option<Leaf>, new: Option<Leaf>) {
         let digest = |leaf: Option<Leaf>| leaf.map_or(Digest::default(), |leaf| Digest(leaf, 1));
         let difference = digest(new).minus(digest(old));
         let index = (key >> (4 * (KEY_DIGITS - KEPT_DEPTH))) as usize;
-        self.buckets[index] = self.buckets[index].plus(difference);
+        let bucket = &mut self.rows.entry(index / FAN_OUT).or_default()[index % FAN_OUT];
+        *bucket = bucket.plus(difference);
         self.root = self.root.plus(difference);
         self.changed_rows.insert(index / FAN_OUT);
     }
 
     pub fn take_changed_rows(&mut self) -> Vec<(u32, Vec<u8>)> {
         let encode = |row: usize| {
-            let siblings = &self.buckets[row * FAN_OUT..][..FAN_OUT];
+            let siblings = &self.rows[&row];
             (row as u32, siblings.iter().flat_map(|d| d.0.0.into_iter().chain(d.1.to_be_bytes())).collect())
         };
         std::mem::take(&mut self.changed_rows).into_iter().map(encode).collect()

@@ -1,6 +1,6 @@
 //! An invitation as the inviting device keeps it.
 
-use crate::{DeviceId, Error, Result, Role};
+use crate::{DeviceId, Environment, Error, Result, Role};
 
 /// Wrong guesses after which a code dies.
 const GUESSES: u32 = 5;
@@ -15,6 +15,8 @@ pub struct InvitationRecord {
     pub role: Role,
     /// Milliseconds since 1970, by this device's clock.
     pub expires: u64,
+    /// The same moment by [`Environment::since_boot`], which holds when the wall clock steps.
+    pub expires_since_boot: Option<(u64, u64)>,
     /// Attempts that have not proved to know the secret.
     pub guesses: u32,
     pub cancelled: bool,
@@ -22,12 +24,20 @@ pub struct InvitationRecord {
 }
 
 impl InvitationRecord {
-    /// Whether `device` may try the code at `now`.
+    /// How long ago it expired, in milliseconds.
+    fn expired_for(&self, env: &dyn Environment) -> Option<u64> {
+        match (self.expires_since_boot, env.since_boot()) {
+            (Some((boot, expires)), Some((this_boot, now))) if boot == this_boot => now.checked_sub(expires),
+            _ => env.wall_ms().checked_sub(self.expires),
+        }
+    }
+
+    /// Whether `device` may try the code now.
     ///
     /// The device that used it may try again until it expires, in case it crashed before it had
     /// stored the answer.
-    pub fn admits(&self, device: DeviceId, now: u64) -> Result<()> {
-        let (expired, dead) = (now >= self.expires, self.cancelled || self.guesses >= GUESSES);
+    pub fn admits(&self, device: DeviceId, env: &dyn Environment) -> Result<()> {
+        let (expired, dead) = (self.expired_for(env).is_some(), self.cancelled || self.guesses >= GUESSES);
         match self.used_by {
             Some(user) if user != device || expired || dead => Err(Error::CodeUsed),
             None if dead => Err(Error::CodeCancelled),
@@ -36,7 +46,7 @@ impl InvitationRecord {
         }
     }
 
-    pub fn is_forgotten(&self, now: u64) -> bool {
-        now >= self.expires.saturating_add(KEPT_MS)
+    pub fn is_forgotten(&self, env: &dyn Environment) -> bool {
+        self.expired_for(env) >= Some(KEPT_MS)
     }
 }

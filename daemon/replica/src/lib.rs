@@ -40,7 +40,7 @@ pub use hash_tree::{Digest, FAN_OUT, Prefix};
 pub use ids::{DeviceId, Hash, Leaf, SpaceId};
 pub use invitation::InvitationRecord;
 pub use key::DeviceKey;
-pub use members::{Entry, Member, Members, Role};
+pub use members::{Decision, Entry, Member, Members, Role};
 pub use names::{DeviceName, DocName, SpaceName};
 pub use path::{Path, Segment};
 pub use queue::QueuedOp;

@@ -14,6 +14,9 @@ pub const NESTING: usize = 128;
 /// deeper than any one device would.
 pub const READ_NESTING: usize = 3 * NESTING;
 
+/// Counting the documents that a peer is behind by stops here.
+pub const BEHIND: usize = 10_000;
+
 /// Fails with [`Error::TooLarge`] if `size` bytes of `what` are over `limit`.
 pub fn check(what: &str, size: usize, limit: usize) -> Result<()> {
     if size > limit {

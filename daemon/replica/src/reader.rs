@@ -1,17 +1,18 @@
 //! Reading a space. Any number of threads may read at once, and none waits for the writer.
 
 use std::{
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, PoisonError, RwLock},
     time::Duration,
 };
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    CacheLimits, Cursor, DocName, Environment, Error, Hash, InvitationRecord, Location, Members, Path,
-    Presence, QueuedOp, Result, SpaceName, TextRun, TextUnit, Value, Version,
+    CacheLimits, Cursor, DeviceId, DocName, Environment, Error, Hash, InvitationRecord, Location, Members,
+    Path, Presence, QueuedOp, Result, SpaceName, TextRun, TextUnit, Value, Version,
     cache::{Cache, Copy},
     doc::{self, Doc},
+    limits,
     replica::meta,
     storage::{BlobFormat, Connect, DocRow, Storage},
 };
@@ -24,6 +25,10 @@ pub struct Roster {
     pub name: SpaceName,
     pub members: Members,
     pub invitations: Vec<InvitationRecord>,
+    /// This device is out, and the members may have yet to hear what it last signed.
+    pub farewell: bool,
+    /// The name under which it is kept once this device has left it.
+    pub left_as: Option<SpaceName>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -76,6 +81,15 @@ pub struct Reader {
     pub(crate) cache: Cache,
     pub(crate) env: Arc<dyn Environment>,
     idle: Mutex<Vec<Box<dyn Storage>>>,
+    /// Each read holds it shared.
+    gate: RwLock<()>,
+}
+
+impl Roster {
+    /// Whether this is a space that this device has left, under the name that it is kept by.
+    pub fn is_left(&self) -> bool {
+        self.left_as.as_ref() == Some(&self.name)
+    }
 }
 
 /// The row, provided that it is of a document that can be read.
@@ -103,7 +117,14 @@ pub(crate) fn known_heads<'a>(
 pub(crate) fn roster(storage: &dyn Storage) -> Result<Option<Roster>> {
     let Some(name) = meta::read(storage, meta::NAME)? else { return Ok(None) };
     let members = Members::verify(&storage.entries()?).map_err(Error::damaged_store)?;
-    Ok(Some(Roster { name, members, invitations: storage.invitations()? }))
+    let farewell = meta::read(storage, meta::FAREWELL)?.unwrap_or(false);
+    Ok(Some(Roster {
+        name,
+        members,
+        invitations: storage.invitations()?,
+        farewell,
+        left_as: meta::read(storage, meta::LEFT_AS)?,
+    }))
 }
 
 pub(crate) fn list(
@@ -122,11 +143,12 @@ pub(crate) fn list(
 impl Reader {
     /// Opens nothing yet.
     pub fn new(connect: Connect, env: Arc<dyn Environment>, limits: CacheLimits) -> Self {
-        Self { connect, env, cache: Cache::new(limits), idle: Mutex::default() }
+        Self { connect, env, cache: Cache::new(limits), idle: Mutex::default(), gate: RwLock::default() }
     }
 
     fn read<T>(&self, work: impl FnOnce(&dyn Storage) -> Result<T>) -> Result<T> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let _reading = self.gate.read().unwrap_or_else(PoisonError::into_inner);
         let kept = idle().pop();
         let storage = kept.map_or_else(|| (self.connect)(), Ok)?;
         storage.begin_read()?;
@@ -142,6 +164,15 @@ impl Reader {
     /// Closes the connections that are not in use.
     pub fn release(&self) {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+
+    /// Runs `work`, which may move the file, with no read under way, and forgets all that was read.
+    pub fn exclusively<T>(&self, work: impl FnOnce() -> T) -> T {
+        let _alone = self.gate.write().unwrap_or_else(PoisonError::into_inner);
+        self.release();
+        let result = work();
+        self.cache.clear();
+        result
     }
 
     /// Evicts idle documents, and returns the uptime at which to call this again.
@@ -286,8 +317,13 @@ impl Reader {
     /// What was set aside when the operation `op` failed, as Loro bytes.
     pub fn export_failed(&self, op: u64) -> Result<Vec<u8>> {
         self.read(|storage| {
-            Ok(storage.read_set_aside(crate::replica::set_aside_for(storage, Some(op))?[0].0)?.bytes)
+            Ok(storage.read_set_aside(crate::replica::set_aside_for(storage, Some(op))?[0].0)?.0.bytes)
         })
+    }
+
+    /// How many documents have changed here since `device` last confirmed that it held all.
+    pub fn behind(&self, device: DeviceId) -> Result<u64> {
+        self.read(|storage| storage.count_changed(meta::held(storage, device)?, limits::BEHIND))
     }
 
     /// `None` until the space's first write or invitation.

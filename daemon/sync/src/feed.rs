@@ -1,6 +1,6 @@
 //! Telling one peer of commits as they happen.
 
-use parrotlet_replica::{Committed, Delta, DeviceId, Origin, Replica};
+use parrotlet_replica::{Committed, Delta, Origin, Replica};
 
 use crate::Update;
 
@@ -20,14 +20,17 @@ pub(crate) struct Feed {
 impl Feed {
     /// An author sends its own edits. Those of others are only announced, since the peer may well
     /// get them from their author.
-    pub fn push(&mut self, peer: DeviceId, committed: &Committed) {
+    pub fn push(&mut self, committed: &Committed) {
         let Committed { delta, origin, .. } = committed;
-        if self.gap || *origin == (Origin::Peer { device: peer, has_all: true }) {
+        if self.gap {
             return;
         }
         let delta = match origin {
             Origin::Local if delta.size() <= BACKLOG_BYTES / 4 => delta.clone(),
-            _ => Delta::announcing(delta.name.clone(), delta.state.clone()),
+            Origin::Local => Delta::announcing(delta.name.clone(), delta.state.clone()),
+            Origin::Peer { device, .. } => {
+                Delta { via: Some(*device), ..Delta::announcing(delta.name.clone(), delta.state.clone()) }
+            }
         };
         self.bytes += delta.size();
         self.docs.push(delta);

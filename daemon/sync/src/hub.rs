@@ -4,10 +4,10 @@ use std::{collections::BTreeMap, time::Duration};
 
 use parrotlet_replica::{Commit, DeviceId, DocName, Replica, Result, Role};
 
-use crate::{Message, session::Session};
+use crate::{Message, announcements::Company, session::Session};
 
-/// A walk whose peer is silent for this long no longer keeps other walks from starting.
-const WALK_PATIENCE: Duration = Duration::from_secs(3);
+/// A peer that has not answered for this long no longer keeps others from being asked.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 /// Names one connection. The caller chooses it, and never uses it again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,9 +16,12 @@ pub struct LinkId(pub u64);
 /// What is known of one connected member.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PeerView {
+    pub link: LinkId,
     pub device: DeviceId,
     /// Its checksum, as it last told it, equals this replica's.
     pub in_sync: bool,
+    /// It is a reader, holds all that this replica does, and more besides, which it cannot pass on.
+    pub ahead: bool,
     /// The number of names that it has, while this replica is walking its tree.
     pub receiving: Option<u64>,
     /// Documents that do not sync between the two, each with the reason.
@@ -36,8 +39,8 @@ pub struct Hub {
 
 impl Hub {
     /// Notes a link to `peer`, whose key the transport has checked. A stranger is told nothing.
-    pub fn connect(&mut self, link: LinkId, peer: DeviceId, now: Duration) {
-        self.sessions.entry(link).or_insert_with(|| Session::new(peer, now));
+    pub fn connect(&mut self, link: LinkId, peer: DeviceId) {
+        self.sessions.entry(link).or_insert_with(|| Session::new(peer));
     }
 
     pub fn disconnect(&mut self, link: LinkId) {
@@ -53,8 +56,8 @@ impl Hub {
         now: Duration,
     ) -> Result<()> {
         let Some(session) = self.sessions.get_mut(&link) else { return Ok(()) };
-        session.last_heard = now;
-        match session.handle(replica, message) {
+
+        match session.handle(replica, message, now) {
             Err(error) if error.is_storage() => {
                 tracing::warn!(%error, "cannot store what a peer sent");
                 session.puller.set_back(now);
@@ -65,10 +68,11 @@ impl Hub {
     }
 
     pub fn committed(&mut self, replica: &Replica, commit: &Result<Commit>, now: Duration) {
-        let may_pass_on = may_write(replica);
+        let peers: Vec<_> = self.sessions.values().map(|session| session.peer).collect();
         for session in self.sessions.values_mut() {
+            let twinned = peers.iter().filter(|peer| **peer == session.peer).count() > 1;
             match commit {
-                Ok(commit) => session.committed(commit, may_pass_on),
+                Ok(commit) => session.committed(replica, commit, twinned),
                 Err(_) => session.puller.set_back(now),
             }
         }
@@ -81,42 +85,60 @@ impl Hub {
         link: LinkId,
         now: Duration,
     ) -> Result<Option<Message>> {
-        let may_walk = self.walks_blocked_until(link) <= now;
+        let company = self.company(replica, link);
         match self.sessions.get_mut(&link) {
-            Some(session) if replica.is_settled() => session.poll(replica, may_walk, now),
+            Some(session) if replica.is_settled() => session.poll(replica, &company, now),
             _ => Ok(None),
         }
     }
 
-    /// One walk runs at a time, so that a new device gets each document once, not once from each peer.
-    fn walks_blocked_until(&self, link: LinkId) -> Duration {
-        let others = self.sessions.iter().filter(|(id, session)| **id != link && session.puller.is_walking());
-        others.map(|(_, session)| session.last_heard + WALK_PATIENCE).max().unwrap_or_default()
+    /// One peer is walked at a time, and one asked for announced changes, so that no bytes come twice.
+    fn company(&self, replica: &Replica, link: LinkId) -> Company {
+        let mut company = Company::default();
+        for (_, other) in self.sessions.iter().filter(|(id, other)| **id != link && other.is_trusted(replica))
+        {
+            company.sources.push(other.peer);
+            if other.puller.is_asking() {
+                let until = if other.puller.is_walking() {
+                    &mut company.walking_until
+                } else {
+                    &mut company.asking_until
+                };
+                *until = (other.puller.progressed + PATIENCE).max(*until);
+            }
+        }
+        company
     }
 
     /// When to call `poll_transmit` for `link` again, even if nothing else has happened. That may be now.
     pub fn poll_deadline(&self, replica: &Replica, link: LinkId) -> Option<Duration> {
         let session = self.sessions.get(&link).filter(|session| session.is_trusted(replica))?;
-        Some(session.puller.wants_walk()?.max(self.walks_blocked_until(link)))
+        session.puller.deadline(&self.company(replica, link))
     }
 
     /// The members that are connected, and have this space.
     pub fn peers(&self, replica: &Replica) -> Vec<PeerView> {
-        let view = |session: &Session| {
+        let view = |(&link, session): (&LinkId, &Session)| {
             let told = session.role(replica).and(session.told)?;
             let theirs = session.ack.iter().flat_map(|ack| &ack.refused);
             let theirs = theirs.map(|(name, reason)| (name.clone(), format!("refused there: {reason}")));
+            let holds_all =
+                session.ack.as_ref().is_some_and(|ack| ack.held == replica.tx() && ack.refused.is_empty());
             Some(PeerView {
+                link,
                 device: session.peer,
+                ahead: holds_all
+                    && told.root != replica.root()
+                    && session.role(replica) == Some(Role::Reader),
                 in_sync: told.root.checksum(told.members) == replica.checksum(),
                 receiving: session.puller.is_walking().then_some(told.root.count()),
                 stuck: session.puller.refused().clone().into_iter().chain(theirs).collect(),
             })
         };
-        self.sessions.values().filter_map(view).collect()
+        self.sessions.iter().filter_map(view).collect()
     }
 }
 
 pub(crate) fn may_write(replica: &Replica) -> bool {
-    replica.members().and_then(|members| members.role(&replica.device())).is_some_and(Role::may_write)
+    replica.role().is_some_and(Role::may_write)
 }

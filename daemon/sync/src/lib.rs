@@ -3,6 +3,7 @@
 //! A [`Hub`] is told of messages, commits and the time, and is asked for messages and deadlines.
 //! It opens no socket and reads no clock. `docs/protocol.md` describes what it speaks.
 
+mod announcements;
 mod barrier;
 mod feed;
 pub mod frame;
@@ -14,4 +15,4 @@ mod session;
 
 pub use barrier::{Barrier, Verdict};
 pub use hub::{Hub, LinkId, PeerView};
-pub use message::{Ack, Batch, Hello, Message, Update, VERSION};
+pub use message::{Ack, Batch, Hello, Message, Notice, Update, VERSION};

@@ -27,6 +27,33 @@ impl Hello {
     }
 }
 
+/// A message about the connection, and no space.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notice {
+    /// Asks for a `Pong`.
+    Ping,
+    Pong,
+    /// The sender is connected to another run of the receiver's key.
+    Cloned,
+    /// It no longer is.
+    Single,
+}
+
+impl Notice {
+    const KINDS: [(Self, &str); 4] =
+        [(Self::Ping, "ping"), (Self::Pong, "pong"), (Self::Cloned, "cloned"), (Self::Single, "single")];
+
+    pub fn encode(self) -> Result<Vec<u8>> {
+        const EMPTY_MAP: u8 = 0xa0;
+        Ok([cbor::encode(&(Self::KINDS[self as usize].1, None::<SpaceId>))?, vec![EMPTY_MAP]].concat())
+    }
+
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        let ((kind, _), _): ((String, Option<SpaceId>), _) = cbor::decode_first(bytes).ok()?;
+        Self::KINDS.into_iter().find(|(_, known)| *known == kind).map(|(notice, _)| notice)
+    }
+}
+
 /// The sender's state after its commit `tx`. The first one opens the conversation about a space.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Update {
@@ -117,6 +144,8 @@ messages! {
     fields {
         /// The sender's whole membership log.
         "members" => Members { entries: Vec<Entry> },
+        /// The receiver is out, as these entries show. The sender has merged the receiver's log if `heard`.
+        "removed" => Removed { entries: Vec<Entry>, heard: bool },
         /// The sender has no such space, or does not know the receiver as a member of it.
         "unknown" => Unknown {},
         /// Asks for an `echo`, to be sent after an `update` on the present state.

@@ -6,11 +6,12 @@ use std::{
 };
 
 use parrotlet_replica::{
-    Accepted, Delta, DeviceId, Digest, DocName, Error, FAN_OUT, Leaf, Prefix, Replica, Result,
+    Accepted, Commit, Delta, DeviceId, Digest, DocName, Error, FAN_OUT, Leaf, Prefix, Replica, Result,
 };
 
 use crate::{
     Ack, Batch, Message, Update,
+    announcements::{Announcements, Company},
     server::{WANT_DOCS, WINDOW},
 };
 
@@ -38,6 +39,9 @@ pub(crate) struct Puller {
     retry_at: Duration,
     planned: Vec<Request>,
     wanted: BTreeSet<DocName>,
+    announced: Announcements,
+    /// When it began to ask, or last got an answer.
+    pub progressed: Duration,
     in_flight: VecDeque<Request>,
     refused: BTreeMap<DocName, String>,
     /// More were refused than are listed, so no acknowledgement could name them all.
@@ -57,6 +61,8 @@ impl Puller {
             retry_at,
             planned,
             wanted,
+            announced: Announcements::default(),
+            progressed: Duration::ZERO,
             in_flight,
             refused,
             overflowed: false,
@@ -69,8 +75,19 @@ impl Puller {
     }
 
     /// When a walk that is needed may start.
-    pub fn wants_walk(&self) -> Option<Duration> {
+    fn wants_walk(&self) -> Option<Duration> {
         (self.gap && !self.walking && self.seen.is_some()).then_some(self.retry_at)
+    }
+
+    /// When `poll` will have something to ask, if nothing else happens.
+    pub fn deadline(&self, company: &Company) -> Option<Duration> {
+        let walk = self.wants_walk().map(|at| at.max(company.walking_until));
+        walk.into_iter().chain(self.announced.next_due(company)).min()
+    }
+
+    pub fn committed(&mut self, replica: &Replica, commit: &Commit) {
+        self.gap |= commit.dropped;
+        commit.docs.iter().for_each(|committed| self.announced.check(replica, &committed.delta.name));
     }
 
     /// The peer's last commit of which everything is on disk here, but for the refused documents.
@@ -95,32 +112,43 @@ impl Puller {
     pub fn set_back(&mut self, now: Duration) {
         self.planned.clear();
         self.wanted.clear();
+        self.announced.clear();
         (self.gap, self.retry_at) = (true, now + RETRY_AFTER);
     }
 
     /// Without `trusted`, the documents in it are ignored.
-    pub fn update(&mut self, replica: &mut Replica, update: Update, trusted: bool) -> Result<()> {
+    pub fn update(
+        &mut self,
+        replica: &mut Replica,
+        update: Update,
+        trusted: bool,
+        now: Duration,
+    ) -> Result<()> {
         let follows = update.since.is_some() && update.since == self.seen.map(|(tx, _)| tx);
         self.gap |= !follows || !trusted;
         self.seen = Some((update.tx, update.root));
         if trusted {
-            update.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, false))?;
+            update.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, Some(now)))?;
         }
-        if self.wanted.len() > WANTED {
+        if self.announced.len() + self.wanted.len() > WANTED {
+            self.announced.clear();
             self.wanted.clear();
             self.gap = true;
         }
         Ok(())
     }
 
-    fn accept(&mut self, replica: &mut Replica, delta: Delta, asked: bool) -> Result<()> {
+    /// `pushed` is the time, if the delta was not asked for.
+    fn accept(&mut self, replica: &mut Replica, delta: Delta, pushed: Option<Duration>) -> Result<()> {
         let name = delta.name.clone();
+        let (asked, pushed) = (pushed.is_none(), pushed.map(|now| (delta.state.clone(), delta.via, now)));
         match replica.accept(self.peer, delta, asked) {
             Ok(Accepted::Held) => drop(self.refused.remove(&name)),
-            Ok(Accepted::Behind) if asked => {
-                self.refuse(name, "the peer did not send what it says it holds".into())
+            Ok(Accepted::Behind) if let Some((state, via, now)) = pushed => {
+                self.announced.note(name, state, via, now)
             }
-            Ok(Accepted::Behind) => drop(self.wanted.insert(name)),
+            Ok(Accepted::Behind) => self.refuse(name, "the peer did not send what it says it holds".into()),
+
             Err(error) if error.is_storage() => return Err(error),
             Err(error) => self.refuse(name, error.to_string()),
         }
@@ -185,26 +213,34 @@ impl Puller {
         for (name, reason) in batch.unavailable {
             self.refuse(name, format!("the peer cannot read it: {reason}"));
         }
-        batch.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, true))
+        batch.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, None))
     }
 
     /// The next request or acknowledgement. All that was accepted must be durable.
-    pub fn poll(&mut self, replica: &Replica, may_walk: bool, now: Duration) -> Result<Option<Message>> {
+    pub fn poll(&mut self, replica: &Replica, company: &Company, now: Duration) -> Result<Option<Message>> {
         let Some((tx, root)) = self.seen else { return Ok(None) };
         let equal = root == replica.root();
         if equal {
             self.gap = false;
             self.planned.clear();
             self.wanted.clear();
+            self.announced.clear();
             (self.refused, self.overflowed) = (BTreeMap::new(), false);
         }
         self.walking &= self.is_asking();
-        if self.wants_walk().is_some_and(|at| at <= now && (may_walk || root.count() == 0)) {
+        if !self.is_asking() {
+            self.progressed = now;
+        }
+        self.wanted.extend(self.announced.take_due(company, now));
+        if self
+            .wants_walk()
+            .is_some_and(|at| at <= now && (company.walking_until <= now || root.count() == 0))
+        {
             (self.refused, self.overflowed) = (BTreeMap::new(), false);
             self.plan(replica, Prefix::ROOT, root)?;
             (self.gap, self.walking) = (false, self.is_asking());
         }
-        if (equal || !(self.gap || self.is_asking())) && !self.overflowed {
+        if (equal || !(self.gap || self.is_asking() || self.announced.len() > 0)) && !self.overflowed {
             let ack = Ack { held: tx, refused: self.refused.clone().into_iter().collect() };
             if self.acked.as_ref() != Some(&ack) {
                 self.acked = Some(ack.clone());

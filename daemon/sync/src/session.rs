@@ -2,9 +2,13 @@
 
 use std::time::Duration;
 
-use parrotlet_replica::{Commit, DeviceId, Digest, Error, Hash, Replica, Result, Role};
+use parrotlet_replica::{
+    Commit, DeviceId, Digest, Entry, Error, Hash, Members, Origin, Replica, Result, Role, Roster,
+};
 
-use crate::{Ack, Message, feed::Feed, puller::Puller, server::Server};
+use crate::{
+    Ack, Message, announcements::Company, feed::Feed, hub::may_write, puller::Puller, server::Server,
+};
 
 /// The peer's state, as it last told it.
 #[derive(Clone, Copy)]
@@ -22,7 +26,7 @@ pub(crate) struct Session {
     /// The last probe that the peer answered, and its commit at that time.
     pub echo: Option<(u64, u64)>,
     pub puller: Puller,
-    pub last_heard: Duration,
+
     feed: Feed,
     server: Server,
     /// Each side has seen the other's membership log. No document moves before.
@@ -31,36 +35,43 @@ pub(crate) struct Session {
     members_sent: Option<Hash>,
     /// The peer says that it does not know this device, or the space.
     unknown: bool,
-    owes_unknown: bool,
+    /// The peer is no member, and is to be told so. With whether it has sent its log.
+    owes_refusal: Option<bool>,
+    /// This device is out, and the peer speaks as if it had not heard.
+    owes_log: bool,
+    /// Both were members at the last commit.
+    mutual: bool,
     owes_echo: Option<u64>,
     probes: u64,
     probes_sent: u64,
 }
 
 impl Session {
-    pub fn new(peer: DeviceId, now: Duration) -> Self {
+    pub fn new(peer: DeviceId) -> Self {
         Self {
             peer,
             told: None,
             ack: None,
             echo: None,
             puller: Puller::new(peer),
-            last_heard: now,
+
             feed: Feed::default(),
             server: Server::default(),
             agreed: false,
             members_sent: None,
             unknown: false,
-            owes_unknown: false,
+            owes_refusal: None,
+            owes_log: false,
+            mutual: false,
             owes_echo: None,
             probes: 0,
             probes_sent: 0,
         }
     }
 
-    /// Looked up afresh for each message, so that a change of membership applies at once.
+    /// `None` unless both are members. It is looked up afresh for each message, so that a change of membership applies at once.
     pub fn role(&self, replica: &Replica) -> Option<Role> {
-        replica.members()?.role(&self.peer)
+        replica.role().and(replica.members()?.role(&self.peer))
     }
 
     pub fn is_unknown_to_peer(&self) -> bool {
@@ -79,39 +90,69 @@ impl Session {
         self.probes
     }
 
-    pub fn handle(&mut self, replica: &mut Replica, message: Message) -> Result<()> {
-        if let Message::Members { entries } = &message {
-            // A member that was let in elsewhere proves it so. A stranger gets the same answer,
-            // whatever it sends, as for a space that is not here.
-            match replica.merge_members(entries) {
-                Err(error) if error.is_storage() || self.role(replica).is_some() => return Err(error),
-                _ => self.agreed |= self.role(replica).is_some(),
-            }
+    /// Takes a log. A device that is no member can prove that it is one, and its revocations count.
+    /// All else from it is dropped unanswered, as for a space that is not here.
+    fn merge(&mut self, replica: &mut Replica, entries: &[Entry]) -> Result<()> {
+        let peer = self.peer;
+        if replica.members().is_some_and(|members| members.get(&peer).is_some()) {
+            return replica.merge_members(entries);
+        }
+        let worth = |before: &Members, after: &Members| {
+            after.get(&peer).is_some()
+                || before.iter().any(|member| after.role(&member.id) < Some(member.role))
+        };
+        replica
+            .merge_members_if(entries, worth)
+            .or_else(|error| if error.is_storage() { Err(error) } else { Ok(()) })
+    }
+
+    pub fn handle(&mut self, replica: &mut Replica, message: Message, now: Duration) -> Result<()> {
+        self.mutual |= self.role(replica).is_some();
+        if let Message::Members { entries } | Message::Removed { entries, .. } = &message {
+            self.merge(replica, entries)?;
         }
         let Some(role) = self.role(replica) else {
-            self.owes_unknown |= !matches!(message, Message::Unknown {});
+            let is_member = replica.members().is_some_and(|members| members.get(&self.peer).is_some());
+            match message {
+                Message::Removed { heard: true, .. } if is_member => replica.set_farewell(false)?,
+                Message::Unknown {} | Message::Removed { .. } => {}
+                // It has not heard that this device is out, and gets the log.
+                _ if is_member => (self.owes_log, self.owes_refusal) = (true, Some(false)),
+                other => {
+                    let heard = self.owes_refusal == Some(true) || matches!(other, Message::Members { .. });
+                    self.owes_refusal = Some(heard);
+                }
+            }
             return Ok(());
         };
+        let is_answer = match &message {
+            Message::Batch(batch) => !batch.more || !batch.docs.is_empty(),
+            other => matches!(other, Message::Branch { .. } | Message::Leaves { .. }),
+        };
+        if is_answer {
+            self.puller.progressed = now;
+        }
         let trusted = self.is_trusted(replica);
         match message {
-            Message::Members { .. } => {}
-            Message::Unknown {} => {
-                self.unknown = true;
-                self.feed = Feed::default();
+            Message::Members { .. } => self.agreed = true,
+            // It is behind on the log, and has dropped the conversation. The log will set that right.
+            Message::Unknown {} | Message::Removed { .. } => {
+                *self = Self { unknown: true, members_sent: self.members_sent, ..self.afresh() };
             }
             Message::Update(update) => {
                 self.told = Some(Told { tx: update.tx, root: update.root, members: update.members });
                 self.agreed |= replica.members().is_some_and(|members| members.digest() == update.members);
-                self.puller.update(replica, update, self.agreed && role.may_write())?;
+                self.puller.update(replica, update, self.agreed && role.may_write(), now)?;
             }
             Message::Ack(ack) => {
                 if ack.held > replica.tx() {
                     return Err(Error::protocol("an acknowledgement of a commit that was never made"));
                 }
-                // An edit cannot spread from a reader, so it is not safe there.
-                if role.may_write() {
-                    replica.acknowledge(ack.held, ack.refused.iter().map(|(name, _)| name.clone()).collect());
-                }
+                replica.acknowledge(
+                    self.peer,
+                    ack.held,
+                    ack.refused.iter().map(|(name, _)| name.clone()).collect(),
+                );
                 self.ack = Some(ack);
             }
             Message::Probe { id } => {
@@ -129,20 +170,53 @@ impl Session {
         Ok(())
     }
 
-    pub fn committed(&mut self, commit: &Commit, may_pass_on: bool) {
-        if self.agreed && may_pass_on {
-            commit.docs.iter().for_each(|committed| self.feed.push(self.peer, committed));
+    /// A conversation that starts again. Those who wait for an answer to a probe get one from it.
+    fn afresh(&self) -> Self {
+        Self { probes: self.probes, mutual: self.mutual, ..Self::new(self.peer) }
+    }
+
+    /// `twinned` says that another run of the peer's key is connected too.
+    pub fn committed(&mut self, replica: &Replica, commit: &Commit, twinned: bool) {
+        let mutual = self.role(replica).is_some();
+        if self.mutual && !mutual {
+            let is_member = replica.members().is_some_and(|members| members.get(&self.peer).is_some());
+            *self =
+                Self { owes_refusal: self.owes_refusal.or((!is_member).then_some(false)), ..self.afresh() };
+        }
+        self.mutual = mutual;
+        self.puller.committed(replica, commit);
+        if self.agreed && may_write(replica) {
+            let echo = Origin::Peer { device: self.peer, has_all: true };
+            commit
+                .docs
+                .iter()
+                .filter(|doc| twinned || doc.origin != echo)
+                .for_each(|doc| self.feed.push(doc));
         } else if !commit.docs.is_empty() {
             self.feed.skip();
         }
     }
 
     /// The order matters: the log goes before any document, and an echo after the update that it vouches for.
-    pub fn poll(&mut self, replica: &mut Replica, may_walk: bool, now: Duration) -> Result<Option<Message>> {
-        if std::mem::take(&mut self.owes_unknown) {
-            return Ok(Some(Message::Unknown {}));
+    pub fn poll(
+        &mut self,
+        replica: &mut Replica,
+        company: &Company,
+        now: Duration,
+    ) -> Result<Option<Message>> {
+        if let Some(heard) = self.owes_refusal.take() {
+            let proof = replica.members().and_then(|members| members.proof_of_removal(self.peer));
+            return Ok(Some(
+                proof.map_or(Message::Unknown {}, |entries| Message::Removed { entries, heard }),
+            ));
         }
-        let (Some(members), Some(_)) = (replica.members(), self.role(replica)) else { return Ok(None) };
+        let Some(Roster { members, farewell, .. }) = replica.roster() else { return Ok(None) };
+        if self.role(replica).is_none() {
+            let owed = (*farewell || self.owes_log) && members.get(&self.peer).is_some();
+            let is_news = owed && self.members_sent.replace(members.digest()) != Some(members.digest());
+            return Ok(is_news.then(|| Message::Members { entries: members.entries() }));
+        }
+        self.mutual = true;
         let digest = members.digest();
         // The logs may also have become equal through a third device.
         self.agreed |= self.told.is_some_and(|told| told.members == digest);
@@ -167,7 +241,7 @@ impl Session {
             return Ok(Some(Message::Probe { id: self.probes }));
         }
         if self.is_trusted(replica)
-            && let Some(message) = self.puller.poll(replica, may_walk, now)?
+            && let Some(message) = self.puller.poll(replica, company, now)?
         {
             return Ok(Some(message));
         }

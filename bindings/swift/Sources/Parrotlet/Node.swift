@@ -20,17 +20,18 @@ public struct Node: Sendable {
     ///   - witnessDir: A private folder that no backup reaches. Linux has a default.
     ///   - localSocket: Whether other processes can attach. They can by default, except on iOS.
     ///   - cacheIdle: How long an unused document stays in memory. Zero keeps it.
+    ///   - redial: The time between dials of an absent member: 2 s by default. A longer one spares the battery.
     public static func open(
         _ dir: URL, mdns: Bool? = nil, listen: String? = nil, peers: [String] = [], readOnly: Bool = false,
         interfaces: [String] = [], online: Bool = true, deviceName: String? = nil, deviceKey: Data? = nil,
         witnessDir: URL? = nil, localSocket: Bool? = nil, cacheDocuments: Int? = nil, cacheBytes: Int? = nil,
-        cacheIdle: Duration? = nil
+        cacheIdle: Duration? = nil, redial: Duration? = nil
     ) async throws -> Node {
         let options = RawOptions(
             dir: dir.path, utf16: true, online: online, readOnly: readOnly, mdns: mdns, listen: listen, peers: peers,
             interfaces: interfaces, deviceName: deviceName, deviceKey: deviceKey, witnessDir: witnessDir?.path,
             localSocket: localSocket, cacheDocuments: cacheDocuments.map(Int64.init),
-            cacheBytes: cacheBytes.map(Int64.init), cacheIdle: cacheIdle?.inSeconds)
+            cacheBytes: cacheBytes.map(Int64.init), cacheIdle: cacheIdle?.inSeconds, redial: redial?.inSeconds)
         return Node(raw: try await openRawNode(options: options).value())
     }
 
@@ -39,6 +40,9 @@ public struct Node: Sendable {
     public func spaces() async throws -> [String] { try await raw.spaces().value() }
 
     public func device() async throws -> Device { try await raw.device().value() }
+
+    /// Names this device, in all its spaces and in those that it joins later.
+    public func rename(_ name: String) async throws { try await raw.rename(name: name).value() }
 
     public func status() async throws -> Status { try await raw.status().value() }
 

@@ -31,9 +31,11 @@ extension PendingExportReport: Pending {}
 extension PendingImportReport: Pending {}
 extension PendingInvitation: Pending {}
 extension PendingJoined: Pending {}
+extension PendingLeft: Pending {}
 extension PendingLocation: Pending {}
 extension PendingLogRecord: Pending {}
 extension PendingMember: Pending {}
+extension PendingMembers: Pending {}
 extension PendingNode: Pending {}
 extension PendingNothing: Pending {}
 extension PendingOptionalString: Pending {}

@@ -56,6 +56,28 @@ public struct Space: Sendable {
 
     public func cancelInvitation(_ code: String) async throws { try await raw.cancelInvitation(code: code).value() }
 
+    /// The members, this device among them.
+    public func devices() async throws -> [Member] { try await raw.devices().value() }
+
+    /// For an admin. `device` is a name, an id or the start of an id.
+    @discardableResult
+    public func setRole(_ device: String, _ role: Role) async throws -> Member {
+        try await raw.setRole(device: device, role: role).value()
+    }
+
+    /// For an admin: puts a device out. Each member cuts it off as soon as that member has heard.
+    @discardableResult
+    public func revoke(_ device: String) async throws -> Member { try await raw.revoke(device: device).value() }
+
+    @discardableResult
+    public func renameDevice(_ device: String, to name: String) async throws -> Member {
+        try await raw.renameDevice(device: device, name: name).value()
+    }
+
+    /// Takes this device out of the space. Its documents are kept under another name.
+    @discardableResult
+    public func leave() async throws -> Left { try await raw.leave().value() }
+
     /// The pending and the failed operations, oldest first.
     public func queue(after: Int64 = 0, limit: Int = .max) async throws -> [QueuedOp] {
         try await raw.queue(after: after, limit: Int64(limit)).value()

@@ -3,6 +3,7 @@
 mod daemon;
 mod documents;
 mod folders;
+mod members;
 mod pairing;
 mod queue;
 mod status;
@@ -12,7 +13,7 @@ mod watch;
 use parrotlet::{Document, JoinOptions, Node, Options, Space, SpaceName};
 
 use crate::{
-    args::{Args, Command, Network},
+    args::{Args, Command, Network, SpacesAction},
     output::Outcome,
 };
 
@@ -58,7 +59,11 @@ pub fn run(args: Args) -> Outcome {
         }
         Command::Sync { timeout, network } => sync::sync(&context.with(network), timeout),
         Command::Status => status::status(&context),
-        Command::Spaces => status::spaces(&context),
+        Command::Spaces { action: None } => members::spaces(&context),
+        Command::Spaces { action: Some(SpacesAction::Leave { name, network }) } => {
+            members::leave(&context.with(network), &name)
+        }
+        Command::Devices { action } => members::devices(&context, action),
         Command::Put { doc, file, encoding, loro } => documents::put(&context, &doc, file, encoding, loro),
         Command::Cat { doc, loro } => documents::cat(&context, &doc, loro),
         Command::Get { doc, path } => documents::get(&context, &doc, &path.unwrap_or_default()),

@@ -1,6 +1,6 @@
-//! `status` and `spaces`.
+//! `status`.
 
-use parrotlet::{PeerStatus, SpaceStatus};
+use parrotlet::{PeerStatus, SpaceStatus, limits};
 use serde_json::{Value, json};
 
 use super::Context;
@@ -10,8 +10,14 @@ use crate::output::{self, Outcome, count, inline};
 const PROBLEMS_SHOWN: usize = 5;
 
 fn space_json(space: &SpaceStatus) -> Value {
-    let SpaceStatus { name, id, role, stats, peers, .. } = space;
-    let mut fields = json!({"name": name, "id": id, "role": role, "peers": peers});
+    let SpaceStatus { name, id, role, removed, stats, peers, .. } = space;
+    let peer = |peer: &PeerStatus| {
+        let mut fields = json!(peer);
+        fields["last_seen"] = json!(peer.last_seen.map(output::time));
+        fields
+    };
+    let peers: Vec<_> = peers.iter().map(peer).collect();
+    let mut fields = json!({"name": name, "id": id, "role": role, "removed": removed, "peers": peers});
     if let (Some(fields), Value::Object(stats)) = (fields.as_object_mut(), json!(stats)) {
         fields.extend(stats);
     }
@@ -20,11 +26,16 @@ fn space_json(space: &SpaceStatus) -> Value {
 }
 
 fn peer_lines(peer: &PeerStatus) -> Vec<String> {
-    let state = match peer.address {
-        Some(address) if peer.in_sync => format!("in sync, at {address}"),
-        Some(address) => format!("connected, not in sync, at {address}"),
-        None => "not connected".into(),
+    let mut state = match (peer.connected, peer.last_seen) {
+        (true, _) if peer.in_sync => "in sync".to_owned(),
+        (true, _) => "connected, not in sync".to_owned(),
+        (false, Some(time)) => format!("not connected, last seen {}", output::time(time)),
+        (false, None) => "not connected, never met".to_owned(),
     };
+    state.extend(peer.address.map(|address| format!(", at {address}")));
+    let more = if peer.behind >= limits::BEHIND as u64 { "at least " } else { "" };
+    state.extend((peer.behind > 0).then(|| format!("; {more}{} behind", count(peer.behind, "document"))));
+    state.extend(peer.ahead.then_some("; ahead"));
     let mut lines =
         vec![format!("  Peer     {} ({:.8}), {}: {state}", inline(&peer.name), peer.id, peer.role)];
     lines.extend(peer.problems.iter().take(PROBLEMS_SHOWN).map(|problem| {
@@ -59,8 +70,13 @@ pub fn status(context: &Context) -> Outcome {
     ];
     lines.extend((!listen.is_empty()).then(|| format!("Listening  {}", listen.join(", "))));
     lines.extend(status.unreadable.iter().map(|reason| format!("Unreadable {}", inline(reason))));
-    for SpaceStatus { name, role, stats, peers, .. } in &status.spaces {
-        let role = role.map_or("not a member".into(), |role| role.to_string());
+    lines.extend(status.problems.iter().map(|problem| format!("Problem    {}", inline(problem))));
+    lines.extend(status.left.iter().map(|name| format!("Left       {}", inline(name))));
+    for SpaceStatus { name, role, removed, stats, peers, .. } in &status.spaces {
+        let role = role.map_or(
+            format!("this device is no longer a member: {}", inline(removed.as_deref().unwrap_or_default())),
+            |role| role.to_string(),
+        );
         lines.push(format!("\nSpace      {} ({role})", inline(name)));
         lines.push(format!(
             "  Holds    {}; {} pending, {} failed",
@@ -72,9 +88,4 @@ pub fn status(context: &Context) -> Outcome {
         lines.extend(peers.iter().flat_map(peer_lines));
     }
     output::lines(lines)
-}
-
-pub fn spaces(context: &Context) -> Outcome {
-    let names = context.node()?.spaces().wait()?;
-    if context.json { output::json(&names) } else { output::lines(names.iter().map(inline)) }
 }

@@ -2,6 +2,7 @@
 
 mod document;
 mod invitation;
+mod members;
 mod node;
 mod phone;
 mod space;
@@ -11,6 +12,7 @@ mod watch;
 pub use self::{
     document::Document,
     invitation::{Invitation, JoinOptions, Joined},
+    members::Left,
     node::Node,
     phone::SyncOutcome,
     space::{ListOptions, Space, SyncOptions},

@@ -14,6 +14,7 @@ pub(super) const SERVICE: &str = "_parrotlet._udp";
 /// As many as fit one TXT string.
 const SELECTORS: usize = 48;
 const REMEMBERED: usize = 1024;
+const ADDRESSES_EACH: usize = 16;
 
 /// A DNS-SD service to register, for a host that does discovery itself.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -45,14 +46,14 @@ pub(crate) struct Discovery {
     pub(super) found: watch::Sender<BTreeMap<String, Found>>,
 }
 
+fn instance(run: u64) -> String {
+    format!("parrotlet-{run:016x}")
+}
+
 impl Discovery {
     pub(super) fn new(device: DeviceId, run: u64, port: u16) -> Self {
-        let service = Advertisement {
-            service: SERVICE.into(),
-            name: format!("parrotlet-{run:016x}"),
-            port,
-            txt: BTreeMap::new(),
-        };
+        let service =
+            Advertisement { service: SERVICE.into(), name: instance(run), port, txt: BTreeMap::new() };
         Self { device, service, advertised: watch::Sender::default(), found: watch::Sender::default() }
     }
 
@@ -74,7 +75,7 @@ impl Discovery {
         differing.ok().and_then(|now| now.clone()).ok_or(Error::Closed)
     }
 
-    /// Notes another device's service, or with no addresses that it has gone. Returns the device.
+    /// Notes another device's service, or with no addresses that it has gone. Returns the device, if this is news of it.
     pub(super) fn note(
         &self,
         name: &str,
@@ -84,8 +85,10 @@ impl Discovery {
         let device = txt
             .get("id")
             .and_then(|id| id.parse().ok())
-            .filter(|id| *id != self.device && !addresses.is_empty());
+            .filter(|_| !addresses.is_empty() && !name.starts_with(&self.service.name));
         addresses.sort_by_key(|address| (address.is_ipv6(), *address));
+        addresses.truncate(ADDRESSES_EACH);
+        let is_known = self.found.borrow().get(name).is_some_and(|known| known.addresses == addresses);
         self.found.send_modify(|found| {
             let turn = found.values().map(|found| found.turn + 1).max().unwrap_or(0);
             found.retain(|known, old| known != name && turn - old.turn < REMEMBERED as u64);
@@ -94,7 +97,25 @@ impl Discovery {
             found
                 .extend(device.map(|device| (name.to_owned(), Found { turn, device, addresses, selectors })));
         });
-        device
+        device.filter(|_| !is_known)
+    }
+
+    /// For an address at which another device answers now.
+    pub(super) fn forget(&self, device: DeviceId, address: SocketAddr) {
+        self.found.send_if_modified(|found| {
+            let runs = found.values_mut().filter(|found| found.device == device);
+            runs.for_each(|found| found.addresses.retain(|known| *known != address));
+            false
+        });
+    }
+
+    /// Those of its newest announcement, unless that is by one of `runs`.
+    pub(super) fn addresses_of_new_run(&self, device: DeviceId, runs: &[u64]) -> Vec<SocketAddr> {
+        let found = self.found.borrow();
+        let newest =
+            found.iter().filter(|(_, found)| found.device == device).max_by_key(|(_, found)| found.turn);
+        let new = newest.filter(|(name, _)| !runs.iter().any(|run| name.starts_with(&instance(*run))));
+        new.map_or(Vec::new(), |(_, found)| found.addresses.clone())
     }
 
     /// The newest announcements first.

@@ -24,7 +24,9 @@ pub const DEFAULT_PORT: u16 = 7727;
 const RELEASE_PATIENCE: Duration = Duration::from_millis(700);
 /// The head start that each address gets over the next.
 const STAGGER: Duration = Duration::from_millis(100);
-const WINDOW_BYTES: u32 = 4 << 20;
+pub(super) const WINDOW_BYTES: u32 = 4 << 20;
+/// Until the other side is known to be a member.
+const STRANGER_WINDOW_BYTES: u32 = 64 << 10;
 
 pub(super) struct Endpoint {
     quic: quinn::Endpoint,
@@ -93,7 +95,7 @@ fn transport() -> Arc<TransportConfig> {
         .max_concurrent_uni_streams(0u32.into())
         .datagram_receive_buffer_size(None)
         .stream_receive_window(WINDOW_BYTES.into())
-        .receive_window(WINDOW_BYTES.into())
+        .receive_window(STRANGER_WINDOW_BYTES.into())
         .send_window(WINDOW_BYTES.into())
         .initial_rtt(Duration::from_millis(50))
         .keep_alive_interval(Some(Duration::from_secs(10)))
@@ -124,7 +126,7 @@ impl Endpoint {
         }
         let (tls, transport) = (Tls::new(key)?, transport());
         let mut server = ServerConfig::with_crypto(Arc::new(tls.server()?));
-        server.transport_config(transport.clone()).max_incoming(256).incoming_buffer_size(64 << 10);
+        server.transport_config(transport.clone()).max_incoming(256).incoming_buffer_size(16 << 10);
         let client = |protocol| {
             let mut client = ClientConfig::new(Arc::new(tls.client(protocol)?));
             client.transport_config(transport.clone());
@@ -181,12 +183,12 @@ impl Endpoint {
         self.quic.accept().await
     }
 
-    /// The first of `addresses` at which a device answers that is `expected`, if one is.
+    /// The first of `addresses` at which a device answers that `wanted` says is the right one.
     pub async fn connect(
         &self,
         addresses: &[SocketAddr],
         pairing: bool,
-        expected: Option<DeviceId>,
+        wanted: impl Fn(DeviceId, SocketAddr) -> bool,
     ) -> Option<Connection> {
         let mut attempts = JoinSet::new();
         for (turn, &address) in (0..).zip(addresses) {
@@ -201,7 +203,8 @@ impl Endpoint {
         }
         while let Some(attempt) = attempts.join_next().await {
             if let Ok(Some(connection)) = attempt
-                && expected.is_none_or(|expected| tls::peer_of(&connection) == Ok(expected))
+                && tls::peer_of(&connection)
+                    .is_ok_and(|peer| wanted(peer, canonical(connection.remote_address())))
             {
                 return Some(connection);
             }

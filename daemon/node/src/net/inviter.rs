@@ -83,7 +83,7 @@ impl Network {
         };
         let entries = space.run(admit).await?;
         tracing::info!(space = ?roster.name, ?peer, name = ?shown, role = %invitation.role, "a device joined");
-        self.book.remember(peer, canonical(connection.remote_address()));
+        self.book().remember(peer, canonical(connection.remote_address()), |_| {});
         outgoing.send(&Step::Welcome { entries }).await
     }
 }

@@ -103,9 +103,8 @@ impl Network {
             Candidate::Named(address) => address.resolve().await,
             Candidate::Announced(addresses) => addresses,
         };
-        let connection = self.endpoint.connect(&addresses, true, None).await?;
         // A link may name an address that, on this machine, is this device's own.
-        (tls::peer_of(&connection) != Ok(self.device())).then_some(connection)
+        self.endpoint.connect(&addresses, true, |peer, _| peer != self.device()).await
     }
 
     async fn knock(
@@ -126,7 +125,7 @@ impl Network {
             other => return Err(other.unexpected()),
         };
         *guesses += 1;
-        let own_name = self.catalog.context.settings.name.clone();
+        let own_name = self.catalog.context.device_name();
         outgoing.send(&Step::Proof { proof: Hash(proofs.joiner.into()), name: own_name }).await?;
         let (name, id, role, repeat) = match incoming.expect().await? {
             Step::Offer { proof, name, space, role, repeat } if proofs.inviter == proof.0 => {
@@ -136,7 +135,11 @@ impl Network {
             other => return Err(other.unexpected()),
         };
 
-        let known = self.catalog.roster_by_id(id).map(|roster| roster.name.clone());
+        let known = self
+            .catalog
+            .roster_by_id(id)
+            .filter(|roster| !roster.is_left())
+            .map(|roster| roster.name.clone());
         let (is_new, merge) = (known.is_none(), options.merge);
         let space = self.catalog.space(&known.or(options.name.clone()).unwrap_or(name));
         if is_new {
@@ -150,9 +153,11 @@ impl Network {
         let (members, peer) = (Members::verify(&entries)?, tls::peer_of(connection)?);
         let inviter = members.get(&peer).filter(|_| members.space() == id).cloned();
         let inviter = inviter.ok_or_else(|| Error::protocol("the welcome does not match the offer"))?;
-        self.book.remember(peer, canonical(connection.remote_address()));
+        self.book().remember(peer, canonical(connection.remote_address()), |_| {});
         let store = move |replica: &mut parrotlet_replica::Replica| match replica.members() {
-            Some(own) if own.space() == id => replica.merge_members(&entries),
+            Some(own) if own.space() == id => {
+                replica.merge_members(&entries).and_then(|()| replica.require_member().map(drop))
+            }
             _ => replica.adopt(members, merge),
         };
         space.run(store).await?;

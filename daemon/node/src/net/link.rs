@@ -10,17 +10,21 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_sync::{LinkId, Message};
+use parrotlet_sync::{LinkId, Message, Notice};
 use quinn::{Connection, SendStream};
-use tokio::sync::{Notify, mpsc};
+use tokio::sync::{Notify, mpsc, watch};
 
 use super::endpoint::canonical;
 use crate::{DeviceId, Error, Result, SpaceId, SpaceName, owner::Mailbox, stream::Outgoing, system::lock};
 
 /// Spaces hold their messages back while this many bytes wait to be written.
 const ROOM_BYTES: usize = 1 << 20;
+const NOTICE_BYTES: usize = 512;
 
-const SILENT_AFTER: Duration = Duration::from_secs(2);
+/// How long a peer gets to acknowledge something, and then to answer a ping.
+const ANSWER_PATIENCE: Duration = Duration::from_secs(1);
+/// A little longer than the time between keep-alives.
+const IDLE_CHECK: Duration = Duration::from_secs(12);
 
 /// Why a connection is closed: QUIC's application error code.
 #[derive(Clone, Copy)]
@@ -31,8 +35,11 @@ pub(super) enum Goodbye {
     Fault = 3,
 }
 
-/// `None` asks the writer to end the stream.
-pub(super) type Queued = Option<(SpaceId, Message)>;
+pub(super) enum Queued {
+    Message(SpaceId, Message),
+    Notice(Notice),
+    End,
+}
 
 pub(crate) struct Link {
     pub id: LinkId,
@@ -48,8 +55,14 @@ pub(crate) struct Link {
     pub(super) ended: AtomicBool,
     queue: mpsc::UnboundedSender<Queued>,
     queued_bytes: AtomicUsize,
-    sent: Notify,
-    silent: AtomicBool,
+    /// There is a reason to check that the peer is still there.
+    doubt: Notify,
+    pub(super) silent: watch::Sender<bool>,
+    pub(super) pongs: watch::Sender<()>,
+    /// Another run of the peer's key is connected too, and both answer.
+    pub(super) twinned: AtomicBool,
+    /// The peer is connected to another run of this device's key, or is one.
+    pub(super) sees_our_twin: AtomicBool,
     waiting_for_room: Mutex<BTreeMap<SpaceName, Arc<Mailbox>>>,
 }
 
@@ -62,7 +75,8 @@ impl Link {
         connection: Connection,
     ) -> (Arc<Self>, mpsc::UnboundedReceiver<Queued>) {
         let ((queue, queued), opened) = (mpsc::unbounded_channel(), Instant::now());
-        let (spaces, failure, ended, queued_bytes, sent, silent, waiting_for_room) = Default::default();
+        let (spaces, failure, ended, queued_bytes, waiting_for_room) = Default::default();
+        let (doubt, silent, pongs, twinned, sees_our_twin) = Default::default();
         let link = Self {
             id,
             peer,
@@ -75,8 +89,11 @@ impl Link {
             ended,
             queue,
             queued_bytes,
-            sent,
+            doubt,
             silent,
+            pongs,
+            twinned,
+            sees_our_twin,
             waiting_for_room,
         };
         (Arc::new(link), queued)
@@ -105,12 +122,24 @@ impl Link {
     pub fn send(&self, space: SpaceId, message: Message) {
         self.queued_bytes.fetch_add(message.size(), Ordering::SeqCst);
         // Once the writer has ended, the count only grows, which stops the senders.
-        let _ = self.queue.send(Some((space, message)));
+        let _ = self.queue.send(Queued::Message(space, message));
+    }
+
+    /// A peer that has stopped reading gets no more of them.
+    pub(super) fn notify(&self, notice: Notice) {
+        if self.queued_bytes.load(Ordering::SeqCst) < 2 * ROOM_BYTES {
+            self.queued_bytes.fetch_add(NOTICE_BYTES, Ordering::SeqCst);
+            let _ = self.queue.send(Queued::Notice(notice));
+        }
+    }
+
+    pub fn is_twinned(&self) -> bool {
+        self.twinned.load(Ordering::SeqCst)
     }
 
     /// Ends the stream after what is queued. The peer closes the connection when it has read that far.
     pub(super) fn finish(&self) {
-        let _ = self.queue.send(None);
+        let _ = self.queue.send(Queued::End);
     }
 
     pub(super) fn close(&self, why: Goodbye) {
@@ -126,27 +155,54 @@ impl Link {
         self.close(Goodbye::Fault);
     }
 
-    /// Something was sent, and not a packet has come since. The peer may be elsewhere by now.
-    pub(super) fn is_silent(&self) -> bool {
-        self.silent.load(Ordering::SeqCst)
+    /// The peer does not acknowledge what is sent. It may be elsewhere by now.
+    pub fn is_silent(&self) -> bool {
+        *self.silent.borrow()
     }
 
-    /// Calls `fell_silent` each time that the link does. It never returns.
-    pub(super) async fn listen_for_silence(&self, fell_silent: impl Fn()) {
+    fn acks(&self) -> u64 {
+        self.connection.stats().frame_rx.acks
+    }
+
+    pub(super) fn doubt(&self) {
+        self.doubt.notify_one();
+    }
+
+    /// Pings, and settles whether the link is silent. After a pong, all that the peer had sent has been read.
+    pub(super) async fn answers(&self) -> bool {
+        let (acks, mut pongs) = (self.acks(), self.pongs.subscribe());
+        self.notify(Notice::Ping);
+        let answered = tokio::select! {
+            _ = pongs.changed() => true,
+            () = self.closed() => false,
+            // The pong may be behind a first sync.
+            () = tokio::time::sleep(ANSWER_PATIENCE.max(3 * self.connection.rtt())) => self.acks() > acks,
+        };
+        if self.silent.send_if_modified(|silent| std::mem::replace(silent, !answered) == answered) {
+            self.doubt();
+        }
+        answered
+    }
+
+    /// Keeps `is_silent` true to the facts. It never returns.
+    pub(super) async fn listen_for_silence(&self) {
         let received = || self.connection.stats().udp_rx.datagrams;
         loop {
-            self.sent.notified().await;
-            // QUIC sends again what is not acknowledged, which tells silence from a quiet answer.
-            loop {
-                let (before, sent) = (received(), self.connection.stats().udp_tx.datagrams);
-                tokio::time::sleep(SILENT_AFTER).await;
-                let silent = received() == before
-                    && (self.is_silent() || self.connection.stats().udp_tx.datagrams > sent + 1);
-                self.silent.store(silent, Ordering::SeqCst);
-                if !silent {
-                    break;
+            let before = received();
+            if tokio::time::timeout(IDLE_CHECK, self.doubt.notified()).await.is_ok() {
+                let acks = self.acks();
+                tokio::time::sleep(ANSWER_PATIENCE).await;
+                if self.acks() > acks && !self.is_silent() {
+                    continue;
                 }
-                fell_silent();
+            } else if received() > before {
+                continue;
+            }
+            // Each ping is sent at once, while QUIC waits longer and longer to send the old data again.
+            while !self.answers().await {
+                if self.connection.close_reason().is_some() {
+                    return std::future::pending().await;
+                }
             }
         }
     }
@@ -156,11 +212,18 @@ impl Link {
         mut outgoing: Outgoing<SendStream>,
         mut queued: mpsc::UnboundedReceiver<Queued>,
     ) -> Result<()> {
-        while let Some(Some((space, message))) = queued.recv().await {
-            self.sent.notify_one();
-            outgoing.push(&message.encode(space)?);
+        loop {
+            let (bytes, size) = match queued.recv().await {
+                Some(Queued::Message(space, message)) => {
+                    self.doubt();
+                    (message.encode(space)?, message.size())
+                }
+                Some(Queued::Notice(notice)) => (notice.encode()?, NOTICE_BYTES),
+                Some(Queued::End) | None => break,
+            };
+            outgoing.push(&bytes);
             outgoing.flush().await?;
-            self.queued_bytes.fetch_sub(message.size(), Ordering::SeqCst);
+            self.queued_bytes.fetch_sub(size, Ordering::SeqCst);
             if self.has_room() {
                 let waiting = std::mem::take(&mut *lock(&self.waiting_for_room));
                 waiting.values().for_each(Mailbox::wake);

@@ -1,102 +1,65 @@
-//! A link's life: the hello, keeping one for each device, and handing its messages to the spaces.
+//! A link's life: the hello, handing its messages to the spaces, and its end.
 
 use std::{
-    collections::BTreeMap,
-    sync::{
-        Arc, Mutex,
-        atomic::{AtomicU64, Ordering},
-    },
+    sync::{Arc, atomic::Ordering},
     time::Duration,
 };
 
 use parrotlet_replica::Roster;
-use parrotlet_sync::{Hello, LinkId, Message, frame::Encoder};
+use parrotlet_sync::{Hello, Message, Notice, frame::Encoder};
 use quinn::{Connection, ConnectionError, RecvStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::{sync::Semaphore, task::JoinSet};
 
 use super::{
     HANDSHAKE_PATIENCE, Network,
+    address_book::is_link_local,
+    endpoint::WINDOW_BYTES,
+    gate::Pass,
     link::{Goodbye, Link},
     tls,
 };
 use crate::{
     DeviceId, Error, Result,
     owner::Mailbox,
+    status::SILENT,
     stream::{Incoming, LARGE_MESSAGE, Outgoing, SMALL_MESSAGE},
     system::lock,
 };
 
-/// Two connections this close in time were dialled at once. A later one means that the peer has lost the first.
-const SIMULTANEOUS: Duration = Duration::from_secs(3);
-/// How long a device that is not known as a member has to show that it is one.
+/// How long a device that is not known as a member has to show that it is one, or to hear why it is none.
 const STRANGER_PATIENCE: Duration = Duration::from_secs(3);
 /// Reading pauses while the spaces have this many bytes of a link's messages still to deal with.
 const UNHANDLED_BYTES: usize = 2 << 20;
+/// A reader sends no documents.
+const READER_MESSAGE: usize = 8 << 20;
 
-#[derive(Default)]
-struct Table {
-    links: BTreeMap<DeviceId, Arc<Link>>,
-    /// Why the last link to a member ended, if something was wrong.
-    problems: BTreeMap<DeviceId, String>,
-    closed: bool,
-}
-
-#[derive(Default)]
-pub(super) struct Links {
-    table: Mutex<Table>,
-    last_id: AtomicU64,
-}
-
-impl Links {
-    pub fn all(&self) -> Vec<Arc<Link>> {
-        lock(&self.table).links.values().cloned().collect()
-    }
-
-    pub fn reaches(&self, device: DeviceId) -> bool {
-        lock(&self.table).links.get(&device).is_some_and(|link| !link.is_silent())
-    }
-
-    /// Takes no more links, and returns those that there are.
-    pub fn close(&self) -> Vec<Arc<Link>> {
-        lock(&self.table).closed = true;
-        self.all()
-    }
-
-    /// Keeps either `new` or the link that the device has already, and returns whether it was `new`.
-    fn offer(&self, new: &Arc<Link>) -> bool {
-        let mut table = lock(&self.table);
-        let stands = |old: &Arc<Link>| {
-            let alive = old.run == new.run && old.connection.close_reason().is_none();
-            alive && old.opened.elapsed() < SIMULTANEOUS && old.rank < new.rank
-        };
-        if table.closed || table.links.get(&new.peer).is_some_and(stands) {
-            new.close(if table.closed { Goodbye::Leaving } else { Goodbye::Duplicate });
-            return false;
-        }
-        table.links.insert(new.peer, new.clone()).inspect(|old| old.close(Goodbye::Duplicate));
-        true
-    }
+fn was_closed(link: &Link, why: Goodbye) -> bool {
+    let code = (why as u32).into();
+    matches!(link.connection.close_reason(), Some(ConnectionError::ApplicationClosed(close)) if close.error_code == code)
 }
 
 fn problem(link: &Link) -> Option<String> {
-    let failure = lock(&link.failure).as_ref().map(Error::to_string);
-    failure.or(match link.connection.close_reason()? {
-        ConnectionError::ApplicationClosed(close)
-            if close.error_code == (Goodbye::Stranger as u32).into() =>
-        {
-            Some("it does not know this device as a member; pair the two again".into())
-        }
-        ConnectionError::ApplicationClosed(close) if close.error_code == (Goodbye::Fault as u32).into() => {
-            Some("it ended the connection after an error; its log has the cause".into())
-        }
-        ConnectionError::TimedOut => Some("it stopped answering".into()),
-        _ => None,
-    })
+    if let Some(error) = &*lock(&link.failure) {
+        return Some(format!("{error}; if this goes on, bring both devices to one version of Parrotlet"));
+    }
+    let known = [
+        (was_closed(link, Goodbye::Stranger), "it does not know this device as a member; pair the two again"),
+        (was_closed(link, Goodbye::Fault), "it ended the connection after an error; its log has the cause"),
+        (link.connection.close_reason() == Some(ConnectionError::TimedOut), SILENT),
+    ];
+    known.into_iter().find(|(applies, _)| *applies).map(|(_, problem)| problem.into())
 }
 
 impl Network {
-    pub fn problem_with(&self, device: DeviceId) -> Option<String> {
-        lock(&self.links.table).problems.get(&device).cloned()
+    /// Asks each peer afresh whether it is there.
+    pub async fn check_links(&self) {
+        let links = self.links.all().into_iter().filter(|link| !link.is_silent());
+        links.map(|link| async move { link.answers().await }).collect::<JoinSet<_>>().join_all().await;
+    }
+
+    /// Whether another copy of this data folder is running.
+    pub fn is_cloned(&self) -> bool {
+        self.links.all().iter().any(|link| link.sees_our_twin.load(Ordering::SeqCst) && !link.is_silent())
     }
 
     /// Exchanges hellos, and runs the link in a task of its own. `unproven` is held until the peer is a member.
@@ -104,12 +67,10 @@ impl Network {
         self: &Arc<Self>,
         connection: Connection,
         dialled: bool,
-        unproven: Option<OwnedSemaphorePermit>,
+        unproven: Option<Pass>,
     ) -> Result<DeviceId> {
         let peer = tls::peer_of(&connection)?;
-        if peer == self.device() {
-            return Ok(peer);
-        }
+
         let greet = async {
             let streams = if dialled { connection.open_bi().await } else { connection.accept_bi().await };
             let (sink, source) = streams.map_err(Error::network)?;
@@ -120,18 +81,23 @@ impl Network {
         };
         let (hello, incoming, outgoing) =
             tokio::time::timeout(HANDSHAKE_PATIENCE, greet).await.map_err(Error::network)??;
-        let id = LinkId(self.links.last_id.fetch_add(1, Ordering::Relaxed));
+        if (peer, hello.run) == (self.device(), self.run) {
+            return Ok(peer);
+        }
+        let id = self.links.new_id();
         let (link, queued) =
             Link::new(id, peer, hello.run, tls::exported(&connection, "parrotlet rank")?, connection);
         if self.links.offer(&link) {
             let this = self.clone();
             self.spawn(async move {
+                link.sees_our_twin.store(peer == this.device(), Ordering::SeqCst);
                 this.offer_spaces(&link);
                 let ended = tokio::select! {
                     ended = this.read(&link, incoming) => ended,
                     ended = link.write(outgoing, queued) => ended,
                     () = this.expel_stranger(&link, unproven) => Ok(()),
-                    () = link.listen_for_silence(|| this.dialler.look_again()) => Ok(()),
+                    () = link.listen_for_silence() => Ok(()),
+                    () = this.follow_silence(&link) => Ok(()),
                 };
                 this.end_link(&link, ended);
             });
@@ -140,23 +106,51 @@ impl Network {
     }
 
     /// Returns only after closing the link.
-    async fn expel_stranger(&self, link: &Link, unproven: Option<OwnedSemaphorePermit>) {
-        let mut rosters = self.catalog.context.rosters.subscribe();
-        let known = rosters
-            .wait_for(|rosters| rosters.values().any(|roster| roster.members.get(&link.peer).is_some()));
-        if tokio::time::timeout(STRANGER_PATIENCE, known).await.is_err() {
-            tracing::info!(peer = ?link.peer, address = %link.address(), "turned a stranger away");
-            return link.close(Goodbye::Stranger);
+    async fn expel_stranger(&self, link: &Link, unproven: Option<Pass>) {
+        let (mut company, mut unproven) = (self.company.subscribe(), unproven);
+        loop {
+            let patience = STRANGER_PATIENCE.max(10 * link.connection.rtt().min(Duration::from_secs(1)));
+            let known = company.wait_for(|company| company.contains_key(&link.peer));
+            if tokio::time::timeout(patience, known).await.is_err() {
+                tracing::debug!(peer = ?link.peer, address = %link.address(), "turned a stranger away");
+                return link.close(Goodbye::Stranger);
+            }
+            unproven.take();
+            link.connection.set_receive_window(WINDOW_BYTES.into());
+            tracing::info!(peer = ?link.peer, address = %link.address(), "connected");
+            self.note_sighting(link);
+            self.dialler.look_again();
+            self.links.settle_runs(link).await;
+            drop(company.wait_for(|company| !company.contains_key(&link.peer)).await);
         }
-        drop(unproven);
-        tracing::info!(peer = ?link.peer, address = %link.address(), "connected");
-        self.book.remember(link.peer, link.address());
-        std::future::pending().await
+    }
+
+    /// A mark of where a peer at the other end of such a link knows this device to be.
+    pub(super) fn place(&self, link_local: bool) -> u64 {
+        // A link-local address is remembered for one run only.
+        self.place.load(Ordering::SeqCst) ^ if link_local { self.run } else { 0 }
+    }
+
+    pub(super) fn note_sighting(&self, link: &Link) {
+        if self.company.borrow().contains_key(&link.peer) && !link.is_silent() {
+            let place = self.place(is_link_local(&link.address()));
+            self.book().remember(link.peer, link.address(), |known| known.knows_us_at = place);
+        }
+    }
+
+    /// Tells the dialler and the spaces when a link falls silent, or answers again. It never returns.
+    async fn follow_silence(&self, link: &Link) {
+        let mut silent = link.silent.subscribe();
+        while silent.changed().await.is_ok() {
+            self.dialler.look_again();
+            lock(&link.spaces).keys().for_each(|name| self.catalog.space(name).wake());
+        }
     }
 
     /// Opens the conversation about each space that the peer is a member of.
     pub(super) fn offer_spaces(&self, link: &Arc<Link>) {
-        for roster in self.catalog.rosters().iter().filter(|roster| roster.members.get(&link.peer).is_some())
+        for roster in
+            self.catalog.shared_rosters().iter().filter(|roster| roster.members.get(&link.peer).is_some())
         {
             self.enter(link, roster);
         }
@@ -174,9 +168,23 @@ impl Network {
 
     async fn read(&self, link: &Arc<Link>, mut incoming: Incoming<RecvStream>) -> Result<()> {
         let unhandled = Arc::new(Semaphore::new(UNHANDLED_BYTES));
-        let limit = || if self.is_member(link.peer) { LARGE_MESSAGE } else { SMALL_MESSAGE };
+        let limit = || match self.company.borrow().get(&link.peer) {
+            Some(role) if role.may_write() => LARGE_MESSAGE,
+            Some(_) => READER_MESSAGE,
+            None => SMALL_MESSAGE,
+        };
         while let Some(bytes) = incoming.next(limit).await? {
-            let Some((id, message)) = Message::decode(&bytes)? else { continue };
+            let Some((id, message)) = Message::decode(&bytes)? else {
+                match Notice::decode(&bytes) {
+                    Some(Notice::Ping) => link.notify(Notice::Pong),
+                    Some(Notice::Pong) => link.pongs.send_replace(()),
+                    Some(notice) if self.company.borrow().contains_key(&link.peer) => {
+                        link.sees_our_twin.store(notice == Notice::Cloned, Ordering::SeqCst);
+                    }
+                    _ => {}
+                }
+                continue;
+            };
             let cost = (bytes.len() + 256).min(UNHANDLED_BYTES) as u32;
             drop(bytes);
             match self.catalog.roster_by_id(id) {
@@ -184,7 +192,9 @@ impl Network {
                     let held = unhandled.clone().acquire_many_owned(cost).await.map_err(Error::internal)?;
                     self.enter(link, &roster).receive(link.clone(), message, held);
                 }
-                None if link.has_room() && !matches!(message, Message::Unknown {}) => {
+                None if link.has_room()
+                    && !matches!(message, Message::Unknown {} | Message::Removed { .. }) =>
+                {
                     link.send(id, Message::Unknown {})
                 }
                 None => {}
@@ -201,18 +211,11 @@ impl Network {
         }
         link.ended.store(true, Ordering::SeqCst);
         lock(&link.spaces).keys().for_each(|name| self.catalog.space(name).disconnect(link.id));
-        let (problem, member) = (problem(link), self.is_member(link.peer));
-        let mut table = lock(&self.links.table);
-        if table.links.get(&link.peer).is_none_or(|current| current.id != link.id) {
-            return;
-        }
-        table.links.remove(&link.peer);
-        table.problems.remove(&link.peer);
-        if member {
+        if self.links.remove(link) && self.company.borrow().contains_key(&link.peer) {
+            let problem = problem(link);
             tracing::info!(peer = ?link.peer, problem, "disconnected");
-            table.problems.extend(problem.map(|problem| (link.peer, problem)));
+            self.book().remember(link.peer, link.address(), |known| known.problem = problem);
+            self.dialler.ended(link.peer, was_closed(link, Goodbye::Stranger));
         }
-        drop(table);
-        self.dialler.look_again();
     }
 }

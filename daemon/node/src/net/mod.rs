@@ -6,9 +6,12 @@ mod code;
 mod dialler;
 mod discovery;
 mod endpoint;
+mod gate;
+mod interfaces;
 mod inviter;
 mod joiner;
 mod link;
+mod link_table;
 mod links;
 mod mdns;
 mod pairing;
@@ -16,32 +19,38 @@ mod quic_tasks;
 mod tls;
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeMap,
     net::SocketAddr,
-    sync::{Arc, Mutex},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicU64, Ordering},
+    },
     time::{Duration, Instant},
 };
 
 use tokio::{
-    sync::{Notify, Semaphore},
+    sync::{Notify, watch},
     task::JoinSet,
 };
 
-pub(crate) use self::link::Link;
 pub use self::{address::PeerAddress, code::Code, discovery::Advertisement, endpoint::DEFAULT_PORT};
+pub(crate) use self::{address_book::AddressBook, link::Link};
 use self::{
-    address_book::AddressBook, dialler::Dialler, discovery::Discovery, endpoint::Endpoint, links::Links,
+    dialler::Dialler,
+    discovery::Discovery,
+    endpoint::{Endpoint, canonical},
+    gate::Gate,
+    interfaces::Interfaces,
+    link_table::LinkTable,
     mdns::Mdns,
 };
 use crate::{
-    DeviceId, Error, Result,
+    DeviceId, Error, Result, Role,
     config::NetworkSettings,
     owner::Catalog,
-    system::{self, lock, wall_ms},
+    system::{self, System, lock},
 };
 
-/// Incoming connections that have not yet turned out to be a member's.
-const UNPROVEN_CONNECTIONS: usize = 64;
 const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
 /// How long closing waits for peers to have read all that was sent.
 const GOODBYE_PATIENCE: Duration = Duration::from_millis(300);
@@ -52,13 +61,26 @@ pub(crate) struct Network {
     /// Tells this run of the device from the last.
     run: u64,
     opened: Instant,
-    links: Links,
-    book: AddressBook,
+    redial: Duration,
+    /// The mark of this device's addresses and port.
+    place: AtomicU64,
+    /// The members of the spaces that are shared, each with its highest role.
+    company: watch::Sender<BTreeMap<DeviceId, Role>>,
+    links: LinkTable,
     dialler: Dialler,
     pub discovery: Discovery,
     mdns: Option<Mdns>,
     /// `None` once closed.
     tasks: Mutex<Option<JoinSet<()>>>,
+}
+
+fn company(catalog: &Catalog) -> BTreeMap<DeviceId, Role> {
+    let mut company = BTreeMap::new();
+    for member in catalog.shared_rosters().iter().flat_map(|roster| roster.members.iter()) {
+        let role = company.entry(member.id).or_insert(member.role);
+        *role = member.role.max(*role);
+    }
+    company
 }
 
 impl Network {
@@ -69,7 +91,7 @@ impl Network {
         broken: Arc<Notify>,
     ) -> Result<Arc<Self>> {
         let (key, run) = (&catalog.context.key, u64::from_be_bytes(system::random()));
-        let book = AddressBook::read(catalog.context.folder.addresses());
+        let (book, interfaces) = (catalog.context.book(), Interfaces::watch());
         let endpoint = Endpoint::bind(key, settings, book.last_port()).await?;
         book.set_last_port(endpoint.local().port());
         let discovery = Discovery::new(key.id(), run, endpoint.local().port());
@@ -80,14 +102,18 @@ impl Network {
                     .ok()
             });
         let (links, dialler, tasks) =
-            (Links::default(), Dialler::default(), Mutex::new(Some(JoinSet::new())));
+            (LinkTable::default(), Dialler::default(), Mutex::new(Some(JoinSet::new())));
+        let (place, company) =
+            (interfaces.mark(endpoint.local().port()).into(), watch::Sender::new(company(&catalog)));
         let network = Arc::new(Self {
             catalog,
             endpoint,
+            redial: settings.redial,
+            place,
+            company,
             run,
             opened: Instant::now(),
             links,
-            book,
             dialler,
             discovery,
             mdns,
@@ -95,6 +121,7 @@ impl Network {
         });
         network.spawn(network.clone().accept(broken));
         network.spawn(network.clone().follow_rosters());
+        network.spawn(network.clone().follow_interfaces(interfaces));
         network.spawn(network.clone().discover());
         network.spawn(network.clone().dial());
         Ok(network)
@@ -120,25 +147,19 @@ impl Network {
         self.catalog.context.key.id()
     }
 
-    fn is_member(&self, device: DeviceId) -> bool {
-        self.catalog.context.rosters.borrow().values().any(|roster| roster.members.get(&device).is_some())
-    }
-
-    /// The other members of all spaces.
-    fn members(&self) -> BTreeSet<DeviceId> {
-        let rosters = self.catalog.rosters();
-        rosters
-            .iter()
-            .flat_map(|roster| roster.members.iter())
-            .map(|member| member.id)
-            .filter(|id| *id != self.device())
-            .collect()
+    fn book(&self) -> &AddressBook {
+        self.catalog.context.book()
     }
 
     async fn accept(self: Arc<Self>, broken: Arc<Notify>) {
-        let unproven = Arc::new(Semaphore::new(UNPROVEN_CONNECTIONS));
+        let gate = Gate::default();
         while let Some(incoming) = self.endpoint.accept().await {
-            let Ok(permit) = unproven.clone().try_acquire_owned() else {
+            if gate.is_busy() && !incoming.remote_address_validated() {
+                drop(incoming.retry());
+                continue;
+            }
+            let ip = canonical(incoming.remote_address()).ip();
+            let Some(permit) = gate.admit(ip, self.book().is_familiar(ip)) else {
                 incoming.refuse();
                 continue;
             };
@@ -164,19 +185,21 @@ impl Network {
 
     /// Keeps links and the advertisement in step with the members and invitations.
     async fn follow_rosters(self: Arc<Self>) {
-        let (mut changes, mut members) = (self.catalog.context.rosters.subscribe(), BTreeSet::new());
+        let mut changes = self.catalog.context.rosters.subscribe();
         loop {
             self.links.all().iter().for_each(|link| self.offer_spaces(link));
-            let now_members = self.members();
-            if std::mem::replace(&mut members, now_members) != members {
+            let now = company(&self.catalog);
+            if self.company.send_if_modified(|old| std::mem::replace(old, now) != *old) {
                 self.dialler.dial_all_now();
             }
-            let (rosters, now) = (self.catalog.rosters(), wall_ms());
-            let remembered =
-                rosters.iter().flat_map(|roster| &roster.invitations).filter(|old| !old.is_forgotten(now));
+            let rosters = self.catalog.rosters();
+            let remembered = rosters
+                .iter()
+                .flat_map(|roster| &roster.invitations)
+                .filter(|old| !old.is_forgotten(&System));
             let mut invitations: Vec<_> = remembered.collect();
             invitations.sort_by_key(|open| {
-                (open.admits(self.device(), now).is_err(), std::cmp::Reverse(open.expires))
+                (open.admits(self.device(), &System).is_err(), std::cmp::Reverse(open.expires))
             });
             if let (Some(new), Some(mdns)) =
                 (self.discovery.advertise(invitations.iter().map(|open| open.selector.as_str())), &self.mdns)
@@ -190,6 +213,18 @@ impl Network {
         }
     }
 
+    async fn follow_interfaces(self: Arc<Self>, mut interfaces: Interfaces) {
+        loop {
+            interfaces.changed().await;
+            tracing::info!(addresses = ?self.addresses(), "the network has changed");
+            self.place.store(interfaces.mark(self.endpoint.local().port()), Ordering::SeqCst);
+            self.mdns.iter().for_each(Mdns::restart);
+            self.dialler.dial_all_now();
+            self.check_links().await;
+            self.links.all().iter().for_each(|link| self.note_sighting(link));
+        }
+    }
+
     async fn discover(self: Arc<Self>) {
         if let Some(mdns) = &self.mdns {
             mdns.browse(|name, txt, addresses| self.found(name, txt, addresses)).await;
@@ -197,15 +232,17 @@ impl Network {
     }
 
     /// With no `addresses`, the service `name` has gone.
-    fn found(&self, name: &str, txt: &BTreeMap<String, String>, addresses: Vec<SocketAddr>) {
-        self.discovery
-            .note(name, txt, addresses)
-            .into_iter()
-            .for_each(|device| self.dialler.heard_of(device));
+    fn found(self: &Arc<Self>, name: &str, txt: &BTreeMap<String, String>, addresses: Vec<SocketAddr>) {
+        self.discovery.note(name, txt, addresses).into_iter().for_each(|device| self.heard_of(device));
     }
 
     /// Takes what the host's own discovery has found.
-    pub async fn report_peer(&self, name: &str, txt: &BTreeMap<String, String>, addresses: &[PeerAddress]) {
+    pub async fn report_peer(
+        self: &Arc<Self>,
+        name: &str,
+        txt: &BTreeMap<String, String>,
+        addresses: &[PeerAddress],
+    ) {
         let mut resolved = Vec::new();
         for address in addresses {
             resolved.extend(address.resolve().await);
@@ -216,7 +253,10 @@ impl Network {
     pub async fn close(&self) {
         self.mdns.iter().for_each(Mdns::withdraw);
         let links = self.links.close();
-        links.iter().for_each(|link| link.finish());
+        for link in &links {
+            link.finish();
+            self.note_sighting(link);
+        }
         let read = async {
             for link in &links {
                 link.closed().await;

@@ -1,9 +1,10 @@
 //! The spaces of a data folder, each opened when it is first needed.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, VecDeque},
+    path::Path,
     sync::{
-        Arc, Mutex,
+        Arc, Mutex, OnceLock, Weak,
         atomic::{AtomicBool, Ordering},
     },
 };
@@ -16,9 +17,10 @@ use tokio::{
 
 use super::Mailbox;
 use crate::{
-    Error, Result, SpaceId, SpaceName,
+    DeviceName, Error, Result, SpaceId, SpaceName,
     config::Settings,
     folder::Folder,
+    net::AddressBook,
     system::{System, lock},
 };
 
@@ -33,6 +35,27 @@ pub(crate) struct Context {
     /// Answers the reads of spaces that do not exist.
     pub empty: Reader,
     pub closed: AtomicBool,
+    /// The spaces that may have their files open, the last used last.
+    pub(super) active: Mutex<VecDeque<Weak<Mailbox>>>,
+    pub(super) name: Mutex<DeviceName>,
+    book: OnceLock<AddressBook>,
+}
+
+impl Context {
+    pub fn device_name(&self) -> DeviceName {
+        lock(&self.name).clone()
+    }
+
+    pub fn book(&self) -> &AddressBook {
+        self.book.get_or_init(|| AddressBook::read(self.folder.addresses()))
+    }
+
+    /// The roster under the name of the file that it was read from, if it may be in that file.
+    pub(super) fn named(&self, roster: Roster, file: &Path) -> Option<Arc<Roster>> {
+        let mut names = [Some(roster.name.clone()), roster.left_as.clone()].into_iter().flatten();
+        let name = names.find(|name| self.folder.space_file(name) == file)?;
+        Some(Arc::new(Roster { name, ..roster }))
+    }
 }
 
 pub(crate) struct Catalog {
@@ -47,6 +70,9 @@ impl Catalog {
         let context = Context {
             key: Arc::new(folder.key(settings.key)?),
             empty: Reader::new(Sqlite::empty(), Arc::new(System), settings.cache),
+            name: Mutex::new(folder.device_name().unwrap_or(settings.name.clone())),
+            active: Mutex::default(),
+            book: OnceLock::new(),
             folder,
             settings,
             runtime,
@@ -68,6 +94,11 @@ impl Catalog {
         spaces.entry(name.clone()).or_insert(Mailbox::new(name.clone(), self.context.clone())).clone()
     }
 
+    /// The spaces that have been written to, or talked about, in this run.
+    pub(super) fn in_use(&self) -> Vec<Arc<Mailbox>> {
+        lock(&self.spaces).values().filter(|space| space.is_open()).cloned().collect()
+    }
+
     pub fn rosters(&self) -> Vec<Arc<Roster>> {
         self.context.rosters.borrow().values().cloned().collect()
     }
@@ -77,7 +108,21 @@ impl Catalog {
     }
 
     pub fn roster_by_id(&self, id: SpaceId) -> Option<Arc<Roster>> {
-        self.context.rosters.borrow().values().find(|roster| roster.members.space() == id).cloned()
+        let rosters = self.context.rosters.borrow();
+        let found = rosters.values().filter(|roster| roster.members.space() == id);
+        found.min_by_key(|roster| (roster.is_left(), !roster.farewell)).cloned()
+    }
+
+    /// The spaces that this device is in, or has yet to say goodbye to.
+    pub fn shared_rosters(&self) -> Vec<Arc<Roster>> {
+        let is_current = |roster: &Arc<Roster>| {
+            self.roster_by_id(roster.members.space()).is_some_and(|current| current.name == roster.name)
+        };
+        let mut rosters = self.rosters();
+        rosters.retain(|roster| {
+            roster.members.get(&self.context.key.id()).is_some() || (roster.farewell && is_current(roster))
+        });
+        rosters
     }
 
     /// Makes the rosters complete. Returns why some files could not be read, which stops only those.
@@ -104,10 +149,10 @@ fn scan(context: &Context) -> Result<Vec<Error>> {
     for file in context.folder.space_files()? {
         let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
         match reader.roster() {
-            Ok(Some(roster)) if context.folder.space_file(&roster.name) == file => {
+            Ok(Some(roster)) if let Some(roster) = context.named(roster.clone(), &file) => {
                 // A roster that is there already was committed meanwhile, and is newer.
                 context.rosters.send_modify(|rosters| {
-                    rosters.entry(roster.name.clone()).or_insert_with(|| Arc::new(roster));
+                    rosters.entry(roster.name.clone()).or_insert(roster);
                 });
             }
             Ok(Some(roster)) => unreadable.push(Error::File {

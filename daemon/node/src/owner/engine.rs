@@ -4,10 +4,12 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parrotlet_replica::{Identity, Replica};
 use parrotlet_sync::{Barrier, Hub, LinkId, Message, Verdict};
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 
 use super::{Mailbox, compaction::Compaction, report::StateWatchers, subscriptions::Subscriptions};
-use crate::{Error, Result, net::Link, system::uptime, witness::FileWitness};
+use crate::{
+    Error, Result, SpaceName, folder::remove_space_file, net::Link, system::uptime, witness::FileWitness,
+};
 
 /// How long an acknowledgement waits for a commit to share.
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
@@ -24,6 +26,8 @@ pub(super) struct Engine {
     pub compaction: Compaction,
     /// No later job may share the open group's commit.
     pub ends_group: bool,
+    /// The name to move the space's file to after this group, and who waits for that.
+    pub moving: Option<(SpaceName, oneshot::Sender<Result<()>>)>,
     after_commit: Vec<AfterCommit>,
     flush_at: Option<Duration>,
 }
@@ -32,11 +36,8 @@ impl Engine {
     pub fn open(space: &Mailbox) -> Result<Self> {
         let context = &space.context;
         context.folder.create_space_file(&space.file)?;
-        let identity = Identity {
-            key: context.key.clone(),
-            device: context.settings.name.clone(),
-            space: space.name.clone(),
-        };
+        let identity =
+            Identity { key: context.key.clone(), device: context.device_name(), space: space.name.clone() };
         let witness = FileWitness::new(&space.file, context.settings.witness_dir.clone());
         let replica = Replica::open(space.reader.clone(), identity, Box::new(witness))?;
         let (hub, links, subscriptions, barriers, state_watchers, compaction, after_commit) =
@@ -50,6 +51,7 @@ impl Engine {
             state_watchers,
             compaction,
             ends_group: false,
+            moving: None,
             after_commit,
             flush_at: None,
         })
@@ -74,8 +76,10 @@ impl Engine {
         self.advance_barriers();
         match &commit {
             Ok(commit) => {
-                if let Some(roster) = self.replica.roster().filter(|_| commit.roster) {
-                    let roster = Arc::new(roster.clone());
+                let changed = self.replica.roster().filter(|_| commit.roster);
+                if let Some(roster) =
+                    changed.and_then(|roster| space.context.named(roster.clone(), &space.file))
+                {
                     space
                         .context
                         .rosters
@@ -91,7 +95,7 @@ impl Engine {
         for then in std::mem::take(&mut self.after_commit) {
             then(self, result.clone());
         }
-        self.report_state();
+        self.report_state(&space.context);
 
         self.flush_at = self.flush_at.or(Some(now + FLUSH_AFTER)).filter(|_| self.replica.has_unflushed());
         let ready = self.links.iter().filter(|(_, link)| link.has_room());
@@ -123,7 +127,7 @@ impl Engine {
     }
 
     fn connect(&mut self, link: &Arc<Link>) {
-        self.hub.connect(link.id, link.peer, uptime());
+        self.hub.connect(link.id, link.peer);
         self.links.entry(link.id).or_insert_with(|| link.clone());
     }
 
@@ -132,12 +136,33 @@ impl Engine {
         let exists = self.replica.roster().is_some();
         self.replica.close()?;
         if !exists {
-            // It was only watched, or its first write was refused. Left behind, it would do no harm.
-            for extension in ["db", "db-wal", "db-shm"] {
-                let _ = std::fs::remove_file(space.file.with_extension(extension));
-            }
+            // It was only watched, or its first write was refused.
+            remove_space_file(&space.file);
         }
         Ok(())
+    }
+
+    /// Moves the file to `name`, and leaves in `slot` a new engine for this one's name, with its watchers.
+    pub fn move_out(self, space: &Mailbox, name: SpaceName, slot: &mut Option<Self>) -> Result<()> {
+        let Self { replica, links, subscriptions, state_watchers, .. } = self;
+        let (context, roster) = (&space.context, replica.roster().cloned());
+        let file = context.folder.space_file(&name);
+        let moved = space.reader.exclusively(|| {
+            replica.close()?;
+            context.folder.move_space_file(&space.file, &file)?;
+            context.folder.create_space_file(&space.file)
+        });
+        if let Some(roster) = roster.and_then(|roster| context.named(roster, &file)).filter(|_| file.exists())
+        {
+            context.rosters.send_modify(|rosters| {
+                rosters.remove(&space.name);
+                rosters.insert(name, roster);
+            });
+        }
+        let engine = slot.insert(Self { subscriptions, state_watchers, ..Self::open(space)? });
+        engine.subscriptions.tell_replica(&mut engine.replica);
+        links.values().for_each(|link| engine.connect(link));
+        moved
     }
 
     /// After a panic. The peers connect again, and start afresh.

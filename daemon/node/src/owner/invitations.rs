@@ -2,13 +2,13 @@
 
 use std::{sync::Arc, time::Duration};
 
-use parrotlet_replica::InvitationRecord;
+use parrotlet_replica::{Environment, InvitationRecord};
 
 use super::Owner;
 use crate::{
     Error, Invitation, Joined, Member, Result,
     operations::{AwaitJoin, Invite, Join},
-    system::wall_ms,
+    system::{System, wall_ms},
 };
 
 const LONGEST_LIFETIME: Duration = Duration::from_secs(366 * 24 * 60 * 60);
@@ -27,6 +27,9 @@ impl Owner {
             secret: op.code.secret().into(),
             role: op.role,
             expires: wall_ms() + op.lifetime.as_millis() as u64,
+            expires_since_boot: System
+                .since_boot()
+                .map(|(boot, now)| (boot, now + op.lifetime.as_millis() as u64)),
             guesses: 0,
             cancelled: false,
             used_by: None,
@@ -47,7 +50,7 @@ impl Owner {
             if let Some(member) = invitation.used_by.and_then(|id| roster.members.get(&id)) {
                 return Ok(member.clone());
             }
-            let closed = invitation.admits(self.catalog.context.key.id(), wall_ms());
+            let closed = invitation.admits(self.catalog.context.key.id(), &System);
             // The last guess allowed may still prove right, so a closed invitation gets a moment too.
             if tokio::time::timeout(Duration::from_secs(1), changes.changed()).await.is_err() {
                 closed?;

@@ -25,6 +25,8 @@ use crate::{
 /// A group takes jobs for this long at most, which bounds how long a write waits for others.
 const GROUP_TIME: Duration = Duration::from_millis(40);
 const GROUP_JOBS: usize = 1000;
+/// Beyond this many, the space that was used longest ago closes its files.
+const OPEN_SPACES: usize = 12;
 
 /// Gets an error if the space cannot be opened.
 type Job = Box<dyn FnOnce(Result<&mut Engine>) + Send>;
@@ -81,8 +83,38 @@ impl Mailbox {
             if !this.context.closed.load(Ordering::SeqCst) {
                 reply.send(read(if exists { &this.reader } else { &this.context.empty }));
                 this.evict_later();
+                this.note_use();
             }
         });
+    }
+
+    /// Like `read`, for the owner's own tasks, on a space that exists.
+    pub async fn inspect<T: Send + 'static>(
+        self: &Arc<Self>,
+        read: impl FnOnce(&Reader) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let this = self.clone();
+        let read = move || {
+            let result = read(&this.reader);
+            this.note_use();
+            result
+        };
+        self.context.runtime.spawn_blocking(read).await.map_err(Error::internal)?
+    }
+
+    pub(super) fn note_use(self: &Arc<Self>) {
+        let mut active = lock(&self.context.active);
+        active.retain(|other| other.as_ptr() != Arc::as_ptr(self));
+        active.push_back(Arc::downgrade(self));
+        let unused = (active.len() > OPEN_SPACES).then(|| active.pop_front()?.upgrade());
+        drop(active);
+        if let Some(unused) = unused.flatten() {
+            unused.reader.release();
+            // One that is running notes its use again when it stops.
+            if let Ok(mut engine) = unused.engine.try_lock() {
+                engine.iter_mut().for_each(|engine| engine.replica.park());
+            }
+        }
     }
 
     /// Like `read`, with all acknowledgements so far counted, which may take a commit.
@@ -157,7 +189,10 @@ impl Mailbox {
     fn ensure_running(self: &Arc<Self>, queue: &mut Queue) {
         if !std::mem::replace(&mut queue.running, true) {
             let this = self.clone();
-            self.context.runtime.spawn_blocking(move || this.drain());
+            self.context.runtime.spawn_blocking(move || {
+                this.drain();
+                this.note_use();
+            });
         }
     }
 
@@ -202,6 +237,9 @@ impl Mailbox {
         }
         if let Some(deadline) = engine.settle(self) {
             self.set_alarm(deadline);
+        }
+        if let Some((name, done)) = engine.moving.take() {
+            let _ = done.send(slot.take().map_or(Ok(()), |engine| engine.move_out(self, name, slot)));
         }
         self.evict_later();
     }

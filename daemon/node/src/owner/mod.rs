@@ -5,6 +5,7 @@ mod compaction;
 mod engine;
 mod invitations;
 mod mailbox;
+mod members;
 mod report;
 mod subscriptions;
 mod sync_wait;

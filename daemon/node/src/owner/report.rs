@@ -6,10 +6,13 @@ use parrotlet_replica::{Commit, Members};
 use parrotlet_sync::PeerView;
 use tokio::sync::oneshot;
 
-use super::{Mailbox, Owner, engine::Engine};
+use super::{Mailbox, Owner, catalog::Context, engine::Engine};
 use crate::{
-    Device, DeviceId, Error, PeerStatus, Problem, Progress, Result, SpaceName, SpaceStatus, Status,
-    SyncState, call::Reply,
+    Device, DeviceId, Error, Member, PeerStatus, Problem, Progress, Result, SpaceName, SpaceStatus, Status,
+    SyncState,
+    call::Reply,
+    net::Link,
+    status::{AHEAD, CLONED, SILENT},
 };
 
 /// Callers that wait for a space's sync state to differ from the one that they have.
@@ -26,45 +29,69 @@ impl StateWatchers {
     }
 }
 
-fn peers(members: &Members, own: DeviceId, views: &[PeerView]) -> Vec<PeerStatus> {
-    let status = |member: &crate::Member| {
-        let view = views.iter().rfind(|view| view.device == member.id);
-        let stuck = view.iter().flat_map(|view| view.stuck.iter().cloned());
-        PeerStatus {
+/// `views` are of the members that have a link, each with that link.
+fn peers(
+    context: &Context,
+    members: &Members,
+    views: &[(PeerView, &Arc<Link>)],
+    behind: impl Fn(DeviceId) -> Result<u64>,
+) -> Result<Vec<PeerStatus>> {
+    let status = |member: &Member| {
+        let linked = views.iter().filter(|(view, _)| view.device == member.id);
+        let live: Vec<_> = linked.clone().filter(|(_, link)| !link.is_silent()).collect();
+        let (connected, known) = (!live.is_empty(), context.book().sighting(member.id));
+        let in_sync = connected && live.iter().all(|(view, _)| view.in_sync);
+        let ahead = live.iter().any(|(view, _)| view.ahead);
+        let general = [
+            (ahead, Some(AHEAD)),
+            (live.iter().any(|(_, link)| link.is_twinned()), Some(CLONED)),
+            (!connected, if linked.count() > 0 { Some(SILENT) } else { known.problem.as_deref() }),
+        ];
+        let general = general
+            .into_iter()
+            .filter_map(|(applies, reason)| Some((None, reason.filter(|_| applies)?.into())));
+        let stuck = live
+            .iter()
+            .flat_map(|(view, _)| view.stuck.iter().cloned())
+            .map(|(doc, reason)| (Some(doc), reason));
+        Ok(PeerStatus {
             id: member.id,
             name: member.name.clone(),
             role: member.role,
-            connected: view.is_some(),
-            in_sync: view.is_some_and(|view| view.in_sync),
-            address: None,
-            problems: stuck.map(|(doc, reason)| Problem { doc: Some(doc), reason }).collect(),
-        }
+            connected,
+            in_sync,
+            behind: if in_sync { 0 } else { behind(member.id)? },
+            ahead,
+            address: live.last().map(|(_, link)| link.address()).or(known.addresses.first().copied()),
+            last_seen: known.at.filter(|_| !connected),
+            problems: general.chain(stuck).map(|(doc, reason)| Problem { doc, reason }).collect(),
+        })
     };
-    members.iter().filter(|member| member.id != own).map(status).collect()
+    members.iter().filter(|member| member.id != context.key.id()).map(status).collect()
 }
 
 impl Engine {
-    fn sync_state(&mut self) -> Result<SyncState> {
+    fn sync_state(&mut self, context: &Context) -> Result<SyncState> {
         let (pending, failed) = self.state_watchers.counts.map_or_else(|| self.replica.queue_counts(), Ok)?;
         self.state_watchers.counts = Some((pending, failed));
-        let (views, done) = (self.hub.peers(&self.replica), self.replica.root().count());
-        let mut peers = self
+        let linked = |view: PeerView| self.links.get(&view.link).map(|link| (view, link));
+        let views: Vec<_> = self.hub.peers(&self.replica).into_iter().filter_map(linked).collect();
+        let behind = |device| self.replica.behind(device);
+        let peers = self
             .replica
             .members()
-            .map_or(Vec::new(), |members| peers(members, self.replica.device(), &views));
-        for peer in peers.iter_mut().filter(|peer| peer.connected) {
-            peer.address = self.links.values().rfind(|link| link.peer == peer.id).map(|link| link.address());
-        }
-        let total = views.iter().filter_map(|view| view.receiving).max().filter(|total| *total > done);
+            .map_or(Ok(Vec::new()), |members| peers(context, members, &views, behind))?;
+        let done = self.replica.root().count();
+        let total = views.iter().filter_map(|(view, _)| view.receiving).max().filter(|total| *total > done);
         Ok(SyncState { pending, failed, peers, progress: total.map(|total| Progress { done, total }) })
     }
 
-    pub(super) fn report_state(&mut self) {
+    pub(super) fn report_state(&mut self, context: &Context) {
         self.state_watchers.waiting.retain_mut(|(_, reply)| !reply.is_cancelled());
         if self.state_watchers.waiting.is_empty() {
             return;
         }
-        let state = self.sync_state();
+        let state = self.sync_state(context);
         let differs = |(known, _): &mut (Option<SyncState>, _)| {
             known.is_none() || known.as_ref() != state.as_ref().ok()
         };
@@ -82,12 +109,12 @@ impl Mailbox {
 
     /// The state with all acknowledgements so far counted.
     async fn flushed_sync_state(self: &Arc<Self>) -> Result<SyncState> {
-        let (done, state) = oneshot::channel();
+        let ((done, state), context) = (oneshot::channel(), self.context.clone());
         self.post(|engine| match engine {
             Ok(engine) => {
                 // On a full disk the state is told all the same.
                 let _ = engine.replica.flush();
-                engine.after_commit(|engine, _| drop(done.send(engine.sync_state())));
+                engine.after_commit(move |engine, _| drop(done.send(engine.sync_state(&context))));
             }
             Err(error) => drop(done.send(Err(error))),
         });
@@ -97,33 +124,49 @@ impl Mailbox {
 
 impl Owner {
     pub fn device(&self) -> Device {
-        Device { id: self.catalog.context.key.id(), name: self.catalog.context.settings.name.clone() }
+        Device { id: self.catalog.context.key.id(), name: self.catalog.context.device_name() }
     }
 
     pub async fn space_names(self: Arc<Self>) -> Result<Vec<SpaceName>> {
         self.catalog.load().await?;
-        Ok(self.catalog.rosters().iter().map(|roster| roster.name.clone()).collect())
+        Ok(self
+            .catalog
+            .rosters()
+            .iter()
+            .filter(|roster| !roster.is_left())
+            .map(|roster| roster.name.clone())
+            .collect())
     }
 
     pub async fn status(self: Arc<Self>) -> Result<Status> {
         let mut unreadable: Vec<_> = self.catalog.load().await?.iter().map(Error::to_string).collect();
         let (device, network, mut spaces) = (self.device(), self.network.get(), Vec::new());
-        for roster in self.catalog.rosters() {
+        if let Some(network) = network {
+            network.check_links().await;
+        }
+        let (left, rosters): (Vec<_>, _) =
+            self.catalog.rosters().into_iter().partition(|roster| roster.is_left());
+        for roster in rosters {
             let (space, members) = (self.space(&roster.name), &roster.members);
             let status = async {
-                let mut peers = match space.is_open() {
-                    true => space.flushed_sync_state().await?.peers,
-                    false => peers(members, device.id, &[]),
+                let peers = if space.is_open() {
+                    space.flushed_sync_state().await?.peers
+                } else {
+                    let (context, roster) = (space.context.clone(), roster.clone());
+                    space
+                        .inspect(move |reader| peers(&context, &roster.members, &[], |id| reader.behind(id)))
+                        .await?
                 };
-                for peer in peers.iter_mut().filter(|peer| !peer.connected) {
-                    let reason = network.and_then(|network| network.problem_with(peer.id));
-                    peer.problems.extend(reason.map(|reason| Problem { doc: None, reason }));
-                }
-                let reader = space.reader.clone();
-                let stats =
-                    tokio::task::spawn_blocking(move || reader.stats()).await.map_err(Error::internal)??;
+                let stats = space.inspect(|reader| reader.stats()).await?;
                 let (name, id, role) = (roster.name.clone(), members.space(), members.role(&device.id));
-                Ok::<_, Error>(SpaceStatus { name, id, role, stats, peers })
+                Ok::<_, Error>(SpaceStatus {
+                    name,
+                    id,
+                    role,
+                    removed: members.why_out(device.id),
+                    stats,
+                    peers,
+                })
             };
             match status.await {
                 Ok(status) => spaces.push(status),
@@ -131,7 +174,19 @@ impl Owner {
             }
         }
         let listen = network.map_or(Vec::new(), |network| network.addresses());
+        let left = left.iter().map(|roster| roster.name.clone()).collect();
+        let problems =
+            network.filter(|network| network.is_cloned()).map(|_| CLONED.into()).into_iter().collect();
         let connections = network.map_or(0, |network| network.connections());
-        Ok(Status { device, listen, connections, daemon: self.is_daemon(), spaces, unreadable })
+        Ok(Status {
+            device,
+            listen,
+            connections,
+            daemon: self.is_daemon(),
+            spaces,
+            unreadable,
+            left,
+            problems,
+        })
     }
 }

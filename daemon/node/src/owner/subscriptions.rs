@@ -181,7 +181,7 @@ impl Subscriptions {
         }
     }
 
-    fn tell_replica(&self, replica: &mut Replica) {
+    pub fn tell_replica(&self, replica: &mut Replica) {
         let filters: Vec<_> = self.0.values().map(|subscription| subscription.filter.clone()).collect();
         replica.watch(move |name| {
             filters.iter().filter(|filter| filter.matches(name)).map(|filter| filter.unit).max()

@@ -10,7 +10,7 @@ use tokio::{
 
 use super::{Mailbox, Owner};
 use crate::{
-    DeviceId, Error, PeerAddress, Result, SpaceName, net::Network, operations::WaitSynced, system::wall_ms,
+    DeviceId, Error, PeerAddress, Result, SpaceName, net::Network, operations::WaitSynced, system::System,
 };
 
 /// Once one member is done with, how long others get that are connected but silent, or being dialled.
@@ -41,21 +41,24 @@ impl Owner {
         let (own, roster) = (self.catalog.context.key.id(), self.catalog.roster(space));
         let others = roster.iter().flat_map(|roster| roster.members.iter()).map(|member| member.id);
         let mut invitations = roster.iter().flat_map(|roster| &roster.invitations);
-        (
-            others.filter(|id| *id != own).collect(),
-            invitations.any(|open| open.admits(own, wall_ms()).is_ok()),
-        )
+        (others.filter(|id| *id != own).collect(), invitations.any(|open| open.admits(own, &System).is_ok()))
     }
 
     pub async fn wait_synced(self: Arc<Self>, op: Arc<WaitSynced>) -> Result<Vec<DeviceId>> {
-        let (began, only) = (Instant::now(), op.options.device);
+        let (began, only, own) = (Instant::now(), op.options.device, self.catalog.context.key.id());
         let network = self.network(&op.network).await?;
         let addresses = [&op.options.peers[..], &op.network.peers].concat();
         let _dialling = network.dial_also(&addresses);
-        let (space, counts) =
-            (self.space(&op.space), |device: &DeviceId| only.is_none_or(|only| only == *device));
+        let (space, counts) = (self.space(&op.space), |device: &DeviceId| {
+            only.is_none_or(|only| only == *device) && *device != own
+        });
         let mut verdicts = space.barrier().await?;
         loop {
+            if let Some(detail) =
+                self.catalog.roster(&op.space).and_then(|roster| roster.members.why_out(own))
+            {
+                return Err(Error::NotMember { space: op.space.to_string(), detail });
+            }
             let (others, invited) = self.company(&op.space);
             let waited = began.elapsed();
             let timed_out = waited >= op.options.timeout;
@@ -119,9 +122,9 @@ impl Owner {
                 None => Some(format!("nothing answered at {address}")),
             });
         }
-        causes.extend(
-            others.iter().filter_map(|id| Some(format!("{}: {}", name(id), network.problem_with(*id)?))),
-        );
+        causes.extend(others.iter().filter_map(|id| {
+            Some(format!("{}: {}", name(id), self.catalog.context.book().sighting(*id).problem?))
+        }));
         causes.push("the other device is off, or Parrotlet is not running there".into());
         Error::NobodyFound {
             sought: format!("member of space {space:?}"),

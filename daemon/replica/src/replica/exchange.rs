@@ -29,11 +29,14 @@ pub struct Delta {
     pub stamps: Vec<Stamp>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search_text: Option<String>,
+    /// In an announcement, the device that the sender got the change from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub via: Option<DeviceId>,
 }
 
 impl Delta {
     pub fn announcing(name: DocName, state: DocState) -> Self {
-        Self { name, state, update: None, stamps: Vec::new(), search_text: None }
+        Self { name, state, update: None, stamps: Vec::new(), search_text: None, via: None }
     }
 
     /// Roughly its encoded size.
@@ -81,6 +84,11 @@ impl Replica {
 
     pub fn state(&self, name: &DocName) -> Result<DocState> {
         Ok(self.row(name)?.state)
+    }
+
+    /// Whether this replica holds all that `state` has.
+    pub fn holds(&self, name: &DocName, state: &DocState) -> bool {
+        self.state(name).is_ok_and(|own| own.merged(state) == own)
     }
 
     /// What a peer in the state `have` lacks of a document.

@@ -1,8 +1,10 @@
 //! Edits that can no longer be accepted. They are set aside whole, to be exported, retried or discarded.
 
-use super::{Replica, local::Entry, store::Draft};
+use std::collections::BTreeMap;
+
+use super::{Origin, Replica, local::Entry, store::Draft};
 use crate::{
-    DocName, Error, Receipt, Result, TxId, Vector,
+    DocName, Error, Presence, Receipt, Result, TxId, Vector,
     doc::{Doc, HostBlob},
     state::creator,
     storage::{BlobFormat, DocRow, OpRow, Storage},
@@ -50,6 +52,33 @@ impl Replica {
         Ok(())
     }
 
+    /// Sets aside each document that has unsent edits. With `drops` this device forgets it, and fetches it afresh.
+    pub(super) fn fail_unsent(&mut self, reason: &str, drops: bool) -> Result<()> {
+        self.flush()?;
+        let mut unsent = BTreeMap::<DocName, Vec<u64>>::new();
+        for op in self.storage.queue(0, usize::MAX)? {
+            unsent.entry(op.doc).or_default().extend(op.pending.then_some(op.id));
+        }
+        for (name, ops) in unsent {
+            let loaded = self.row(&name).and_then(|row| Ok((self.take_copy(&row)?.doc.snapshot()?, row)));
+            let (snapshot, mut row) = match loaded {
+                Err(error) if error.is_storage() => return Err(error),
+                // What cannot be read cannot be set aside, so it stays as it is.
+                Err(_) => continue,
+                Ok(loaded) => loaded,
+            };
+            if !ops.is_empty() {
+                self.fail_apart(&row, BlobFormat::Snapshot, &snapshot, &ops, reason)?;
+            }
+            // With no pending operation, it may hold those that failed when this device was revoked.
+            if drops {
+                self.store(&mut row, Draft { drops, ..Draft::default() }, Origin::Local)?;
+                self.group.commit.dropped = true;
+            }
+        }
+        Ok(())
+    }
+
     /// Sets `bytes` aside and fails `ops`. If there are none, a row is added to show the failure.
     pub(super) fn fail_apart(
         &mut self,
@@ -59,7 +88,8 @@ impl Replica {
         ops: &[u64],
         reason: &str,
     ) -> Result<()> {
-        let (set_aside, mut ops) = (self.storage.set_aside(&row.name, format, bytes)?, ops.to_vec());
+        let (set_aside, mut ops) =
+            (self.storage.set_aside(&row.name, &row.state, format, bytes)?, ops.to_vec());
         if ops.is_empty() {
             ops.push(self.storage.push_op(&OpRow {
                 doc: &row.name,
@@ -122,9 +152,21 @@ impl Replica {
 
     fn apply_set_aside(&mut self, id: u64, name: &DocName) -> Result<()> {
         self.require_writer()?;
-        let (blob, mut row) = (self.storage.read_set_aside(id)?, self.row(name)?);
+        let ((blob, was), mut row) = (self.storage.read_set_aside(id)?, self.row(name)?);
         if blob.format == BlobFormat::Update {
             return self.import(row, &blob.bytes, None, Entry::default()).map(drop);
+        }
+        if was.generation() == row.state.generation() {
+            // It has the same history, so it merges as if it had never been set aside.
+            self.import(row, &blob.bytes, None, Entry::default())?;
+            if was.presence() == Presence::Deleted {
+                let mut row = self.row(name)?;
+                let mut state = row.state.clone();
+                state.deletions.insert(u64::from_be_bytes(self.reader.env.random()), was.extent());
+
+                self.record(&mut row, Draft { state, ..Draft::default() }, Entry::default())?;
+            }
+            return Ok(());
         }
         let mut old = Doc::default();
         old.import(&HostBlob::read(&blob.bytes)?.update, false)?;

@@ -1,25 +1,36 @@
-//! Founding a space, joining one, and letting others in.
+//! Founding a space, joining one, and changing who is in it.
 
 use super::{Replica, meta};
 use crate::{
-    DeviceId, DeviceName, Entry, Error, Hash, InvitationRecord, Member, Members, Prefix, Result, Role,
-    Roster, hash_tree::key_of,
+    Decision, DeviceName, Entry, Error, Hash, Member, Members, Prefix, Result, Role, Roster,
+    hash_tree::key_of,
 };
 
 impl Replica {
-    /// A space that does not exist yet will have this device as its admin.
-    fn role(&self) -> Option<Role> {
+    /// `None` once it is out. A space that does not exist yet will have this device as its admin.
+    pub fn role(&self) -> Option<Role> {
         self.members().map_or(Some(Role::Admin), |members| members.role(&self.device()))
+    }
+
+    pub fn require_member(&self) -> Result<Role> {
+        self.role().ok_or_else(|| Error::NotMember {
+            space: self.identity.space.to_string(),
+            detail: self.members().and_then(|members| members.why_out(self.device())).unwrap_or_default(),
+        })
     }
 
     pub(super) fn require_writer(&self) -> Result<()> {
         let refused = || Error::NotWriter { space: self.identity.space.to_string() };
-        self.role().is_some_and(Role::may_write).then_some(()).ok_or_else(refused)
+        self.require_member()?.may_write().then_some(()).ok_or_else(refused)
     }
 
-    fn require_admin(&self) -> Result<()> {
+    pub(super) fn require_admin(&self) -> Result<()> {
         let refused = || Error::NotAdmin { space: self.identity.space.to_string() };
-        (self.role() == Some(Role::Admin)).then_some(()).ok_or_else(refused)
+        (self.require_member()? == Role::Admin).then_some(()).ok_or_else(refused)
+    }
+
+    fn existing_members(&self) -> Result<&Members> {
+        self.members().ok_or_else(|| Error::NoSuchSpace { space: self.identity.space.to_string() })
     }
 
     /// Brings the space into being, unless it exists.
@@ -36,8 +47,14 @@ impl Replica {
         members.entries().iter().try_for_each(|entry| self.storage.push_entry(entry))?;
         self.storage.set_meta(meta::GRAPH_UUID, &members.space().to_string())?;
         self.storage.set_meta(meta::NAME, self.identity.space.as_str())?;
-        self.mirror.roster =
-            Some(Roster { name: self.identity.space.clone(), members, invitations: Vec::new() });
+        self.storage.set_meta(meta::FAREWELL, "false")?;
+        self.mirror.roster = Some(Roster {
+            name: self.identity.space.clone(),
+            members,
+            invitations: Vec::new(),
+            farewell: false,
+            left_as: None,
+        });
         (self.group.advances, self.group.commit.roster) = (true, true);
         Ok(())
     }
@@ -45,7 +62,8 @@ impl Replica {
     /// Whether this space can become another, in which this device will have `role`.
     pub fn may_adopt(&self, role: Role, merge: bool) -> Result<()> {
         let space = self.identity.space.to_string();
-        let shared = self.members().is_some_and(|members| members.iter().count() > 1);
+        let shared =
+            self.role().is_some() && self.members().is_some_and(|members| members.iter().count() > 1);
         let holds_data = self.root().count() > 0 || self.mirror.any_waiting;
         let detail = match (merge, shared, holds_data) {
             (_, false, false) => return Ok(()),
@@ -75,99 +93,130 @@ impl Replica {
         })
     }
 
-    /// Verifies a peer's log, and keeps the entries that are new.
+    /// Verifies a member's log, and keeps the entries that are new.
     pub fn merge_members(&mut self, entries: &[Entry]) -> Result<()> {
-        let members =
-            self.members().ok_or_else(|| Error::NoSuchSpace { space: self.identity.space.to_string() })?;
+        self.merge_members_if(entries, |_, _| true)
+    }
+
+    /// Like `merge_members`, provided that `worth` says so of the log before and after.
+    pub fn merge_members_if(
+        &mut self,
+        entries: &[Entry],
+        worth: impl FnOnce(&Members, &Members) -> bool,
+    ) -> Result<()> {
+        let members = self.existing_members()?;
         let (merged, added) = members.merged(entries)?;
-        if added.is_empty() {
+        if added.is_empty() || !worth(members, &merged) {
             return Ok(());
         }
         self.grouped(|replica| {
             added.into_iter().try_for_each(|entry| replica.storage.push_entry(entry))?;
+            let was = replica.role();
             if let Some(roster) = &mut replica.mirror.roster {
                 roster.members = merged;
             }
             (replica.group.advances, replica.group.commit.roster) = (true, true);
-            Ok(())
+            replica.follow_own_role(was)
         })
     }
 
-    /// Opens an invitation, and forgets those that are long expired.
-    pub fn invite(&mut self, invitation: InvitationRecord) -> Result<()> {
-        self.grouped(|replica| {
-            replica.require_admin()?;
-            replica.found()?;
-            let now = replica.reader.env.wall_ms();
-            for old in replica.storage.invitations()?.iter().filter(|old| old.is_forgotten(now)) {
-                replica.storage.drop_invitation(&old.selector)?;
-            }
-            replica.put_invitation(&invitation)
-        })
-    }
-
-    fn put_invitation(&mut self, invitation: &InvitationRecord) -> Result<()> {
-        self.storage.put_invitation(invitation)?;
-        if let Some(roster) = &mut self.mirror.roster {
-            roster.invitations = self.storage.invitations()?;
+    fn follow_own_role(&mut self, was: Option<Role>) -> Result<()> {
+        let now = self.role();
+        if now == was {
+            return Ok(());
         }
-        self.group.commit.roster = true;
-        Ok(())
-    }
-
-    fn update_invitation(
-        &mut self,
-        selector: &str,
-        update: impl FnOnce(&mut Self, &mut InvitationRecord) -> Result<()>,
-    ) -> Result<InvitationRecord> {
-        self.grouped(|replica| {
-            let mut invitations = replica.roster().into_iter().flat_map(|roster| &roster.invitations);
-            let mut invitation =
-                invitations.find(|open| open.selector == selector).ok_or(Error::WrongCode)?.clone();
-            update(replica, &mut invitation)?;
-            replica.put_invitation(&invitation)?;
-            Ok(invitation)
-        })
-    }
-
-    /// Counts a guess at a code. It is counted first, so that hanging up halfway gains nothing.
-    pub fn count_guess(&mut self, selector: &str, device: DeviceId) -> Result<InvitationRecord> {
-        self.update_invitation(selector, |replica, invitation| {
-            invitation.admits(device, replica.reader.env.wall_ms())?;
-            invitation.guesses += 1;
-            Ok(())
-        })
-    }
-
-    /// Takes back the count of a guess that proved right.
-    pub fn refund_guess(&mut self, selector: &str) -> Result<InvitationRecord> {
-        self.update_invitation(selector, |_, invitation| {
-            invitation.guesses = invitation.guesses.saturating_sub(1);
-            Ok(())
-        })
-    }
-
-    pub fn cancel_invitation(&mut self, selector: &str) -> Result<InvitationRecord> {
-        self.update_invitation(selector, |_, invitation| {
-            invitation.cancelled = true;
-            Ok(())
-        })
-    }
-
-    /// Uses the code up, and makes a device that proved to know it a member. A member keeps its role.
-    pub fn admit(&mut self, selector: &str, id: DeviceId, name: DeviceName) -> Result<InvitationRecord> {
-        self.update_invitation(selector, |replica, invitation| {
-            invitation.admits(id, replica.reader.env.wall_ms())?;
-            replica.require_admin()?;
-            invitation.used_by = Some(id);
-            match replica.members().filter(|members| members.get(&id).is_none()) {
-                Some(members) => {
-                    let grant = members
-                        .sign_grant(&replica.identity.key, Member { id, name, role: invitation.role })?;
-                    replica.merge_members(&[grant])
-                }
-                None => Ok(()),
+        if was == Some(Role::Admin) {
+            self.cancel_invitations()?;
+        }
+        if now.is_none() || was.is_none() {
+            self.set_farewell(now.is_none())?;
+        }
+        match self.require_writer() {
+            Ok(()) => Ok(()),
+            Err(_) if now.is_some() => {
+                self.fail_unsent("this device was made a reader before the edit was sent", true)
             }
+            Err(reason) => self.fail_unsent(&reason.to_string(), false),
+        }
+    }
+
+    /// Notes whether the members may have yet to hear what this device, which is out, last signed.
+    pub fn set_farewell(&mut self, owed: bool) -> Result<()> {
+        if self.roster().is_none_or(|roster| roster.farewell == owed) {
+            return Ok(());
+        }
+        self.grouped(|replica| {
+            replica.mirror.roster.iter_mut().for_each(|roster| roster.farewell = owed);
+            replica.group.commit.roster = true;
+            replica.storage.set_meta(meta::FAREWELL, &owed.to_string())
+        })
+    }
+
+    pub(super) fn decide(&mut self, decision: Decision) -> Result<()> {
+        let entry = self.existing_members()?.sign(&self.identity.key, decision)?;
+        self.merge_members(&[entry])
+    }
+
+    /// The member that `device` is the name, the id or the start of the id of.
+    pub fn member(&self, device: &str) -> Result<Member> {
+        self.require_member()?;
+        let unknown =
+            || Error::NoSuchMember { space: self.identity.space.to_string(), device: device.into() };
+        self.existing_members()?.find(device)?.cloned().ok_or_else(unknown)
+    }
+
+    fn require_another_admin(&self, member: &Member) -> Result<()> {
+        let admins = self.existing_members()?.iter().filter(|member| member.role == Role::Admin);
+        let last = member.role == Role::Admin && admins.count() == 1;
+        if last { Err(Error::LastAdmin { space: self.identity.space.to_string() }) } else { Ok(()) }
+    }
+
+    pub fn set_role(&mut self, device: &str, role: Role) -> Result<Member> {
+        let member = self.member(device)?;
+        if member.role != role {
+            self.require_admin()?;
+            self.require_another_admin(&member)?;
+            self.decide(Decision::Role(member.id, role))?;
+        }
+        Ok(Member { role, ..member })
+    }
+
+    /// An admin can revoke any member, and any member itself.
+    pub fn revoke(&mut self, device: &str) -> Result<Member> {
+        let member = self.member(device)?;
+        if member.id != self.device() {
+            self.require_admin()?;
+        }
+        self.require_another_admin(&member)?;
+        self.decide(Decision::Revoke(member.id)).map(|()| member)
+    }
+
+    /// An admin can rename any member, and any member itself.
+    pub fn rename(&mut self, device: &str, name: DeviceName) -> Result<Member> {
+        let member = self.member(device)?;
+        if member.name != name {
+            if member.id != self.device() {
+                self.require_admin()?;
+            }
+            self.decide(Decision::Rename(member.id, name.clone()))?;
+        }
+        Ok(Member { name, ..member })
+    }
+
+    pub fn may_leave(&self) -> Result<()> {
+        self.existing_members()?.get(&self.device()).map_or(Ok(()), |own| self.require_another_admin(own))
+    }
+
+    /// Revokes this device unless it is out already, and records the name under which the space is to be kept.
+    pub fn leave(&mut self, name: &crate::SpaceName) -> Result<()> {
+        self.existing_members()?;
+        if self.role().is_some() {
+            self.revoke(&self.device().to_string())?;
+        }
+        self.grouped(|replica| {
+            replica.mirror.roster.iter_mut().for_each(|roster| roster.left_as = Some(name.clone()));
+            replica.group.commit.roster = true;
+            replica.storage.set_meta(meta::LEFT_AS, name.as_str())
         })
     }
 }

@@ -6,6 +6,7 @@
 mod exchange;
 mod failed;
 mod host_blob;
+mod invitations;
 mod local;
 mod membership;
 pub(crate) mod meta;
@@ -23,8 +24,8 @@ pub use self::{
     store::{Committed, Observed, Origin},
 };
 use crate::{
-    DeviceId, DeviceKey, DeviceName, Digest, DocName, Error, Hash, Members, Presence, Reader, Result, Roster,
-    SpaceName, TextUnit, Witness,
+    DeviceId, DeviceKey, DeviceName, Digest, DocName, Error, Hash, Members, Presence, Reader, Result, Role,
+    Roster, SpaceName, TextUnit, Witness,
     cache::Copy,
     clock::Clock,
     hash_tree::HashTree,
@@ -51,6 +52,8 @@ pub struct Commit {
     pub roster: bool,
     /// The number of pending or failed operations may have changed.
     pub queue: bool,
+    /// Documents were dropped, to be fetched afresh.
+    pub dropped: bool,
 }
 
 #[derive(Default)]
@@ -101,6 +104,10 @@ pub struct Replica {
     in_group: bool,
     /// For each set of refused documents, the last commit that a writer holds otherwise.
     acknowledged: BTreeMap<Vec<DocName>, u64>,
+    /// The last commit that each member has confirmed, where that is not stored yet.
+    held: BTreeMap<DeviceId, u64>,
+    /// Something was committed, so closing has a journal to empty.
+    has_written: bool,
     watched: Box<Watched>,
     unrecorded: resend::Unrecorded,
 }
@@ -120,6 +127,8 @@ impl Replica {
             group: Group::default(),
             in_group: false,
             acknowledged: BTreeMap::new(),
+            held: BTreeMap::new(),
+            has_written: false,
             watched: Box::new(|_| None),
             unrecorded: resend::Unrecorded::default(),
         };
@@ -181,27 +190,60 @@ impl Replica {
         self.watched = Box::new(watched);
     }
 
-    /// Notes that a writer or an admin holds all commits up to `tx`, but for the `refused` documents.
+    /// Notes that a member holds all commits up to `tx`, but for the `refused` documents.
     ///
     /// This alone is not worth a commit. It goes with the next one, or with [`Replica::flush`].
-    pub fn acknowledge(&mut self, tx: u64, refused: Vec<DocName>) {
-        let held = self.acknowledged.entry(refused).or_default();
-        *held = tx.min(self.mirror.tx).max(*held);
+    pub fn acknowledge(&mut self, by: DeviceId, tx: u64, refused: Vec<DocName>) {
+        let tx = tx.min(self.mirror.tx);
+        if !meta::held(&*self.storage, by).is_ok_and(|stored| stored == tx) {
+            self.held.insert(by, tx);
+        }
+        // An edit cannot spread from a reader, so it is not safe there.
+        let is_safe = self.members().and_then(|members| members.role(&by)).is_some_and(Role::may_write);
+        if is_safe && !self.storage.any_pending().is_ok_and(|any| !any) {
+            let held = self.acknowledged.entry(refused).or_default();
+            *held = tx.max(*held);
+        }
+    }
+
+    /// Like [`Reader::behind`], with the acknowledgements that are not flushed.
+    pub fn behind(&self, device: DeviceId) -> Result<u64> {
+        let held =
+            self.held.get(&device).map_or_else(|| meta::held(&*self.storage, device), |held| Ok(*held))?;
+        self.storage.count_changed(held, crate::limits::BEHIND)
     }
 
     pub fn has_unflushed(&self) -> bool {
-        !self.acknowledged.is_empty()
+        !self.acknowledged.is_empty() || !self.held.is_empty()
     }
 
     /// Adds the noted acknowledgements to the group.
     pub fn flush(&mut self) -> Result<()> {
-        for (refused, tx) in std::mem::take(&mut self.acknowledged) {
-            self.grouped(|replica| {
-                replica.group.commit.queue |= replica.storage.acknowledge(tx, &refused)?;
-                Ok(())
-            })?;
+        if !self.has_unflushed() {
+            return Ok(());
         }
-        Ok(())
+        let (acknowledged, held) = (std::mem::take(&mut self.acknowledged), std::mem::take(&mut self.held));
+        self.grouped(|replica| {
+            for (refused, tx) in acknowledged {
+                replica.group.commit.queue |= replica.storage.acknowledge(tx, &refused)?;
+            }
+            held.into_iter().try_for_each(|(device, tx)| {
+                replica.storage.set_meta(&meta::held_key(device), &tx.to_string())
+            })
+        })
+    }
+
+    /// Closes its files, until it next needs them. It does nothing while a group is open.
+    pub fn park(&mut self) {
+        if !self.in_group {
+            self.storage.park();
+            self.witness.park();
+        }
+    }
+
+    /// What this device is called in a space that it founds.
+    pub fn set_device_name(&mut self, name: DeviceName) {
+        self.identity.device = name;
     }
 
     /// Runs `work` in the open group. Unless storage fails, `work` must fail before it stores anything.
@@ -244,6 +286,7 @@ impl Replica {
             let _ = self.refresh();
             return Err(error);
         }
+        self.has_written = true;
         let now = self.reader.env.uptime();
         group.copies.into_iter().for_each(|(name, copy)| self.reader.cache.put(name, copy, now));
         if group.erased
@@ -275,7 +318,7 @@ impl Replica {
         self.commit()?;
         self.release_writer_id()?;
         self.reader.release();
-        self.storage.shrink()
+        if self.has_written { self.storage.shrink() } else { Ok(()) }
     }
 
     fn row(&self, name: &DocName) -> Result<DocRow> {

@@ -53,14 +53,16 @@ pub(super) struct Draft {
     pub stamps: Vec<Stamp>,
     pub search_text: Option<String>,
     pub changes: Changes,
+    /// The content is erased although the generation does not grow.
+    pub drops: bool,
 }
 
 impl Replica {
     /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
-        let Draft { state, copy, update, stamps, search_text, changes } = draft;
+        let Draft { state, copy, update, stamps, search_text, changes, drops } = draft;
         let (old_leaf, was, purged) =
-            (row.leaf(), row.state.presence(), state.generation() > row.state.generation());
+            (row.leaf(), row.state.presence(), drops || state.generation() > row.state.generation());
         let in_use = origin == Origin::Local || row.id != 0;
         if purged {
             self.storage.erase(row.id)?;
@@ -96,7 +98,7 @@ impl Replica {
             self.keep_copy(row, copy);
         }
         let (name, state, update) = (row.name.clone(), row.state.clone(), update.map(ByteBuf::from));
-        let delta = Delta { name, state, update, stamps, search_text };
+        let delta = Delta { name, state, update, stamps, search_text, via: None };
         let tail = row.seq - row.folded;
         self.group.commit.docs.push(Committed {
             delta,

@@ -1,6 +1,7 @@
 //! Opening a space's SQLite file: durability settings and migrations.
 
 use std::{
+    cell::OnceCell,
     path::{Path, PathBuf},
     sync::{Arc, Mutex, PoisonError},
     time::Duration,
@@ -18,7 +19,9 @@ pub const FORMAT: u32 = MIGRATIONS.len() as u32;
 const APPLICATION_ID: u32 = 0x5072_6c74;
 
 pub struct Sqlite {
-    pub(super) db: Connection,
+    path: PathBuf,
+    /// Empty while it is parked.
+    pub(super) db: OnceCell<Connection>,
 }
 
 impl From<rusqlite::Error> for Error {
@@ -35,7 +38,7 @@ impl Sqlite {
     /// Connects to the file at `path`, which is created or migrated as needed.
     pub fn connector(path: PathBuf) -> Connect {
         Arc::new(move || match Self::open(&path) {
-            Ok(sqlite) => Ok(Box::new(sqlite)),
+            Ok(db) => Ok(Box::new(Self { path: path.clone(), db: db.into() })),
             Err(Error::DamagedStore { detail }) => Err(Error::damaged_store(format!("{path:?}: {detail}"))),
             Err(error) => Err(error),
         })
@@ -43,19 +46,34 @@ impl Sqlite {
 
     /// Connects to an empty space in memory, which answers the reads of one that does not exist.
     pub fn empty() -> Connect {
-        Arc::new(|| Ok(Box::new(Self::prepare(Connection::open_in_memory()?, Path::new(""))?)))
+        Arc::new(|| {
+            let db = Self::prepare(Connection::open_in_memory()?, Path::new(""))?;
+            Ok(Box::new(Self { path: PathBuf::new(), db: db.into() }))
+        })
     }
 
-    fn open(path: &Path) -> Result<Self> {
+    pub(super) fn db(&self) -> Result<&Connection> {
+        match self.db.get() {
+            Some(db) => Ok(db),
+            // A file that has gone meanwhile must not start afresh under a replica that remembers it.
+            None if !self.path.exists() => {
+                Err(Error::Storage { detail: format!("{:?} has gone", self.path) })
+            }
+            None => Self::open(&self.path).map(|db| self.db.get_or_init(|| db)),
+        }
+    }
+
+    fn open(path: &Path) -> Result<Connection> {
         // So a folder called `file:x?mode=memory` is only a folder.
         let flags = OpenFlags::default() - OpenFlags::SQLITE_OPEN_URI;
         Self::prepare(Connection::open_with_flags(Path::new(".").join(path), flags)?, path)
     }
 
-    fn prepare(mut db: Connection, path: &Path) -> Result<Self> {
+    fn prepare(mut db: Connection, path: &Path) -> Result<Connection> {
         // Switching a new file to WAL fails, without waiting, if another connection is reading it.
         static PREPARING: Mutex<()> = Mutex::new(());
-        let _alone = PREPARING.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_new = path.with_extension("db-wal").metadata().is_err();
+        let _alone = is_new.then(|| PREPARING.lock().unwrap_or_else(PoisonError::into_inner));
         // A file that is refused stays untouched. And since a closed space keeps an empty journal,
         // a copy of it that is put back replaces whatever journal a later crash left.
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
@@ -75,7 +93,7 @@ impl Sqlite {
             migration.pragma_update(None, "user_version", FORMAT)?;
             migration.commit()?;
         }
-        Ok(Self { db })
+        Ok(db)
     }
 }
 

@@ -11,7 +11,8 @@ pub use self::{
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
 };
 use crate::{
-    DocName, Entry, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt, Result, Stamp, TxId, Vector,
+    DocName, DocState, Entry, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt, Result, Stamp, TxId,
+    Vector,
 };
 
 /// Opens one more connection to a space's database.
@@ -28,6 +29,9 @@ pub trait Storage: Send {
     /// Gives free pages back to the file system, and empties the journal. Not within a transaction.
     fn shrink(&self) -> Result<()>;
 
+    /// Closes the file, and opens it again when it is next used. Not within a transaction.
+    fn park(&mut self);
+
     fn meta(&self, key: &str) -> Result<Option<String>>;
     fn set_meta(&self, key: &str, value: &str) -> Result<()>;
     fn totals(&self) -> Result<Totals>;
@@ -39,6 +43,8 @@ pub trait Storage: Send {
     fn names(&self, names: Range<&[u8]>, presence: Presence, limit: usize) -> Result<Vec<DocName>>;
     /// Names whose last change came in a commit after `tx`, in the order of those commits.
     fn changed_since(&self, tx: u64) -> Result<Vec<DocName>>;
+    /// How many those are, up to `limit`.
+    fn count_changed(&self, tx: u64, limit: usize) -> Result<u64>;
     /// The documents in the hash tree with a key in `keys`, by key. The page ends with a whole key.
     fn leaves(&self, keys: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName, Leaf)>>;
     fn tree_rows(&self) -> Result<Vec<(u32, Vec<u8>)>>;
@@ -73,16 +79,18 @@ pub trait Storage: Send {
     fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool>;
     /// Pending and failed operations with an id over `after`, in order.
     fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>>;
+    fn any_pending(&self) -> Result<bool>;
     /// The numbers of pending and of failed operations.
     fn queue_counts(&self) -> Result<(u64, u64)>;
     /// The transactions on one generation of a document, with the Loro operations that each made.
     fn ops_of(&self, doc: &DocName, generation: u32) -> Result<Vec<(u64, Vec<Span>)>>;
     fn fail_op(&self, op: u64, reason: &str, set_aside: u64) -> Result<()>;
 
-    fn set_aside(&self, doc: &DocName, format: BlobFormat, bytes: &[u8]) -> Result<u64>;
+    fn set_aside(&self, doc: &DocName, state: &DocState, format: BlobFormat, bytes: &[u8]) -> Result<u64>;
     /// What was set aside, and for which document: for one failed operation, or for all.
     fn list_set_aside(&self, op: Option<u64>) -> Result<Vec<(u64, DocName)>>;
-    fn read_set_aside(&self, id: u64) -> Result<Blob>;
+    /// With the state that the document was in.
+    fn read_set_aside(&self, id: u64) -> Result<(Blob, DocState)>;
     /// Deletes it, and returns the number of operations that are no longer failed.
     fn drop_set_aside(&self, id: u64) -> Result<u64>;
 

@@ -7,21 +7,22 @@ use serde::de::DeserializeOwned;
 
 use super::{Blob, BlobFormat, DocRow, OpRow, Span, Sqlite, Storage, Totals, WaitingRow};
 use crate::{
-    DeviceId, DocName, Entry, Error, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt, Result,
-    Stamp, TxId, Vector, cbor, hash_tree::key_of,
+    DeviceId, DocName, DocState, Entry, Error, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt,
+    Result, Stamp, TxId, Vector, cbor, hash_tree::key_of,
 };
 
 impl Sqlite {
     fn run(&self, sql: &str, params: impl Params) -> Result<usize> {
-        Ok(self.db.prepare_cached(sql)?.execute(params)?)
+        Ok(self.db()?.prepare_cached(sql)?.execute(params)?)
     }
 
     fn insert(&self, sql: &str, params: impl Params) -> Result<u64> {
-        self.run(sql, params).map(|_| self.db.last_insert_rowid() as u64)
+        self.run(sql, params)?;
+        Ok(self.db()?.last_insert_rowid() as u64)
     }
 
     fn all<T>(&self, sql: &str, params: impl Params, read: impl FnMut(&Row) -> Result<T>) -> Result<Vec<T>> {
-        self.db.prepare_cached(sql)?.query_and_then(params, read)?.collect()
+        self.db()?.prepare_cached(sql)?.query_and_then(params, read)?.collect()
     }
 
     fn one<T>(
@@ -30,7 +31,7 @@ impl Sqlite {
         params: impl Params,
         read: impl FnMut(&Row) -> Result<T>,
     ) -> Result<Option<T>> {
-        self.db.prepare_cached(sql)?.query_and_then(params, read)?.next().transpose()
+        self.db()?.prepare_cached(sql)?.query_and_then(params, read)?.next().transpose()
     }
 }
 
@@ -87,7 +88,7 @@ impl Storage for Sqlite {
     }
 
     fn rollback(&self) {
-        if !self.db.is_autocommit()
+        if self.db.get().is_some_and(|db| !db.is_autocommit())
             && let Err(error) = self.run("ROLLBACK", [])
         {
             tracing::warn!(%error, "cannot roll back");
@@ -99,6 +100,20 @@ impl Storage for Sqlite {
             self.all("PRAGMA incremental_vacuum", [], |_| Ok(()))?;
         }
         self.all("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(())).map(drop)
+    }
+
+    fn park(&mut self) {
+        self.db.take();
+    }
+
+    fn count_changed(&self, tx: u64, limit: usize) -> Result<u64> {
+        let sql = "SELECT count(*) FROM (SELECT 1 FROM documents WHERE changed_tx > ? LIMIT ?)";
+        Ok(self.one(sql, [tx as i64, rows(limit)], |row| unsigned(row, 0))?.unwrap_or(0))
+    }
+
+    fn any_pending(&self) -> Result<bool> {
+        let sql = "SELECT 1 FROM client_ops WHERE kind IN ('tx', 'asset') AND pending = 1 LIMIT 1";
+        Ok(self.one(sql, [], |_| Ok(()))?.is_some())
     }
 
     fn meta(&self, key: &str) -> Result<Option<String>> {
@@ -191,7 +206,7 @@ impl Storage for Sqlite {
     }
 
     fn leaves(&self, keys: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName, Leaf)>> {
-        let mut statement = self.db.prepare_cached(
+        let mut statement = self.db()?.prepare_cached(
             "SELECT key, name, leaf FROM documents WHERE key >= ? AND key < ? AND leaf IS NOT NULL ORDER BY key",
         )?;
         let (mut rows, mut leaves) = (statement.query([keys.start as i64, keys.end as i64])?, Vec::new());
@@ -342,10 +357,10 @@ impl Storage for Sqlite {
         self.run(sql, params![reason, set_aside as i64, op as i64]).map(drop)
     }
 
-    fn set_aside(&self, doc: &DocName, format: BlobFormat, bytes: &[u8]) -> Result<u64> {
+    fn set_aside(&self, doc: &DocName, state: &DocState, format: BlobFormat, bytes: &[u8]) -> Result<u64> {
         self.insert(
-            "INSERT INTO set_aside VALUES (NULL, ?, ?, ?)",
-            params![doc.as_str(), format as u8, bytes],
+            "INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?)",
+            params![doc.as_str(), cbor::encode(state)?, format as u8, bytes],
         )
     }
 
@@ -355,8 +370,9 @@ impl Storage for Sqlite {
         self.all(sql, [op.map(|op| op as i64)], |row| Ok((unsigned(row, 0)?, parsed(row, 1)?)))
     }
 
-    fn read_set_aside(&self, id: u64) -> Result<Blob> {
-        self.one("SELECT format, bytes FROM set_aside WHERE id = ?", [id as i64], blob)?
+    fn read_set_aside(&self, id: u64) -> Result<(Blob, DocState)> {
+        let read = |row: &Row| Ok((blob(row)?, record(row, 2)?));
+        self.one("SELECT format, bytes, state FROM set_aside WHERE id = ?", [id as i64], read)?
             .ok_or_else(|| Error::damaged_store("what was set aside is missing"))
     }
 
@@ -428,12 +444,12 @@ impl Storage for Sqlite {
     }
 
     fn clear_membership(&self) -> Result<()> {
-        Ok(self.db.execute_batch("DELETE FROM membership; DELETE FROM invitations;")?)
+        Ok(self.db()?.execute_batch("DELETE FROM membership; DELETE FROM invitations;")?)
     }
 
     fn invitations(&self) -> Result<Vec<InvitationRecord>> {
         self.all(
-            "SELECT selector, secret, role, expires, guesses, cancelled, used_by FROM invitations",
+            "SELECT selector, secret, role, expires, guesses, cancelled, used_by, boot, since_boot FROM invitations",
             [],
             |row| {
                 Ok(InvitationRecord {
@@ -441,7 +457,7 @@ impl Storage for Sqlite {
                     secret: row.get(1)?,
                     role: parsed(row, 2)?,
                     expires: unsigned(row, 3)?,
-                    guesses: row.get(4)?,
+                    expires_since_boot: row.get::<_, Option<i64>>(7)?.zip(row.get::<_, Option<i64>>(8)?).map(|(boot, time)| (boot as u64, time as u64)), guesses: row.get(4)?,
                     cancelled: row.get(5)?,
                     used_by: row.get::<_, Option<_>>(6)?.map(DeviceId),
                 })
@@ -450,7 +466,17 @@ impl Storage for Sqlite {
     }
 
     fn put_invitation(&self, invitation: &InvitationRecord) -> Result<()> {
-        let InvitationRecord { selector, secret, role, expires, guesses, cancelled, used_by } = invitation;
+        let InvitationRecord {
+            selector,
+            secret,
+            role,
+            expires,
+            expires_since_boot,
+            guesses,
+            cancelled,
+            used_by,
+        } = invitation;
+        let (boot, since_boot) = expires_since_boot.map(|(boot, time)| (boot as i64, time as i64)).unzip();
         let values = params![
             selector,
             secret,
@@ -458,9 +484,11 @@ impl Storage for Sqlite {
             *expires as i64,
             guesses,
             cancelled,
-            used_by.map(|id| id.0)
+            used_by.map(|id| id.0),
+            boot,
+            since_boot
         ];
-        self.run("REPLACE INTO invitations VALUES (?, ?, ?, ?, ?, ?, ?)", values).map(drop)
+        self.run("REPLACE INTO invitations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", values).map(drop)
     }
 
     fn drop_invitation(&self, selector: &str) -> Result<()> {

@@ -14,6 +14,9 @@ public class Node internal constructor(private val raw: RawNode) : AutoCloseable
 
     public suspend fun device(): Device = raw.device().await { result() }
 
+    /** Names this device, in all its spaces and in those that it joins later. */
+    public suspend fun rename(name: String): Unit = raw.rename(name).await { result() }
+
     public suspend fun status(): Status = raw.status().await { result() }
 
     /** Opens the network unless it is open, and returns the addresses at which peers reach this device. */

@@ -24,6 +24,7 @@ public object Parrotlet {
      * @param witnessDir a private folder that no backup reaches. Linux has a default.
      * @param localSocket whether other processes can attach. They can by default, except on Android.
      * @param cacheIdle how long an unused document stays in memory. Zero keeps it.
+     * @param redial the time between dials of an absent member: 2 s by default. A longer one spares the battery.
      */
     public suspend fun open(
         dir: File,
@@ -40,6 +41,7 @@ public object Parrotlet {
         cacheDocuments: Int? = null,
         cacheBytes: Long? = null,
         cacheIdle: Duration? = null,
+        redial: Duration? = null,
     ): Node {
         val options = RawOptions(
             dir = dir.path,
@@ -57,6 +59,7 @@ public object Parrotlet {
             cacheDocuments = cacheDocuments?.toLong(),
             cacheBytes = cacheBytes,
             cacheIdle = cacheIdle?.inSeconds,
+            redial = redial?.inSeconds,
         )
         // The first call loads the native library, which reads the disk.
         return withContext(Dispatchers.IO) { Node(openRawNode(options).await { result() }) }

@@ -63,6 +63,21 @@ public class Space internal constructor(private val raw: RawSpace) {
 
     public suspend fun cancelInvitation(code: String): Unit = raw.cancelInvitation(code).await { result() }
 
+    /** The members, this device among them. */
+    public suspend fun devices(): List<Member> = raw.devices().await { result() }
+
+    /** For an admin. [device] is a name, an id or the start of an id. */
+    public suspend fun setRole(device: String, role: Role): Member = raw.setRole(device, role).await { result() }
+
+    /** For an admin: puts a device out. Each member cuts it off as soon as that member has heard. */
+    public suspend fun revoke(device: String): Member = raw.revoke(device).await { result() }
+
+    public suspend fun renameDevice(device: String, name: String): Member =
+        raw.renameDevice(device, name).await { result() }
+
+    /** Takes this device out of the space. Its documents are kept under another name. */
+    public suspend fun leave(): Left = raw.leave().await { result() }
+
     /** The pending and the failed operations, oldest first. */
     public suspend fun queue(after: Long = 0, limit: Int = Int.MAX_VALUE): List<QueuedOp> =
         raw.queue(after, limit.toLong()).await { result() }

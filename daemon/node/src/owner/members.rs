@@ -1,0 +1,80 @@
+//! The operations that rename this device and leave a space.
+
+use std::{sync::Arc, time::Duration};
+
+use tokio::sync::oneshot;
+
+use super::Owner;
+use crate::{
+    Error, Result, SpaceName,
+    operations::{Leave, Rename, WaitSynced},
+    system::{self, lock},
+};
+
+/// How long leaving waits for a member to take the unsent edits, and then to hear the goodbye.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+impl Owner {
+    pub async fn rename(self: Arc<Self>, op: Arc<Rename>) -> Result<()> {
+        let context = &self.catalog.context;
+        context.folder.set_device_name(&op.name)?;
+        *lock(&context.name) = op.name.clone();
+        self.catalog.load().await?;
+        for space in self.catalog.in_use() {
+            let name = op.name.clone();
+            space.post(|engine| drop(engine.map(|engine| engine.replica.set_device_name(name))));
+        }
+        for roster in
+            self.catalog.rosters().iter().filter(|roster| roster.members.get(&context.key.id()).is_some())
+        {
+            let name = op.name.clone();
+            self.space(&roster.name)
+                .run(|replica| replica.rename(&replica.device().to_string(), name))
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// Returns the name under which the space is kept, and whether a member has heard.
+    pub async fn leave(self: Arc<Self>, op: Arc<Leave>) -> Result<(SpaceName, bool)> {
+        self.catalog.load().await?;
+        let roster = self.catalog.roster(&op.space).filter(|roster| !roster.is_left());
+        roster.ok_or_else(|| Error::NoSuchSpace { space: op.space.to_string() })?;
+        let space = self.space(&op.space);
+        let (pending, _) = space.run(|replica| replica.may_leave().and(replica.queue_counts())).await?;
+        if pending > 0 {
+            let wait =
+                WaitSynced { space: op.space.clone(), options: PATIENCE.into(), network: op.network.clone() };
+            // What stays unsent is set aside.
+            let _ = self.clone().wait_synced(Arc::new(wait)).await;
+        }
+        let (old, tag) = (op.space.as_str(), u32::from_be_bytes(system::random()));
+        let name: SpaceName = format!("{}.left-{tag:08x}", &old[..old.floor_char_boundary(200)]).parse()?;
+        let ((done, moved), kept) = (oneshot::channel(), name.clone());
+        space.post(move |engine| {
+            match engine.and_then(|engine| engine.replica.leave(&name).map(|()| engine)) {
+                Ok(engine) => {
+                    engine.ends_group = true;
+                    engine.after_commit(|engine, committed| match committed {
+                        Ok(()) => engine.moving = Some((name, done)),
+                        failed => drop(done.send(failed)),
+                    });
+                }
+                Err(error) => drop(done.send(Err(error))),
+            }
+        });
+        moved.await.map_err(Error::internal)??;
+
+        let mut rosters = self.catalog.context.rosters.subscribe();
+        let goodbye = async {
+            let _dialling = self.network(&op.network).await.ok()?.dial_also(&op.network.peers);
+            rosters
+                .wait_for(|rosters| rosters.get(&kept).is_some_and(|roster| !roster.farewell))
+                .await
+                .ok()
+                .map(drop)
+        };
+        let heard = matches!(tokio::time::timeout(PATIENCE, goodbye).await, Ok(Some(())));
+        Ok((kept, heard))
+    }
+}

@@ -1,0 +1,52 @@
+//! A member of a space, and what it may do.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{DeviceId, DeviceName, Error, Result};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    /// Receives everything and passes on no edits.
+    Reader,
+    /// Also edits.
+    Writer,
+    /// Also invites, changes roles and revokes.
+    #[default]
+    Admin,
+}
+
+impl Role {
+    pub fn may_write(self) -> bool {
+        self >= Self::Writer
+    }
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Reader => "reader",
+            Self::Writer => "writer",
+            Self::Admin => "admin",
+        })
+    }
+}
+
+impl FromStr for Role {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let role =
+            [Self::Reader, Self::Writer, Self::Admin].into_iter().find(|role| role.to_string() == text);
+        role.ok_or_else(|| Error::invalid("role", "need admin, writer or reader"))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Member {
+    pub id: DeviceId,
+    pub name: DeviceName,
+    pub role: Role,
+}
