@@ -1,2 +1,3 @@
 //! Runs the Rust examples of the manual, as documentation tests.
 #![cfg_attr(doctest, doc = include_str!("../docs/documents.md"))]
+#![cfg_attr(doctest, doc = include_str!("../docs/history.md"))]

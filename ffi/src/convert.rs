@@ -54,6 +54,7 @@ out! {
     () => (): |unit| unit;
     bool => bool: |value| value;
     u8 => u8: |byte| byte;
+    f64 => f64: |number| number;
     u16 => i32: |number| number.into();
     u32 => i32: |number| number.try_into().unwrap_or(i32::MAX);
     u64 => i64: |number| number.try_into().unwrap_or(i64::MAX);
@@ -98,6 +99,11 @@ pub fn seconds(what: &str, seconds: f64) -> Result<Duration> {
     let seconds = if seconds > YEAR { YEAR } else { seconds };
     Duration::try_from_secs_f64(seconds)
         .map_err(|_| Error::invalid(what, format!("{seconds} is not a number of seconds")))
+}
+
+pub fn milliseconds(time: SystemTime) -> u64 {
+    // Swift's dates are floats, and come back a little under the millisecond that they were made from.
+    time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| ((since.as_micros() + 1) / 1000) as u64)
 }
 
 pub fn parse_optional<T: std::str::FromStr<Err = Error>>(text: Option<String>) -> Result<Option<T>> {

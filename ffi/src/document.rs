@@ -16,6 +16,13 @@ use crate::{
 #[derive(uniffi::Object)]
 pub struct RawDocument(pub Document);
 
+impl RawDocument {
+    fn step(&self, label: Option<String>, group: Option<String>) -> Document {
+        let doc = label.map_or_else(|| self.0.clone(), |label| self.0.labelled(label));
+        group.into_iter().fold(doc, |doc, group| doc.grouped(group))
+    }
+}
+
 #[uniffi::export]
 impl RawDocument {
     pub fn name(&self) -> Result<String> {
@@ -32,13 +39,13 @@ impl RawDocument {
         base: Option<String>,
         tx_id: Option<String>,
         label: Option<String>,
+        group: Option<String>,
     ) -> Result<Arc<PendingReceipt>> {
         let mut transaction = Transaction::default();
         transaction.operations =
             operations.into_iter().map(RawOperation::checked).collect::<parrotlet::Result<_>>()?;
-        (transaction.base, transaction.tx_id, transaction.label) =
-            (parse_optional(base)?, parse_optional(tx_id)?, label);
-        PendingReceipt::of(self.0.apply(transaction))
+        (transaction.base, transaction.tx_id) = (parse_optional(base)?, parse_optional(tx_id)?);
+        PendingReceipt::of(self.step(label, group).apply(transaction))
     }
 
     /// With no `path`, the root text, which is empty if the document has none.
@@ -70,8 +77,14 @@ impl RawDocument {
         PendingLocation::of(self.0.locate(&cursor.parse()?))
     }
 
-    pub fn import_loro(&self, blob: Vec<u8>, search_text: Option<String>) -> Result<Arc<PendingReceipt>> {
-        PendingReceipt::of(self.0.import_loro(blob, search_text))
+    pub fn import_loro(
+        &self,
+        blob: Vec<u8>,
+        search_text: Option<String>,
+        label: Option<String>,
+        group: Option<String>,
+    ) -> Result<Arc<PendingReceipt>> {
+        PendingReceipt::of(self.step(label, group).import_loro(blob, search_text))
     }
 
     pub fn export_loro(&self, since: Option<Vec<u8>>) -> Result<Arc<PendingBytes>> {

@@ -43,6 +43,10 @@ errors! {
     NoSuchDocument { doc: String }
     Deleted { doc: String }
     UnknownVersion { doc: String, detail: String }
+    DocumentExists { doc: String }
+    NothingToUndo { doc: String }
+    NothingToRedo { doc: String }
+    UndoConflict { doc: String, tx_id: String }
     EmptyBlob {}
     DamagedBlob { detail: String }
     DamagedVector { detail: String }

@@ -11,6 +11,7 @@ mod document;
 mod edit;
 mod error;
 mod event;
+mod history;
 mod log;
 mod node;
 mod pending;

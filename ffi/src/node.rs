@@ -32,6 +32,7 @@ pub struct RawOptions {
     /// 0 keeps idle documents.
     pub cache_idle: Option<f64>,
     pub redial: Option<f64>,
+    pub undo_depth: Option<i64>,
 }
 
 /// Applies a setting, if it is given.
@@ -72,6 +73,9 @@ impl RawOptions {
         })?;
         options = set(options, self.redial, |options, pause| {
             Ok(options.redial(seconds("time between dials", pause)?))
+        })?;
+        options = set(options, self.undo_depth, |options, steps| {
+            Ok(options.undo_depth(count("undo depth", steps)?))
         })?;
         set(options, self.cache_idle, |options, idle| {
             Ok(options.cache_idle(Some(seconds("idle time", idle)?).filter(|idle| !idle.is_zero())))

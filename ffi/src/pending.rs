@@ -16,7 +16,9 @@ use std::{
 
 use parrotlet::Error;
 
-use crate::{convert::Out, error::Result, log::LogRecord, node::RawNode, records::*, watch::RawWatch};
+use crate::{
+    convert::Out, error::Result, history::*, log::LogRecord, node::RawNode, records::*, watch::RawWatch,
+};
 
 type Work<T> = Pin<Box<dyn Future<Output = parrotlet::Result<T>> + Send>>;
 
@@ -169,13 +171,16 @@ pending! {
     PendingBytes: Vec<u8>,
     PendingCount: i64,
     PendingDevice: Device,
+    PendingDifferences: Vec<Difference>,
     PendingDocStats: DocStats,
     PendingExportReport: ExportReport,
+    PendingHits: Vec<Hit>,
     PendingImportReport: ImportReport,
     PendingInvitation: Invitation,
     PendingJoined: Joined,
     PendingLeft: Left,
     PendingLocation: Option<Location>,
+    PendingLog: Vec<LogEntry>,
     PendingLogRecord: LogRecord,
     PendingMember: Member,
     PendingMembers: Vec<Member>,
@@ -192,5 +197,6 @@ pending! {
     PendingSyncOutcomes: Vec<SyncOutcome>,
     PendingSyncState: SyncState,
     PendingTextRuns: Vec<TextRun>,
+    PendingUndoStack: UndoStack,
     PendingWatch: Arc<RawWatch>,
 }

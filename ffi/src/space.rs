@@ -1,11 +1,11 @@
 //! What a space does.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::SystemTime};
 
 use parrotlet::{ListOptions, Role, Space, SyncOptions};
 
 use crate::{
-    convert::{count, optional_position, parse_all, parse_optional, position, seconds},
+    convert::{count, milliseconds, optional_position, parse_all, parse_optional, position, seconds},
     document::RawDocument,
     error::Result,
     pending::*,
@@ -129,8 +129,8 @@ impl RawSpace {
         PendingImportReport::of(on_thread(move || space.import_folder(folder, encoding, |_| {})))
     }
 
-    pub fn export_folder(&self, folder: String) -> Result<Arc<PendingExportReport>> {
+    pub fn export_folder(&self, folder: String, at: Option<SystemTime>) -> Result<Arc<PendingExportReport>> {
         let space = self.0.clone();
-        PendingExportReport::of(on_thread(move || space.export_folder(folder, |_| {})))
+        PendingExportReport::of(on_thread(move || space.export_folder(folder, at.map(milliseconds), |_| {})))
     }
 }

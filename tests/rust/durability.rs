@@ -178,6 +178,7 @@ fn writes_that_changed_nothing_do_not_undo_later_ones_when_all_are_sent_again() 
     let writes =
         [("old", set_text("a")), ("old", set_text("b")), ("new", Action::Purge), ("new", set_text("c"))];
     let writes = writes.map(|(doc, action)| Write {
+        group: None,
         doc: name(doc),
         action,
         tx_id: TxId::generate(&*device.env),

@@ -89,6 +89,8 @@ pub struct Device {
     pub env: Arc<Seeded>,
     pub limits: CacheLimits,
     pub unit: TextUnit,
+    pub label: Option<String>,
+    pub group: Option<String>,
     pub notes: Arc<Mutex<Notes>>,
     replica: Option<Replica>,
     pub hub: Hub,
@@ -116,6 +118,8 @@ impl Device {
             env,
             limits,
             unit,
+            label: None,
+            group: None,
             notes,
             replica: None,
             hub,
@@ -184,7 +188,15 @@ impl Device {
     /// Adds to the open group.
     pub fn stage(&mut self, doc: &str, action: Action, tx_id: Option<TxId>) -> Result<Receipt> {
         let (chosen_id, tx_id) = (tx_id.is_some(), tx_id.unwrap_or_else(|| TxId::generate(&*self.env)));
-        self.replica().write(&Write { doc: name(doc), action, tx_id, chosen_id, label: None })
+        let write = Write {
+            doc: name(doc),
+            action,
+            tx_id,
+            chosen_id,
+            label: self.label.clone(),
+            group: self.group.clone(),
+        };
+        self.replica().write(&write)
     }
 
     pub fn act(&mut self, doc: &str, action: Action) -> Result<Receipt> {

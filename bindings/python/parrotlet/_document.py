@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from typing import Any
 
 from . import _ffi
 from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
-from ._native import Path
+from ._native import Path, aware
 from ._streams import Stream, events
 from ._transaction import Transaction
 
@@ -30,18 +31,34 @@ class Document(Handle[Mode]):
         return Document(self._raw.at(version), self)
 
     def edit(
-        self, *, base: str | None = None, tx_id: str | None = None, label: str | None = None
+        self,
+        *,
+        base: str | None = None,
+        tx_id: str | None = None,
+        label: str | None = None,
+        group: str | None = None,
     ) -> Transaction:
-        """`base` is the version in which positions are counted. A `tx_id` makes a retry harmless."""
-        return Transaction(lambda edits: self._raw.commit(edits, base, tx_id, label), self._mode is Blocking)
+        """`base` is the version in which positions are counted. A `tx_id` makes a retry harmless.
+
+        `label` names it in the history. Edits in a row with the same `group` are undone as one step.
+        """
+        return Transaction(
+            lambda edits: self._raw.commit(edits, base, tx_id, label, group), self._mode is Blocking
+        )
 
     @operation
     def set_text(
-        self, text: str, *, base: str | None = None, tx_id: str | None = None
+        self,
+        text: str,
+        *,
+        base: str | None = None,
+        tx_id: str | None = None,
+        label: str | None = None,
+        group: str | None = None,
     ) -> Pending[_ffi.Receipt]:
         """Makes the smallest edit that gives the root text this content."""
         kinds: Any = _ffi.RawOperation
-        return self._raw.commit([kinds.SET_TEXT(path="text", text=text)], base, tx_id, None)
+        return self._raw.commit([kinds.SET_TEXT(path="text", text=text)], base, tx_id, label, group)
 
     @operation
     def text(self, path: Path | None = None) -> Pending[str]:
@@ -78,9 +95,16 @@ class Document(Handle[Mode]):
         return self._raw.locate(cursor)
 
     @operation
-    def import_loro(self, blob: bytes, *, search_text: str | None = None) -> Pending[_ffi.Receipt]:
+    def import_loro(
+        self,
+        blob: bytes,
+        *,
+        search_text: str | None = None,
+        label: str | None = None,
+        group: str | None = None,
+    ) -> Pending[_ffi.Receipt]:
         """Merges an update or a snapshot from your own `LoroDoc`. They may come in any order, and twice."""
-        return self._raw.import_loro(blob, search_text)
+        return self._raw.import_loro(blob, search_text, label, group)
 
     @operation
     def export_loro(self, since: bytes | None = None) -> Pending[bytes]:
@@ -112,6 +136,57 @@ class Document(Handle[Mode]):
     def purge(self) -> Pending[_ffi.Receipt]:
         """Erases its content and history on every device, for good."""
         return self._raw.purge()
+
+    @operation
+    def undo(self, tx_id: str | None = None) -> Pending[_ffi.Receipt]:
+        """Takes back this device's last step, or the transaction `tx_id`. What others wrote since stays."""
+        return self._raw.undo(tx_id)
+
+    @operation
+    def redo(self) -> Pending[_ffi.Receipt]:
+        return self._raw.redo()
+
+    @operation
+    def undo_stack(self, limit: int = 1) -> Pending[_ffi.UndoStack]:
+        """The next steps that can be undone and redone, with their labels."""
+        return self._raw.undo_stack(limit)
+
+    @operation
+    def log(
+        self,
+        *,
+        since: datetime | None = None,
+        device: str | None = None,
+        after: str | None = None,
+        limit: int = 100,
+    ) -> Pending[list[_ffi.LogEntry]]:
+        """Like `Space.log`, for this document."""
+        return self._raw.log(aware(since), device, after, limit)
+
+    @operation
+    def version_at(self, time: datetime) -> Pending[str]:
+        """The version at a time, to give to `at`."""
+        return self._raw.version_at(aware(time))
+
+    @operation
+    def diff(self, since: str) -> Pending[list[_ffi.Difference]]:
+        """What differs from the version `since` to this handle's."""
+        return self._raw.diff(since)
+
+    @operation
+    def revert(self, version: str) -> Pending[_ffi.Receipt]:
+        """Makes the content what it was at `version`, as a new edit."""
+        return self._raw.revert(version)
+
+    @operation
+    def fork(self, name: str) -> Pending[_ffi.Receipt]:
+        """Creates the document `name` with this one's history."""
+        return self._raw.fork(name)
+
+    @operation
+    def merge(self, name: str) -> Pending[_ffi.Receipt]:
+        """Brings in the edits of the fork `name`."""
+        return self._raw.merge(name)
 
     def watch(
         self, *, present: bool = False, updates: bool = False, backlog: int = 1000

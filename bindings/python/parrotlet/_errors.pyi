@@ -48,6 +48,19 @@ class Error(Exception):
         doc: str
         detail: str
 
+    class DocumentExists(Error):
+        doc: str
+
+    class NothingToUndo(Error):
+        doc: str
+
+    class NothingToRedo(Error):
+        doc: str
+
+    class UndoConflict(Error):
+        doc: str
+        tx_id: str
+
     class EmptyBlob(Error): ...
 
     class DamagedBlob(Error):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any, TypeAlias
 
 # The generated module imports this one, so its names are looked up only when called.
@@ -69,3 +70,8 @@ def lower_path(path: Path) -> Any:
 
 def lift_path(path: Any) -> list[str | int]:
     return [segment[0] for segment in path.segments]
+
+
+def aware(time: datetime | None) -> Any:
+    """A time with no zone is local, as elsewhere in Python."""
+    return time and time.astimezone()

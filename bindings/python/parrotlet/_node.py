@@ -46,6 +46,8 @@ class Options(TypedDict, total=False):
     """In seconds. 0 keeps idle documents."""
     redial: float
     """The seconds between dials of an absent member: 2 by default, and no fewer."""
+    undo_depth: int
+    """How many steps of each document can be undone: 1,000 by default."""
 
 
 def _start(folder: str | os.PathLike[str], options: Options) -> Pending[_ffi.RawNode]:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import builtins
 import os
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Literal, TypeAlias
 
 from . import _ffi
 from ._calls import Blocking, Handle, Mode, Pending, operation
 from ._document import Document
+from ._native import aware
 from ._streams import Stream, events
 
 _ALL = 2**63 - 1
@@ -66,6 +68,35 @@ class Space(Handle[Mode]):
         bytes. A watcher that falls `backlog` events behind gets one of the kind `LAGGED`.
         """
         return events(self._raw.watch(prefix, present, updates, backlog), self, self._mode is Blocking)
+
+    @operation
+    def log(
+        self,
+        *,
+        since: datetime | None = None,
+        device: str | None = None,
+        after: str | None = None,
+        limit: int = 100,
+    ) -> Pending[builtins.list[_ffi.LogEntry]]:
+        """Who changed what and when, newest first. `after` is the `place` of the last entry of the page before."""
+        return self._raw.log(aware(since), device, after, limit)
+
+    @operation
+    def latest(self) -> Pending[builtins.list[_ffi.LogEntry]]:
+        """The last entry of each device in the log."""
+        return self._raw.latest()
+
+    @operation
+    def search(
+        self, query: str, *, prefix: str = "", limit: int = 50, pages: bool = False
+    ) -> Pending[builtins.list[_ffi.Hit]]:
+        """The documents that hold all the words, the best first. With `pages`, `page/block` documents count as one."""
+        return self._raw.search(query, prefix, limit, pages)
+
+    @operation
+    def clear_index(self) -> Pending[None]:
+        """Drops the search index. The next search makes it again."""
+        return self._raw.clear_index()
 
     @operation
     def sync_state(self) -> Pending[_ffi.SyncState]:
@@ -150,5 +181,8 @@ class Space(Handle[Mode]):
         return self._raw.import_folder(os.fspath(folder), encoding)
 
     @operation
-    def export_folder(self, folder: str | os.PathLike[str]) -> Pending[_ffi.ExportReport]:
-        return self._raw.export_folder(os.fspath(folder))
+    def export_folder(
+        self, folder: str | os.PathLike[str], *, at: datetime | None = None
+    ) -> Pending[_ffi.ExportReport]:
+        """Writes a file for each document, as it is or as it was `at` a time."""
+        return self._raw.export_folder(os.fspath(folder), aware(at))

@@ -3,7 +3,9 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use clap::{Parser, Subcommand};
-use parrotlet::{DocName, PeerAddress, Role, SpaceName, TextEncoding, Value};
+use parrotlet::{DocName, PeerAddress, Role, SpaceName, TextEncoding, TxId, Value};
+
+use crate::moment::{self, Moment};
 
 const EXAMPLE: &str = "\
 Example: keep a folder of notes in step between two machines on one network.
@@ -146,6 +148,9 @@ pub enum Command {
         /// The code page of input that is not UTF-8, such as windows-1252
         #[arg(long, value_name = "NAME", conflicts_with = "loro")]
         encoding: Option<TextEncoding>,
+        /// What to call the edit in the history
+        #[arg(long, value_name = "TEXT")]
+        label: Option<String>,
         /// Merge a Loro update or snapshot instead
         #[arg(long)]
         loro: bool,
@@ -154,6 +159,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  parrotlet cat todo.md")]
     Cat {
         doc: DocName,
+        /// As it was at a version, or at a time such as 2026-04-01, "2026-04-01 14:30" or "2h ago"
+        #[arg(long, value_name = "VERSION|TIME")]
+        at: Option<Moment>,
         /// Write a Loro snapshot instead
         #[arg(long)]
         loro: bool,
@@ -164,6 +172,9 @@ pub enum Command {
         doc: DocName,
         /// Keys and list positions with `/` between them
         path: Option<String>,
+        /// As it was at a version, or at a time such as 2026-04-01, "2026-04-01 14:30" or "2h ago"
+        #[arg(long, value_name = "VERSION|TIME")]
+        at: Option<Moment>,
     },
     /// Set a value in a document
     #[command(after_help = "Example:\n  parrotlet set groceries meta/title '\"Groceries\"'")]
@@ -202,7 +213,88 @@ pub enum Command {
     },
     /// Write each document's text to a file in a folder
     #[command(after_help = "Example:\n  parrotlet export out/")]
-    Export { folder: PathBuf },
+    Export {
+        folder: PathBuf,
+        /// The space as it was at a time, such as 2026-04-01, "2026-04-01 14:30" or "2h ago"
+        #[arg(long, value_name = "TIME", value_parser = moment::time)]
+        at: Option<u64>,
+    },
+    /// Find the documents that hold all these words, the best first
+    ///
+    /// Letter case and accents do not matter. Words between double quotes are a phrase, and a word that ends in * is a prefix.
+    #[command(after_help = "Example:\n  parrotlet search '\"green tea\"' kettl* --prefix journal/")]
+    Search {
+        #[arg(required = true)]
+        words: Vec<String>,
+        /// Search only the names that start so
+        #[arg(long)]
+        prefix: Option<String>,
+        /// Search the documents PAGE/BLOCK as one PAGE
+        #[arg(long)]
+        pages: bool,
+        /// Print no more hits than this
+        #[arg(long, short = 'n', value_name = "N")]
+        limit: Option<u32>,
+    },
+    /// List who changed what and when, newest first
+    #[command(after_help = "Example:\n  parrotlet log todo.md --since '2h ago'")]
+    Log {
+        doc: Option<DocName>,
+        /// Only from this time on
+        #[arg(long, value_name = "TIME", value_parser = moment::time)]
+        since: Option<u64>,
+        /// Only by this device: a name, an id or the start of an id
+        #[arg(long)]
+        device: Option<String>,
+        /// Print no more entries than this
+        #[arg(long, short = 'n', value_name = "N")]
+        limit: Option<u32>,
+        /// Only the last entry of each device
+        #[arg(long, conflicts_with_all = ["doc", "since", "device", "limit"])]
+        latest: bool,
+    },
+    /// Show what differs between two versions of a document
+    #[command(after_help = "Example:\n  parrotlet diff todo.md '2h ago'")]
+    Diff {
+        doc: DocName,
+        /// A version or a time
+        from: Moment,
+        /// A version or a time [default: the present]
+        to: Option<Moment>,
+    },
+    /// Take back this device's last edit of a document
+    #[command(after_help = "Example:\n  parrotlet undo todo.md")]
+    Undo {
+        doc: DocName,
+        /// Take back this transaction instead, unless a later edit touched the same place
+        #[arg(long, value_name = "ID")]
+        tx: Option<TxId>,
+        /// Only list what can be undone and redone
+        #[arg(long, conflicts_with = "tx")]
+        list: bool,
+    },
+    /// Take back the last undo
+    #[command(after_help = "Example:\n  parrotlet redo todo.md")]
+    Redo { doc: DocName },
+    /// Make a document what it was at a version or a time, as a new edit
+    #[command(after_help = "Example:\n  parrotlet revert todo.md yesterday")]
+    Revert {
+        doc: DocName,
+        #[arg(value_name = "VERSION|TIME")]
+        to: Moment,
+    },
+    /// Copy a document with its history, so that it can be merged back
+    #[command(after_help = "Example:\n  parrotlet fork essay.md draft.md")]
+    Fork {
+        doc: DocName,
+        new: DocName,
+        /// As it was at a version, or at a time such as 2026-04-01, "2026-04-01 14:30" or "2h ago"
+        #[arg(long, value_name = "VERSION|TIME")]
+        at: Option<Moment>,
+    },
+    /// Bring the edits of a fork into a document
+    #[command(after_help = "Example:\n  parrotlet merge essay.md draft.md")]
+    Merge { doc: DocName, fork: DocName },
     /// Print a line for each change, until interrupted
     #[command(after_help = "Example:\n  parrotlet watch lists/ --json")]
     Watch {

@@ -111,5 +111,5 @@ pub fn json(value: &impl Serialize) -> Outcome {
 pub fn time(milliseconds: u64) -> String {
     const LAST_OF_YEAR_9999: u64 = 253_402_300_799_000;
     let time = std::time::UNIX_EPOCH + std::time::Duration::from_millis(milliseconds.min(LAST_OF_YEAR_9999));
-    humantime::format_rfc3339_seconds(time).to_string()
+    humantime::format_rfc3339_millis(time).to_string()
 }

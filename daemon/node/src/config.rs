@@ -28,6 +28,7 @@ struct File {
     #[serde(alias = "peer", deserialize_with = "one_or_many")]
     peers: Vec<PeerAddress>,
     redial_seconds: Option<u64>,
+    undo_depth: Option<u32>,
     cache_documents: Option<usize>,
     cache_bytes: Option<u64>,
     cache_idle_seconds: Option<u64>,
@@ -117,6 +118,7 @@ impl Settings {
                 documents: options.cache_documents.or(file.cache_documents).unwrap_or(cache.documents),
                 bytes: options.cache_bytes.or(file.cache_bytes).unwrap_or(cache.bytes),
                 idle: options.cache_idle.or(file_idle).unwrap_or(cache.idle),
+                undo_depth: options.undo_depth.or(file.undo_depth).unwrap_or(cache.undo_depth),
             },
             witness_dir: options.witness_dir,
             key: options.key,

@@ -15,9 +15,10 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    Advertisement, Code, Cursor, Device, DeviceId, DeviceName, DocName, DocStats, Error, Invitation,
-    JoinOptions, Joined, Location, Member, Path, PeerAddress, Presence, QueuedOp, Receipt, Result, Role,
-    SpaceName, SpaceStats, Status, SyncOptions, SyncState, TextRun, TextUnit, Value, Version,
+    Advertisement, Code, Cursor, Device, DeviceId, DeviceName, DocName, DocStats, Error, Hit, Invitation,
+    JoinOptions, Joined, Location, LogEntry, LogOptions, Member, Path, PeerAddress, Presence, QueuedOp,
+    Receipt, Result, Role, SearchOptions, SpaceName, SpaceStats, Status, SyncOptions, SyncState, TextRun,
+    TextUnit, UndoStack, Value, Version,
     call::{Cancelled, Reply},
     config::NetworkSettings,
     owner::{Filter, Owner, Page, Position},
@@ -123,6 +124,19 @@ operations! {
         = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| reader.search_text(&op.of.doc));
     Read "doc_stats" ReadDocStats { of: Target } -> DocStats
         = |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| reader.doc_stats(&op.of.doc));
+
+    Read "log" Log { space: SpaceName, doc: Option<DocName>, options: LogOptions } -> Vec<LogEntry> =
+        |op, owner, reply| owner.space(&op.space).read(reply, move |reader| reader.log(op.doc.as_ref(), &op.options));
+    Read "latest" Latest { space: SpaceName } -> Vec<LogEntry> =
+        |op, owner, reply| owner.space(&op.space).read(reply, |reader| reader.latest());
+    Read "version_at" VersionAt { of: Target, time: u64 } -> Version =
+        |op, owner, reply| owner.space(&op.of.space).read(reply, move |reader| reader.version_at(&op.of.doc, op.time));
+    Read "undo_stack" ReadUndoStack { of: Target, limit: u32 } -> UndoStack =
+        |op, owner, reply| owner.space(&op.of.space).read(reply, move |r| r.undo_stack(&op.of.doc, op.limit as usize));
+    Read "search" Search { space: SpaceName, query: String, options: SearchOptions, unit: TextUnit } -> Vec<Hit> =
+        |op, owner, reply| owner.spawn(reply, owner.space(&op.space).search(op));
+    Write "clear_index" ClearIndex { space: SpaceName } -> () =
+        |op, owner, reply| owner.space(&op.space).write(reply, |replica| replica.clear_index());
 
     Read "list" List { space: SpaceName, prefix: String, after: Option<DocName>, presence: Presence, limit: u32 } -> Vec<DocName>
         = |op, owner, reply| owner.space(&op.space).read(reply, move |reader| {

@@ -21,6 +21,7 @@ pub struct Options {
     pub(crate) interfaces: Vec<String>,
     pub(crate) peers: Vec<PeerAddress>,
     pub(crate) redial: Option<Duration>,
+    pub(crate) undo_depth: Option<u32>,
     pub(crate) cache_documents: Option<usize>,
     pub(crate) cache_bytes: Option<u64>,
     pub(crate) cache_idle: Option<Option<Duration>>,
@@ -44,6 +45,7 @@ impl Options {
             interfaces: Vec::new(),
             peers: Vec::new(),
             redial: None,
+            undo_depth: None,
             cache_documents: None,
             cache_bytes: None,
             cache_idle: None,
@@ -106,6 +108,11 @@ impl Options {
     /// How often an absent member is dialled: every 2 s by default, and no faster. A longer time spares a battery.
     pub fn redial(self, pause: Duration) -> Self {
         Self { redial: Some(pause), ..self }
+    }
+
+    /// How many steps of each document can be undone: 1,000 by default. Older rows of the queue are pruned.
+    pub fn undo_depth(self, steps: u32) -> Self {
+        Self { undo_depth: Some(steps), ..self }
     }
 
     /// How many documents of each space stay in memory: 100 by default.

@@ -44,10 +44,20 @@ CREATE TABLE stamps (
     PRIMARY KEY (doc, writer, stop, start)
 ) STRICT, WITHOUT ROWID;
 
+CREATE INDEX stamps_by_device ON stamps (device, clock);
+
 CREATE TABLE search_texts (
     doc  INTEGER PRIMARY KEY,
     text TEXT NOT NULL
 ) STRICT;
+
+CREATE TABLE indexed_texts (
+    doc   INTEGER PRIMARY KEY,
+    texts BLOB NOT NULL
+) STRICT;
+
+CREATE VIRTUAL TABLE search_index USING fts5 (words, content = '', tokenize = "ascii tokenchars '+#'");
+INSERT INTO search_index (search_index, rank) VALUES ('secure-delete', 1);
 
 CREATE TABLE hash_tree (
     row     INTEGER PRIMARY KEY,
@@ -74,11 +84,24 @@ CREATE TABLE client_ops (
     inferred      INTEGER NOT NULL DEFAULT 0,
     asset_id      TEXT,
     asset_op      TEXT,
-    asset_payload BLOB
+    asset_payload BLOB,
+    step          INTEGER NOT NULL DEFAULT 0,
+    step_group    TEXT,
+    undone        INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 CREATE INDEX client_ops_in_drain_order ON client_ops (kind, pending, created_at, id);
 CREATE INDEX client_ops_by_asset ON client_ops (kind, asset_id) WHERE asset_id IS NOT NULL;
 CREATE INDEX client_ops_failed ON client_ops (set_aside) WHERE failed;
+
+CREATE INDEX client_ops_by_step ON client_ops (doc, step);
+
+CREATE TABLE outcomes (
+    tx_id   TEXT PRIMARY KEY,
+    doc     TEXT NOT NULL,
+    outcome BLOB NOT NULL,
+    kept_at INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+CREATE INDEX outcomes_by_age ON outcomes (kept_at);
 
 CREATE TABLE set_aside (
     id     INTEGER PRIMARY KEY,

@@ -22,7 +22,7 @@ use crate::{
 /// One for the writer and one for a reader.
 const COPIES_PER_DOCUMENT: usize = 2;
 
-/// Bounds on one space's cache.
+/// Bounds on what is kept of one space's documents.
 #[derive(Clone, Copy, Debug)]
 pub struct CacheLimits {
     pub documents: usize,
@@ -30,11 +30,13 @@ pub struct CacheLimits {
     pub bytes: u64,
     /// `None` keeps idle documents.
     pub idle: Option<Duration>,
+    /// How many steps of each document can be undone.
+    pub undo_depth: u32,
 }
 
 impl Default for CacheLimits {
     fn default() -> Self {
-        Self { documents: 100, bytes: 64 << 20, idle: Some(Duration::from_secs(300)) }
+        Self { documents: 100, bytes: 64 << 20, idle: Some(Duration::from_secs(300)), undo_depth: 1000 }
     }
 }
 

@@ -232,6 +232,23 @@ pub enum Action {
     Delete,
     Restore,
     Purge,
+    /// Takes back this device's last step, or one transaction that nothing later has touched.
+    Undo {
+        tx_id: Option<TxId>,
+    },
+    Redo,
+    /// Makes the content what it was at `version`.
+    Revert {
+        version: Version,
+    },
+    /// Creates the document with the history of another.
+    Fork {
+        from: DocName,
+        at: Option<Version>,
+    },
+    Merge {
+        from: DocName,
+    },
 }
 
 /// One transaction.
@@ -243,12 +260,16 @@ pub struct Write {
     /// The host chose `tx_id`, so it is recorded even if the transaction changes nothing.
     pub chosen_id: bool,
     pub label: Option<String>,
+    /// Transactions in a row that have the same group are undone as one step.
+    #[serde(default)]
+    pub group: Option<String>,
 }
 
 impl Write {
     /// Checks the limits, and returns the size in bytes.
     pub fn check(&self) -> Result<usize> {
         limits::check("label", self.label.as_ref().map_or(0, String::len), limits::SHORT_TEXT)?;
+        limits::check("group", self.group.as_ref().map_or(0, String::len), limits::SHORT_TEXT)?;
         let mut size = 0;
         match &self.action {
             Action::Edit { operations, .. } => {
@@ -270,7 +291,7 @@ impl Write {
                 limits::check("the Loro blob", blob.len(), limits::TRANSACTION)?;
                 size += blob.len();
             }
-            Action::Delete | Action::Restore | Action::Purge => {}
+            _ => {}
         }
         Ok(size)
     }

@@ -33,6 +33,16 @@ pub enum Error {
     Deleted { doc: String },
     #[error("document {doc:?} has no such version on this device: {detail}")]
     UnknownVersion { doc: String, detail: String },
+    #[error("there is a document {doc:?} already; choose another name, or purge it")]
+    DocumentExists { doc: String },
+    #[error(
+        "there is nothing to undo in {doc:?}: the edit was not made on this device, is undone already, or is too old"
+    )]
+    NothingToUndo { doc: String },
+    #[error("there is nothing to redo in {doc:?}")]
+    NothingToRedo { doc: String },
+    #[error("cannot undo transaction {tx_id:?} alone: a later edit of {doc:?} touched the same place")]
+    UndoConflict { doc: String, tx_id: String },
     #[error("the Loro blob is empty")]
     EmptyBlob,
     #[error("the Loro blob is damaged: {detail}")]

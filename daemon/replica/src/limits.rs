@@ -14,6 +14,8 @@ pub const NESTING: usize = 128;
 /// deeper than any one device would.
 pub const READ_NESTING: usize = 3 * NESTING;
 
+/// Bytes in a search query.
+pub const QUERY: usize = 4096;
 /// Counting the documents that a peer is behind by stops here.
 pub const BEHIND: usize = 10_000;
 

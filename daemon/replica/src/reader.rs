@@ -103,15 +103,11 @@ pub(crate) fn live(name: &DocName, row: Option<DocRow>) -> Result<DocRow> {
     }
 }
 
-pub(crate) fn known_heads<'a>(
-    version: &'a Version,
-    row: &DocRow,
-    doc: &Doc,
-) -> Result<&'a crate::version::Heads> {
+pub(crate) fn known_heads(version: &Version, row: &DocRow, doc: &mut Doc) -> Result<crate::version::Heads> {
     let heads = version.heads_in(&row.name, row.state.generation())?;
     let unknown =
         || Error::UnknownVersion { doc: row.name.to_string(), detail: "it has not arrived yet".into() };
-    doc.knows(heads).then_some(heads).ok_or_else(unknown)
+    if doc.knows(heads) { doc.minimal(heads) } else { Err(unknown()) }
 }
 
 pub(crate) fn roster(storage: &dyn Storage) -> Result<Option<Roster>> {
@@ -146,7 +142,11 @@ impl Reader {
         Self { connect, env, cache: Cache::new(limits), idle: Mutex::default(), gate: RwLock::default() }
     }
 
-    fn read<T>(&self, work: impl FnOnce(&dyn Storage) -> Result<T>) -> Result<T> {
+    pub(crate) fn undo_depth(&self) -> u64 {
+        self.cache.limits.undo_depth.max(1).into()
+    }
+
+    pub(crate) fn read<T>(&self, work: impl FnOnce(&dyn Storage) -> Result<T>) -> Result<T> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let _reading = self.gate.read().unwrap_or_else(PoisonError::into_inner);
         let kept = idle().pop();
@@ -188,13 +188,17 @@ impl Reader {
         work: impl FnOnce(&mut Doc) -> Result<T>,
     ) -> Result<(T, Version)> {
         let (row, mut copy) = self.read(|storage| {
-            let row = live(name, storage.document(name)?)?;
+            // The past of a deleted document can still be read.
+            let row = match storage.document(name)? {
+                Some(row) if at.is_some() && row.state.exists() => row,
+                row => live(name, row)?,
+            };
             let copy = self.cache.take(storage, &row)?;
             Ok((row, copy))
         })?;
         let result = match at.filter(|at| **at != row.version()) {
-            Some(at) => known_heads(at, &row, &copy.doc)
-                .and_then(|heads| copy.doc.at(heads))
+            Some(at) => known_heads(at, &row, &mut copy.doc)
+                .and_then(|heads| copy.doc.at(&heads))
                 .and_then(|mut old| work(&mut old)),
             None => work(&mut copy.doc),
         };

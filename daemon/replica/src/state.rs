@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{DeviceId, DocName, Hash, Leaf, Vector};
+use crate::{DeviceId, DocName, Environment, Hash, Leaf, Vector};
 
 /// Whether a name stands for a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,20 +28,18 @@ pub struct DocState {
     /// the same operations, so only this tells that one of them has not seen the other's write.
     pub creators: BTreeSet<u64>,
     pub vector: Vector,
-    /// The deletions that stand, by id, each with the `extent` that it saw.
+    /// The deletions that stand, by id, each with the `extent` that it saw. An id is a wall time above some random bits.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub deletions: BTreeMap<u64, Vector>,
-    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
-    pub cancelled: BTreeSet<u64>,
+    /// The deletions that were cancelled, each with the earliest wall time at which it was.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub cancelled: BTreeMap<u64, u64>,
     /// The clock and hash of the host's search text. The greatest pair stands.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search: Option<(u64, Hash)>,
 }
 
-fn write_ids(ids: &BTreeSet<u64>, out: &mut Vec<u8>) {
-    out.extend((ids.len() as u32).to_be_bytes());
-    ids.iter().for_each(|id| out.extend(id.to_be_bytes()));
-}
+const RANDOM_BITS: u32 = 20;
 
 pub(crate) fn creator(device: DeviceId) -> u64 {
     u64::from_be_bytes(Hash(device.0).head())
@@ -74,8 +72,23 @@ impl DocState {
         }
     }
 
-    pub(crate) fn cancel_deletions(&mut self) {
-        self.cancelled.extend(std::mem::take(&mut self.deletions).into_keys());
+    pub(crate) fn delete(&mut self, seen: Vector, env: &dyn Environment) {
+        let mut id = env.wall_ms() << RANDOM_BITS | u64::from_be_bytes(env.random()) >> (64 - RANDOM_BITS);
+        while self.cancelled.contains_key(&id) {
+            id = id.wrapping_add(1);
+        }
+        self.deletions.insert(id, seen);
+    }
+
+    pub(crate) fn cancel_deletions(&mut self, wall: u64) {
+        self.cancelled.extend(std::mem::take(&mut self.deletions).into_keys().map(|id| (id, wall)));
+    }
+
+    /// Whether it was deleted at a wall time, when it had the operations in `vector`.
+    pub(crate) fn was_deleted(&self, time: u64, vector: &Vector) -> bool {
+        let mut standing = self.deletions.iter().filter(|(id, _)| *id >> RANDOM_BITS <= time);
+        standing.any(|(_, seen)| seen.covers(vector))
+            || self.cancelled.iter().any(|(id, until)| (id >> RANDOM_BITS..*until).contains(&time))
     }
 
     /// The state that a purge leaves.
@@ -96,11 +109,13 @@ impl DocState {
             merged.creators.extend(&older.creators);
             merged.vector.merge(&older.vector);
             merged.search = merged.search.max(older.search);
-            merged.cancelled.extend(&older.cancelled);
+            for (id, &wall) in &older.cancelled {
+                merged.cancelled.entry(*id).and_modify(|known| *known = wall.min(*known)).or_insert(wall);
+            }
             for (id, seen) in &older.deletions {
                 merged.deletions.entry(*id).or_default().merge(seen);
             }
-            merged.deletions.retain(|id, _| !merged.cancelled.contains(id));
+            merged.deletions.retain(|id, _| !merged.cancelled.contains_key(id));
         }
         merged
     }
@@ -109,14 +124,18 @@ impl DocState {
     pub fn leaf(&self, name: &DocName) -> Leaf {
         let mut bytes = self.generation().to_be_bytes().to_vec();
         self.purges.iter().for_each(|seen| seen.write_to(&mut bytes));
-        write_ids(&self.creators, &mut bytes);
+        bytes.extend((self.creators.len() as u32).to_be_bytes());
+        bytes.extend(self.creators.iter().flat_map(|mark| mark.to_be_bytes()));
         self.vector.write_to(&mut bytes);
         bytes.extend((self.deletions.len() as u32).to_be_bytes());
         for (id, seen) in &self.deletions {
             bytes.extend(id.to_be_bytes());
             seen.write_to(&mut bytes);
         }
-        write_ids(&self.cancelled, &mut bytes);
+        bytes.extend((self.cancelled.len() as u32).to_be_bytes());
+        bytes.extend(
+            self.cancelled.iter().flat_map(|(id, wall)| [id, wall]).flat_map(|number| number.to_be_bytes()),
+        );
         if let Some((clock, hash)) = self.search {
             bytes.extend(clock.to_be_bytes());
             bytes.extend(hash.0);

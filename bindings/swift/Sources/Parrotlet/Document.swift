@@ -15,22 +15,26 @@ public struct Document: Sendable {
     /// - Parameters:
     ///   - base: The version in which positions are counted.
     ///   - txId: Makes a retry harmless.
+    ///   - label: Names it in the history.
+    ///   - group: Edits in a row with the same one are undone as one step.
     @discardableResult
     public func edit(
-        base: String? = nil, txId: String? = nil, label: String? = nil, isolation: isolated (any Actor)? = #isolation,
+        base: String? = nil, txId: String? = nil, label: String? = nil, group: String? = nil,
+        isolation: isolated (any Actor)? = #isolation,
         _ build: (inout Transaction) throws -> Void
     ) async throws -> Receipt {
         var transaction = Transaction()
         try build(&transaction)
-        return try await raw.commit(operations: transaction.operations, base: base, txId: txId, label: label).value()
+        return try await raw.commit(operations: transaction.operations, base: base, txId: txId, label: label, group: group).value()
     }
 
     /// Makes the smallest edit that gives the root text this content.
     @discardableResult
     public func setText(
-        _ text: String, base: String? = nil, txId: String? = nil, isolation: isolated (any Actor)? = #isolation
+        _ text: String, base: String? = nil, txId: String? = nil, label: String? = nil, group: String? = nil,
+        isolation: isolated (any Actor)? = #isolation
     ) async throws -> Receipt {
-        try await edit(base: base, txId: txId) { $0.setText("text", text) }
+        try await edit(base: base, txId: txId, label: label, group: group) { $0.setText("text", text) }
     }
 
     /// The text at `path`. By default the root text, which is empty if there is none.
@@ -61,8 +65,8 @@ public struct Document: Sendable {
 
     /// Merges an update or a snapshot from your own `LoroDoc`. They may come in any order, and twice.
     @discardableResult
-    public func importLoro(_ blob: Data, searchText: String? = nil) async throws -> Receipt {
-        try await raw.importLoro(blob: blob, searchText: searchText).value()
+    public func importLoro(_ blob: Data, searchText: String? = nil, label: String? = nil, group: String? = nil) async throws -> Receipt {
+        try await raw.importLoro(blob: blob, searchText: searchText, label: label, group: group).value()
     }
 
     /// A snapshot, or the updates that are newer than the encoded Loro version vector `since`.

@@ -26,13 +26,16 @@ extension PendingAdvertisement: Pending {}
 extension PendingBytes: Pending {}
 extension PendingCount: Pending {}
 extension PendingDevice: Pending {}
+extension PendingDifferences: Pending {}
 extension PendingDocStats: Pending {}
 extension PendingExportReport: Pending {}
+extension PendingHits: Pending {}
 extension PendingImportReport: Pending {}
 extension PendingInvitation: Pending {}
 extension PendingJoined: Pending {}
 extension PendingLeft: Pending {}
 extension PendingLocation: Pending {}
+extension PendingLog: Pending {}
 extension PendingLogRecord: Pending {}
 extension PendingMember: Pending {}
 extension PendingMembers: Pending {}
@@ -49,4 +52,5 @@ extension PendingStrings: Pending {}
 extension PendingSyncOutcomes: Pending {}
 extension PendingSyncState: Pending {}
 extension PendingTextRuns: Pending {}
+extension PendingUndoStack: Pending {}
 extension PendingWatch: Pending {}

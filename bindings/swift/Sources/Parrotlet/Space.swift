@@ -98,7 +98,8 @@ public struct Space: Sendable {
         try await raw.importFolder(folder: folder.path, encoding: encoding).value()
     }
 
-    public func exportFolder(_ folder: URL) async throws -> ExportReport {
-        try await raw.exportFolder(folder: folder.path).value()
+    /// Writes a file for each document, as it is or as it was at `time`.
+    public func exportFolder(_ folder: URL, at time: Date? = nil) async throws -> ExportReport {
+        try await raw.exportFolder(folder: folder.path, at: time).value()
     }
 }

@@ -10,11 +10,17 @@ use parrotlet::{Call, DocName, Document, Error, ListOptions, Receipt, TextEncodi
 use serde_json::json;
 
 use super::Context;
-use crate::output::{self, Failure, Outcome};
+use crate::{
+    moment::Moment,
+    output::{self, Failure, Outcome},
+};
 
 pub fn write(context: &Context, name: &DocName, write: impl FnOnce(&Document) -> Call<Receipt>) -> Outcome {
-    let doc = context.space()?.doc(name)?;
-    let Receipt { version, changed, waiting, .. } = write(&doc).wait()?;
+    report(context, name, write(&context.doc(name, None)?).wait()?)
+}
+
+pub fn report(context: &Context, name: &DocName, receipt: Receipt) -> Outcome {
+    let Receipt { version, changed, waiting, .. } = receipt;
     if context.json {
         return output::json(
             &json!({"doc": name, "version": version, "changed": changed, "waiting": waiting}),
@@ -50,16 +56,18 @@ pub fn put(
     name: &DocName,
     file: Option<PathBuf>,
     encoding: Option<TextEncoding>,
+    label: Option<String>,
     loro: bool,
 ) -> Outcome {
+    let labelled = |doc: &Document| label.map_or(doc.clone(), |label| doc.labelled(label));
     let file = file.filter(|file| file != Path::new("-"));
     let shown = file.as_deref().unwrap_or(Path::new("standard input"));
     let bytes = read_input(file.as_deref()).map_err(|error| Error::file(shown, error))?;
     if loro {
-        return write(context, name, |doc| doc.import_loro(bytes, None));
+        return write(context, name, |doc| labelled(doc).import_loro(bytes, None));
     }
     let text = decode_text(bytes, encoding).map_err(|error| Error::file(shown, io::Error::other(error)))?;
-    write(context, name, |doc| doc.set_text(text))
+    write(context, name, |doc| labelled(doc).set_text(text))
 }
 
 pub fn loro_bytes(context: &Context, bytes: &[u8]) -> Outcome {
@@ -75,8 +83,8 @@ pub fn loro_bytes(context: &Context, bytes: &[u8]) -> Outcome {
     output::bytes(bytes)
 }
 
-pub fn cat(context: &Context, name: &DocName, loro: bool) -> Outcome {
-    let doc = context.space()?.doc(name)?;
+pub fn cat(context: &Context, name: &DocName, at: Option<Moment>, loro: bool) -> Outcome {
+    let doc = context.doc(name, at)?;
     if loro {
         return loro_bytes(context, &doc.export_loro(None).wait()?);
     }
@@ -85,10 +93,6 @@ pub fn cat(context: &Context, name: &DocName, loro: bool) -> Outcome {
     }
     let version = doc.version().wait()?;
     output::json(&json!({"doc": name, "text": doc.at(version.clone()).text().wait()?, "version": version}))
-}
-
-pub fn get(context: &Context, name: &DocName, path: &str) -> Outcome {
-    output::line(context.space()?.doc(name)?.value(path).wait()?)
 }
 
 pub fn ls(context: &Context, prefix: &str, deleted: bool) -> Outcome {

@@ -42,9 +42,9 @@ pub fn import(context: &Context, folder: &Path, encoding: Option<TextEncoding>) 
     conclude(printed, &report.failed, "file", "imported")
 }
 
-pub fn export(context: &Context, folder: &Path) -> Outcome {
+pub fn export(context: &Context, folder: &Path, at: Option<u64>) -> Outcome {
     let mut bar = Bar::new("Exporting");
-    let report = context.space()?.export_folder(folder, move |progress| bar.show(progress))?;
+    let report = context.space()?.export_folder(folder, at, move |progress| bar.show(progress))?;
     for renamed in &report.renamed {
         output::hint(format_args!(
             "{}: written as {}, since {}",

@@ -3,18 +3,21 @@
 mod daemon;
 mod documents;
 mod folders;
+mod history;
 mod members;
 mod pairing;
 mod queue;
+mod search;
 mod status;
 mod sync;
 mod watch;
 
-use parrotlet::{Document, JoinOptions, Node, Options, Space, SpaceName};
+use parrotlet::{DocName, Document, JoinOptions, LogOptions, Node, Options, SearchOptions, Space, SpaceName};
 
 use crate::{
     args::{Args, Command, Network, SpacesAction},
-    output::Outcome,
+    moment::Moment,
+    output::{self, Outcome},
 };
 
 /// The global options.
@@ -38,6 +41,11 @@ impl Context {
     /// The network stays closed until an operation needs it.
     fn node(&self) -> Outcome<Node> {
         Ok(self.options.clone().online(false).open()?)
+    }
+
+    fn doc(&self, name: &DocName, at: Option<Moment>) -> Outcome<Document> {
+        let doc = self.space()?.doc(name)?;
+        Ok(at.map(|at| at.version(&doc)).transpose()?.map_or(doc.clone(), |version| doc.at(version)))
     }
 
     fn space(&self) -> Outcome<Space> {
@@ -64,9 +72,13 @@ pub fn run(args: Args) -> Outcome {
             members::leave(&context.with(network), &name)
         }
         Command::Devices { action } => members::devices(&context, action),
-        Command::Put { doc, file, encoding, loro } => documents::put(&context, &doc, file, encoding, loro),
-        Command::Cat { doc, loro } => documents::cat(&context, &doc, loro),
-        Command::Get { doc, path } => documents::get(&context, &doc, &path.unwrap_or_default()),
+        Command::Put { doc, file, encoding, label, loro } => {
+            documents::put(&context, &doc, file, encoding, label, loro)
+        }
+        Command::Cat { doc, at, loro } => documents::cat(&context, &doc, at, loro),
+        Command::Get { doc, path, at } => {
+            output::line(context.doc(&doc, at)?.value(path.unwrap_or_default().as_str()).wait()?)
+        }
         Command::Set { doc, path, value } => {
             documents::write(&context, &doc, |doc| doc.edit(|tx| tx.set(path.as_str(), value)))
         }
@@ -75,7 +87,32 @@ pub fn run(args: Args) -> Outcome {
         Command::Restore { doc } => documents::write(&context, &doc, Document::restore),
         Command::Purge { doc } => documents::write(&context, &doc, Document::purge),
         Command::Import { folder, encoding } => folders::import(&context, &folder, encoding),
-        Command::Export { folder } => folders::export(&context, &folder),
+        Command::Export { folder, at } => folders::export(&context, &folder, at),
+        Command::Search { words, prefix, pages, limit } => {
+            let options = SearchOptions::default().prefix(prefix.unwrap_or_default()).pages(pages);
+            search::search(&context, &words.join(" "), options.limit(limit.unwrap_or(u32::MAX)))
+        }
+        Command::Log { latest: true, .. } => {
+            history::show(&context, [context.space()?.latest().wait()].into_iter())
+        }
+        Command::Log { doc, since, device, limit, .. } => {
+            let options = device.into_iter().fold(LogOptions::default(), LogOptions::device);
+            history::log(&context, doc, options.since(since.unwrap_or(0)), limit.unwrap_or(u32::MAX))
+        }
+        Command::Diff { doc, from, to } => history::diff(&context, &doc, from, to),
+        Command::Undo { doc, list: true, .. } => history::undo_stack(&context, &doc),
+        Command::Undo { doc, tx, .. } => {
+            history::undo(&context, &doc, |doc| tx.map_or_else(|| doc.undo(), |tx| doc.undo_transaction(tx)))
+        }
+        Command::Redo { doc } => history::undo(&context, &doc, Document::redo),
+        Command::Revert { doc, to } => {
+            let doc = context.doc(&doc, None)?;
+            documents::report(&context, doc.name(), doc.revert(to.version(&doc)?).wait()?)
+        }
+        Command::Fork { doc, new, at } => {
+            documents::report(&context, &new, context.doc(&doc, at)?.fork(new.as_str()).wait()?)
+        }
+        Command::Merge { doc, fork } => documents::write(&context, &doc, |doc| doc.merge(fork.as_str())),
         Command::Watch { prefix, present } => watch::watch(&context, &prefix.unwrap_or_default(), present),
         Command::Queue { action } => queue::queue(&context, action),
     }

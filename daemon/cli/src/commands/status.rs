@@ -29,7 +29,7 @@ fn peer_lines(peer: &PeerStatus) -> Vec<String> {
     let mut state = match (peer.connected, peer.last_seen) {
         (true, _) if peer.in_sync => "in sync".to_owned(),
         (true, _) => "connected, not in sync".to_owned(),
-        (false, Some(time)) => format!("not connected, last seen {}", output::time(time)),
+        (false, Some(time)) => format!("not connected, last seen {:.19}", crate::moment::shown(time)),
         (false, None) => "not connected, never met".to_owned(),
     };
     state.extend(peer.address.map(|address| format!(", at {address}")));

@@ -18,14 +18,16 @@ const TEXT: &str = "text";
 /// A write ends once it is on disk. A read sees the writes that have ended, and waits for no other.
 #[derive(Clone)]
 pub struct Document {
-    space: Space,
+    pub(super) space: Space,
     name: DocName,
-    at: Option<Version>,
+    pub(super) at: Option<Version>,
+    label: Option<String>,
+    group: Option<String>,
 }
 
 impl Document {
     pub(super) fn new(space: Space, name: DocName) -> Self {
-        Self { space, name, at: None }
+        Self { space, name, at: None, label: None, group: None }
     }
 
     pub fn name(&self) -> &DocName {
@@ -37,14 +39,25 @@ impl Document {
         Self { at: Some(version), ..self.clone() }
     }
 
-    fn target(&self) -> Target {
+    /// A handle whose writes have this label in the history and the undo stack, such as "Move block".
+    pub fn labelled(&self, label: impl Into<String>) -> Self {
+        Self { label: Some(label.into()), ..self.clone() }
+    }
+
+    /// A handle whose writes are undone as one step, for as long as they come in a row with this `group`.
+    pub fn grouped(&self, group: impl Into<String>) -> Self {
+        Self { group: Some(group.into()), ..self.clone() }
+    }
+
+    pub(super) fn target(&self) -> Target {
         Target { space: self.space.name().clone(), doc: self.name.clone(), at: self.at.clone() }
     }
 
-    fn write(&self, action: Action, tx_id: Option<TxId>, label: Option<String>) -> Call<Receipt> {
+    pub(super) fn write(&self, action: Action, tx_id: Option<TxId>, label: Option<String>) -> Call<Receipt> {
         Call::attempt(|| {
             let (chosen_id, tx_id) = (tx_id.is_some(), tx_id.unwrap_or_else(|| TxId::generate(&System)));
-            let write = Write { doc: self.name.clone(), action, tx_id, chosen_id, label };
+            let (label, group) = (label.or_else(|| self.label.clone()), self.group.clone());
+            let write = Write { doc: self.name.clone(), action, tx_id, chosen_id, label, group };
             write.check()?;
             Ok(self.space.node.call(operations::WriteDoc { space: self.space.name().clone(), write }))
         })
@@ -107,8 +120,11 @@ impl Document {
         self.space.node.call(operations::ReadValue { of: self.target(), path: path.into() })
     }
 
-    /// The present version.
+    /// The present version, or the one that this handle is [`at`](Self::at).
     pub fn version(&self) -> Call<Version> {
+        if let Some(version) = self.at.clone() {
+            return Call::new(async { Ok(version) });
+        }
         self.space.node.call(operations::ReadVersion { of: self.target() })
     }
 

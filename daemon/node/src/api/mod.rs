@@ -1,6 +1,7 @@
 //! The handles that hosts use. They are the same whether the node owns its folder or is attached.
 
 mod document;
+mod history;
 mod invitation;
 mod members;
 mod node;
@@ -11,6 +12,7 @@ mod watch;
 
 pub use self::{
     document::Document,
+    history::Difference,
     invitation::{Invitation, JoinOptions, Joined},
     members::Left,
     node::Node,

@@ -11,7 +11,7 @@ use std::{
 use serde::Serialize;
 
 use super::FileProblem;
-use crate::{DocName, Error, Hash, ListOptions, Progress, Result, Space, system};
+use crate::{Call, DocName, Error, Hash, ListOptions, Progress, Result, Space, system};
 
 const READS_AT_ONCE: usize = 4;
 /// Most file systems allow no more bytes in one name.
@@ -155,14 +155,18 @@ impl Space {
     /// Writes each document's root text to the file of its name under `folder`. Other files stay.
     ///
     /// A document whose name cannot be a file's, or collides with another, gets a name with `~` and
-    /// a hash in it, and is reported. This blocks.
+    /// a hash in it, and is reported. With `at`, in milliseconds since 1970, it writes the space as it was then. This blocks.
     pub fn export_folder(
         &self,
         folder: impl AsRef<Path>,
+        at: Option<u64>,
         mut progress: impl FnMut(Progress),
     ) -> Result<ExportReport> {
         let folder = folder.as_ref();
-        let names = self.pages("", ListOptions::default()).collect::<Result<Vec<_>>>()?.concat();
+        let deleted = at.iter().flat_map(|_| self.pages("", ListOptions::default().deleted(true)));
+        let mut names =
+            self.pages("", ListOptions::default()).chain(deleted).collect::<Result<Vec<_>>>()?.concat();
+        names.sort();
         let root = fs::create_dir_all(folder)
             .and_then(|()| folder.canonicalize())
             .map_err(|error| Error::file(folder, error))?;
@@ -173,7 +177,11 @@ impl Space {
         let (mut report, mut reads, mut unread) = (ExportReport::default(), VecDeque::new(), names.iter());
         for (index, name) in names.iter().enumerate() {
             for name in unread.by_ref().take(READS_AT_ONCE - reads.len()) {
-                reads.push_back(self.doc(name)?.text_at("text"));
+                let doc = self.doc(name)?;
+                reads.push_back(match at.map(|time| doc.version_at(time)) {
+                    Some(version) => Call::new(async move { doc.at(version.await?).text_at("text").await }),
+                    None => doc.text_at("text"),
+                });
             }
             let Some(read) = reads.pop_front() else { break };
             let as_folder = format!("{name}/");
@@ -189,8 +197,8 @@ impl Space {
                 Ok(Err(error)) if error.kind() == ErrorKind::StorageFull => return Err(Error::DiskFull),
                 Ok(Err(error)) => fail(error.to_string()),
                 Err(Error::NoSuchPath { .. } | Error::WrongType { .. }) => report.without_text += 1,
-                // It has gone since it was listed.
-                Err(Error::NoSuchDocument { .. } | Error::Deleted { .. }) => {}
+                // It has gone since it was listed, or was not there at that time.
+                Err(Error::NoSuchDocument { .. } | Error::Deleted { .. } | Error::UnknownVersion { .. }) => {}
                 Err(Error::Closed) => return Err(Error::Closed),
                 Err(error) => fail(error.to_string()),
             }

@@ -74,32 +74,32 @@ impl Mailbox {
     ) {
         let this = self.clone();
         self.context.runtime.spawn_blocking(move || {
-            // A file that is still empty is being set up by the first write.
-            let exists = this.is_open()
-                || this
-                    .file
-                    .metadata()
-                    .map_or_else(|e| e.kind() != std::io::ErrorKind::NotFound, |file| file.len() > 0);
             if !this.context.closed.load(Ordering::SeqCst) {
-                reply.send(read(if exists { &this.reader } else { &this.context.empty }));
-                this.evict_later();
-                this.note_use();
+                reply.send(this.read_here(read));
             }
         });
     }
 
-    /// Like `read`, for the owner's own tasks, on a space that exists.
+    fn read_here<T>(self: &Arc<Self>, read: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
+        // A file that is still empty is being set up by the first write.
+        let exists = self.is_open()
+            || self
+                .file
+                .metadata()
+                .map_or_else(|e| e.kind() != std::io::ErrorKind::NotFound, |file| file.len() > 0);
+        let result = read(if exists { &self.reader } else { &self.context.empty });
+        self.evict_later();
+        self.note_use();
+        result
+    }
+
+    /// Like `read`, for the owner's own tasks.
     pub async fn inspect<T: Send + 'static>(
         self: &Arc<Self>,
         read: impl FnOnce(&Reader) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let this = self.clone();
-        let read = move || {
-            let result = read(&this.reader);
-            this.note_use();
-            result
-        };
-        self.context.runtime.spawn_blocking(read).await.map_err(Error::internal)?
+        self.context.runtime.spawn_blocking(move || this.read_here(read)).await.map_err(Error::internal)?
     }
 
     pub(super) fn note_use(self: &Arc<Self>) {

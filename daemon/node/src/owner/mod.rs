@@ -7,6 +7,7 @@ mod invitations;
 mod mailbox;
 mod members;
 mod report;
+mod search;
 mod subscriptions;
 mod sync_wait;
 

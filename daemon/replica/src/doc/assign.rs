@@ -27,6 +27,17 @@ pub(super) fn to_plain(value: &Value) -> LoroValue {
     }
 }
 
+pub(super) fn ensure_mergeable(map: &LoroMap, key: &str, kind: ContainerType) -> Result<Container> {
+    Ok(match kind {
+        ContainerType::Map => Container::Map(map.ensure_mergeable_map(key)?),
+        ContainerType::Text => Container::Text(map.ensure_mergeable_text(key)?),
+        ContainerType::Tree => Container::Tree(map.ensure_mergeable_tree(key)?),
+        ContainerType::Counter => Container::Counter(map.ensure_mergeable_counter(key)?),
+        ContainerType::List => Container::List(map.ensure_mergeable_list(key)?),
+        _ => Container::MovableList(map.ensure_mergeable_movable_list(key)?),
+    })
+}
+
 /// The type of container that a new value becomes, if it becomes one.
 fn new_kind(value: &Value) -> Option<ContainerType> {
     match value {
@@ -189,13 +200,7 @@ impl Editor<'_> {
     /// Puts an empty container at `key`, in place of whatever is there.
     pub(super) fn new_child(&mut self, map: &LoroMap, key: &str, kind: ContainerType) -> Result<Container> {
         self.remove_entry(map, key, limits::READ_NESTING)?;
-        let child = match kind {
-            ContainerType::Map => Container::Map(map.ensure_mergeable_map(key)?),
-            ContainerType::Text => Container::Text(map.ensure_mergeable_text(key)?),
-            ContainerType::Tree => Container::Tree(map.ensure_mergeable_tree(key)?),
-            ContainerType::Counter => Container::Counter(map.ensure_mergeable_counter(key)?),
-            _ => Container::MovableList(map.ensure_mergeable_movable_list(key)?),
-        };
+        let child = ensure_mergeable(map, key, kind)?;
         // It may hold what another device wrote to an earlier child while that was being deleted.
         self.view.forget(&child.id());
         self.empty(&child, limits::READ_NESTING)?;

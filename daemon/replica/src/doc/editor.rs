@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use loro::{
-    Container, ContainerID, ContainerTrait, ContainerType, ExpandType, LoroText, LoroValue, StyleConfig,
-    StyleConfigMap, TreeID, ValueOrContainer,
+    Container, ContainerID, ContainerTrait, ContainerType, ExpandType, LoroDoc, LoroText, LoroValue,
+    StyleConfig, StyleConfigMap, TreeID, ValueOrContainer,
 };
 
 use super::{
@@ -297,19 +297,31 @@ impl Editor<'_> {
         let range = self.text_range(text, range.start, count)?;
         let ranges = self.view.surviving(&text.id(), range);
         let (Some(first), Some(last)) = (ranges.first(), ranges.last()) else { return Ok(()) };
-        let fixed = ["link", "code", "comment", "highlight"].contains(&key.split(':').next().unwrap_or(key));
-        let expand = match expand.unwrap_or(if fixed { Expand::Neither } else { Expand::After }) {
-            Expand::Before => ExpandType::Before,
-            Expand::After => ExpandType::After,
-            Expand::Both => ExpandType::Both,
-            Expand::Neither => ExpandType::None,
-        };
-        self.doc.loro.config_text_style(StyleConfigMap::new());
-        self.doc.loro.config_default_text_style(Some(StyleConfig { expand }));
-        match value {
-            Value::Null => Ok(text.unmark(first.start..last.end, key)?),
-            _ => Ok(text.mark(first.start..last.end, key, to_plain(value))?),
-        }
+        set_mark(&self.doc.loro, text, first.start..last.end, key, to_plain(value), expand)
+    }
+}
+
+/// Null removes the mark.
+pub(super) fn set_mark(
+    loro: &LoroDoc,
+    text: &LoroText,
+    range: Range<usize>,
+    key: &str,
+    value: LoroValue,
+    expand: Option<Expand>,
+) -> Result<()> {
+    let fixed = ["link", "code", "comment", "highlight"].contains(&key.split(':').next().unwrap_or(key));
+    let expand = match expand.unwrap_or(if fixed { Expand::Neither } else { Expand::After }) {
+        Expand::Before => ExpandType::Before,
+        Expand::After => ExpandType::After,
+        Expand::Both => ExpandType::Both,
+        Expand::Neither => ExpandType::None,
+    };
+    loro.config_text_style(StyleConfigMap::new());
+    loro.config_default_text_style(Some(StyleConfig { expand }));
+    match value {
+        LoroValue::Null => Ok(text.unmark(range, key)?),
+        _ => Ok(text.mark(range, key, value)?),
     }
 }
 

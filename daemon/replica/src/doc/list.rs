@@ -1,7 +1,7 @@
 //! Loro's two kinds of list behind one face.
 
 use loro::{
-    Container, ContainerID, ContainerTrait, IdSpan, JsonMovableListOp, JsonOpContent, LoroDoc, LoroList,
+    Container, ContainerID, ContainerTrait, ID, IdSpan, JsonMovableListOp, JsonOpContent, LoroDoc, LoroList,
     LoroMovableList, LoroResult, LoroValue, ValueOrContainer, cursor::Side,
 };
 
@@ -38,6 +38,19 @@ impl List {
 
     pub fn get(&self, index: usize) -> Option<ValueOrContainer> {
         either!(self, list => list.get(index))
+    }
+
+    /// The operation that put an item where it is.
+    pub fn placed_by(&self, index: usize) -> Option<ID> {
+        either!(self, list => list.get_cursor(index, Side::Middle))?.id
+    }
+
+    /// Who last set an item, and who last moved it. A plain list's items are neither set nor moved.
+    pub fn last_writers(&self, index: usize) -> [Option<u64>; 2] {
+        match self {
+            Self::Plain(_) => [None; 2],
+            Self::Movable(list) => [list.get_last_editor_at(index), list.get_last_mover_at(index)],
+        }
     }
 
     pub fn insert(&self, index: usize, value: LoroValue) -> LoroResult<()> {

@@ -12,6 +12,7 @@ mod read;
 mod roots;
 mod text_diff;
 mod tree;
+mod undo;
 mod utf16;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -21,10 +22,12 @@ use loro::{ExportMode, Frontiers, ID, LoroDoc, VersionVector};
 pub(crate) use self::{
     blob::{HostBlob, decode_vector, encode_vector},
     roots::Roots,
+    undo::{Aliases, Since},
 };
 pub use self::{
     cursor::{Cursor, Location},
     read::TextRun,
+    undo::Alias,
 };
 use crate::{Error, Result, Vector, version::Heads};
 
@@ -55,6 +58,12 @@ fn from_loro(vector: &VersionVector) -> Vector {
 
 fn frontiers(heads: &Heads) -> Frontiers {
     heads.iter().map(|&(writer, counter)| ID::new(writer, counter)).collect()
+}
+
+fn sorted(frontiers: &Frontiers) -> Heads {
+    let mut heads: Heads = frontiers.iter().map(|id| (id.peer, id.counter)).collect();
+    heads.sort_unstable();
+    heads
 }
 
 impl Doc {
@@ -88,9 +97,7 @@ impl Doc {
     }
 
     pub fn heads(&self) -> Heads {
-        let mut heads: Heads = self.loro.oplog_frontiers().iter().map(|id| (id.peer, id.counter)).collect();
-        heads.sort_unstable();
-        heads
+        sorted(&self.loro.oplog_frontiers())
     }
 
     /// Applies stored blobs, of which only the first may be a snapshot.
@@ -144,8 +151,46 @@ impl Doc {
         heads.iter().all(|&(writer, counter)| counter < self.vector.get(writer))
     }
 
+    /// The heads of the largest part of `vector` that lacks no operation which another in it builds on.
+    pub fn closed_within(&mut self, vector: &Vector) -> Result<Heads> {
+        self.guard(|doc| {
+            let mut kept = to_loro(
+                &doc.vector.iter().map(|(writer, end)| (writer, vector.get(writer).min(end))).collect(),
+            );
+            let mut changes = Vec::new();
+            for (&writer, &end) in kept.iter() {
+                let mut counter = 0;
+                while let Some(change) =
+                    doc.loro.get_change(ID::new(writer, counter)).filter(|_| counter < end)
+                {
+                    counter = change.id.counter + change.len as i32;
+                    changes.push(change);
+                }
+            }
+            // What a change builds on has a lower Lamport time, so one pass is enough.
+            changes.sort_by_key(|change| change.lamport);
+            for change in changes {
+                if kept.includes_id(change.id) && !change.deps.iter().all(|id| kept.includes_id(id)) {
+                    kept.insert(change.id.peer, change.id.counter);
+                }
+            }
+            Ok(sorted(&doc.loro.vv_to_frontiers(&to_loro(&from_loro(&kept)))))
+        })
+    }
+
+    /// `heads`, which this document must know, without those that another of them builds on.
+    pub fn minimal(&mut self, heads: &Heads) -> Result<Heads> {
+        if heads.len() < 2 {
+            return Ok(heads.clone());
+        }
+        self.guard(|doc| {
+            doc.loro.minimize_frontiers(&frontiers(heads)).map(|heads| sorted(&heads)).map_err(Error::loro)
+        })
+    }
+
     /// A copy in the state at `heads`, which this document must know.
     pub fn at(&mut self, heads: &Heads) -> Result<Self> {
+        let heads = &self.minimal(heads)?;
         self.guard(|doc| {
             let mut old = Self { loro: doc.loro.fork_at(&frontiers(heads))?, ..Self::default() };
             old.seal()?;

@@ -41,6 +41,13 @@ impl Roots {
         self.0.iter().map(|(name, _)| name.as_str()).collect()
     }
 
+    pub(super) fn ids(&self) -> Vec<ContainerID> {
+        self.names()
+            .into_iter()
+            .flat_map(|name| self.types(name).map(|kind| ContainerID::new_root(name, kind)))
+            .collect()
+    }
+
     pub(super) fn types(&self, name: &str) -> impl Iterator<Item = ContainerType> + '_ {
         let named = self.0.range((name.to_owned(), 0)..=(name.to_owned(), u8::MAX));
         named.filter_map(|&(_, rank)| ORDER.get(usize::from(rank)).copied())

@@ -116,6 +116,11 @@ impl Members {
         })
     }
 
+    /// A former member goes by the name that it joined with.
+    pub fn name_of(&self, device: DeviceId) -> Option<&DeviceName> {
+        self.get(&device).map(|member| &member.name).or_else(|| self.granted_name(device))
+    }
+
     /// The cuts that put `device` out, unless it is a member or never was.
     fn reasons(&self, device: DeviceId) -> Option<Vec<&Node>> {
         self.granted_name(device).filter(|_| self.get(&device).is_none())?;
@@ -135,7 +140,7 @@ impl Members {
         Some(match self.reasons(device)?.into_iter().rfind(revokes).map(|cut| cut.author) {
             Some(author) if author == device => "it has left".into(),
             Some(author) => {
-                let name = self.get(&author).map(|member| &member.name).or(self.granted_name(author))?;
+                let name = self.name_of(author)?;
                 format!("it was revoked by {name:?} ({author:?})")
             }
             None => "the device that invited it was revoked or demoted".into(),

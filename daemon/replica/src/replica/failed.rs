@@ -105,7 +105,7 @@ impl Replica {
                     nodes: Vec::new(),
                 },
                 forward: &[],
-                inverse: &row.heads,
+                step: None,
                 inferred: true,
             })?);
         }
@@ -162,7 +162,7 @@ impl Replica {
             if was.presence() == Presence::Deleted {
                 let mut row = self.row(name)?;
                 let mut state = row.state.clone();
-                state.deletions.insert(u64::from_be_bytes(self.reader.env.random()), was.extent());
+                state.delete(was.extent(), &*self.reader.env);
 
                 self.record(&mut row, Draft { state, ..Draft::default() }, Entry::default())?;
             }
@@ -175,7 +175,7 @@ impl Replica {
             doc.replay(&mut old, writer)?;
             doc.seal()
         })?;
-        let draft = Draft { copy: Some(copy), update, changes, ..Draft::write_to(&row, self.device()) };
+        let draft = Draft { copy: Some(copy), update, changes, ..self.write_to(&row) };
         self.record(&mut row, draft, Entry::default()).map(drop)
     }
 

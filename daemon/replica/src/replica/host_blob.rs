@@ -61,12 +61,12 @@ impl Replica {
     fn apply_blob(&mut self, row: &DocRow, blob: &HostBlob) -> Result<Draft> {
         let have = &row.state.vector;
         if !have.covers(&blob.ends) && !may_apply(&blob.starts, &blob.ends, have) {
-            return Ok(Draft::write_to(row, self.device()));
+            return Ok(self.write_to(row));
         }
         let (mut copy, watched) = (self.take_copy(row)?, (self.watched)(&row.name));
         let import = || copy.doc.observe(watched, |doc| doc.import(&blob.update, true));
         let (update, changes) = self.risking(&blob.update, import)?;
-        Ok(Draft { copy: Some(copy), update, changes, ..Draft::write_to(row, self.device()) })
+        Ok(Draft { copy: Some(copy), update, changes, ..self.write_to(row) })
     }
 
     /// Applies the waiting updates that `row` now has the predecessors of. Fails only if storage does.

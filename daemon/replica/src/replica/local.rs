@@ -2,11 +2,11 @@
 
 use super::{Origin, Replica, store::Draft, writer_id};
 use crate::{
-    Action, DeviceId, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TextUnit, TxId, Version,
-    Write,
+    Action, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TextUnit, TxId, Version, Write,
+    doc::Alias,
     reader::known_heads,
     state::creator,
-    storage::{DocRow, OpRow},
+    storage::{DocRow, Inverse, Mark, OpRow},
 };
 
 /// What `client_ops` records of a transaction besides its effect.
@@ -17,21 +17,12 @@ pub(super) struct Entry<'a> {
     /// Record it even if it changes nothing.
     pub always: bool,
     pub label: Option<&'a str>,
+    pub group: Option<&'a str>,
+    pub mark: Mark,
+    pub aliases: Vec<Alias>,
     pub inferred: bool,
     pub waiting: bool,
     pub nodes: Vec<String>,
-}
-
-impl Draft {
-    /// A write that so far changes nothing, but that the document exists and is not deleted.
-    pub(super) fn write_to(row: &DocRow, device: DeviceId) -> Self {
-        let mut state = row.state.clone();
-        if !state.exists() {
-            state.creators.insert(creator(device));
-        }
-        state.cancel_deletions();
-        Self { state, ..Self::default() }
-    }
 }
 
 pub(super) fn search_hash(text: &str) -> Hash {
@@ -39,6 +30,15 @@ pub(super) fn search_hash(text: &str) -> Hash {
 }
 
 impl Replica {
+    /// A write that so far changes nothing, but that the document exists and is not deleted.
+    pub(super) fn write_to(&self, row: &DocRow) -> Draft {
+        let mut state = row.state.clone();
+        if !state.exists() {
+            state.creators.insert(creator(self.device()));
+        }
+        state.cancel_deletions(self.reader.env.wall_ms());
+        Draft { state, ..Draft::default() }
+    }
     /// Applies a transaction, whole or not at all. If its id is known, returns the first result.
     pub fn write(&mut self, write: &Write) -> Result<Receipt> {
         write.check()?;
@@ -59,8 +59,13 @@ impl Replica {
     fn apply(&mut self, write: &Write) -> Result<Receipt> {
         self.require_writer()?;
         let (mut row, label) = (self.row(&write.doc)?, write.label.as_deref());
-        let mut entry =
-            Entry { tx_id: Some(&write.tx_id), always: write.chosen_id, label, ..Entry::default() };
+        let mut entry = Entry {
+            tx_id: Some(&write.tx_id),
+            always: write.chosen_id,
+            label,
+            group: write.group.as_deref(),
+            ..Entry::default()
+        };
         let mut state = row.state.clone();
         match &write.action {
             Action::Edit { operations, base, unit } => {
@@ -71,14 +76,17 @@ impl Replica {
             Action::Import { blob, search_text } => {
                 return self.import(row, blob, search_text.clone(), entry);
             }
+            Action::Undo { tx_id } => return self.undo(row, tx_id.as_ref(), Mark::Undo, entry),
+            Action::Redo => return self.undo(row, None, Mark::Redo, entry),
+            Action::Revert { version } => return self.revert(row, version, entry),
+            Action::Fork { from, at } => return self.fork(row, from, at.as_ref(), entry),
+            Action::Merge { from } => return self.merge(row, from, entry),
             Action::Purge if self.drop_leftovers(&row.name)? && !state.exists() => {}
             _ if !state.exists() => return Err(Error::NoSuchDocument { doc: write.doc.to_string() }),
             Action::Purge => state = state.purged(),
-            Action::Restore => state.cancel_deletions(),
+            Action::Restore => state.cancel_deletions(self.reader.env.wall_ms()),
             Action::Delete if state.presence() == Presence::Deleted => {}
-            Action::Delete => {
-                drop(state.deletions.insert(u64::from_be_bytes(self.reader.env.random()), state.extent()))
-            }
+            Action::Delete => state.delete(state.extent(), &*self.reader.env),
         }
         self.record(&mut row, Draft { state, ..Draft::default() }, entry)
     }
@@ -92,12 +100,12 @@ impl Replica {
     ) -> Result<(Draft, Vec<String>)> {
         let writer = writer_id::for_first_text(row, operations).map_or_else(|| self.writer_id(row), Ok)?;
         let mut copy = self.take_copy(row)?;
-        let base = base.map(|base| known_heads(base, row, &copy.doc)).transpose()?;
+        let base = base.map(|base| known_heads(base, row, &mut copy.doc)).transpose()?;
         let ((nodes, update), changes) = copy.doc.observe((self.watched)(&row.name), |doc| {
-            let nodes = doc.edit(operations, base, unit, writer)?;
+            let nodes = doc.edit(operations, base.as_ref(), unit, writer)?;
             Ok((nodes, doc.seal()?))
         })?;
-        Ok((Draft { copy: Some(copy), update, changes, ..Draft::write_to(row, self.device()) }, nodes))
+        Ok((Draft { copy: Some(copy), update, changes, ..self.write_to(row) }, nodes))
     }
 
     /// Stamps and stores a change made here, and adds its row to the queue.
@@ -117,7 +125,8 @@ impl Replica {
             draft.state.search = Some((clock.max(later), search_hash(text)));
         }
 
-        let (inverse, changed) = (row.heads.clone(), draft.state != row.state);
+        let (before, was, changed) = (row.heads.clone(), row.state.presence(), draft.state != row.state);
+        let (is_new, purges) = (row.id == 0, draft.state.generation() > row.state.generation());
         if changed || entry.waiting {
             self.found()?;
         }
@@ -128,7 +137,10 @@ impl Replica {
             self.keep_copy(row, copy);
         }
         let receipt = Receipt { version: row.version(), changed, waiting: entry.waiting, nodes: entry.nodes };
-        if changed || entry.always {
+        if changed || entry.mark != Mark::None {
+            let deleted = [was, row.state.presence()].map(|presence| presence == Presence::Deleted);
+            let inverse = Inverse { before, after: row.heads.clone(), deleted, aliases: entry.aliases };
+            let step = self.next_step(&row.name, is_new, entry.mark, entry.group, inverse)?;
             self.storage.push_op(&OpRow {
                 doc: &row.name,
                 generation: row.state.generation(),
@@ -138,10 +150,13 @@ impl Replica {
                 label: entry.label,
                 receipt: &receipt,
                 forward: &forward,
-                inverse: &inverse,
+                step: Some(&step).filter(|_| !purges),
                 inferred: entry.inferred,
             })?;
             self.group.commit.queue = true;
+            self.prune(&row.name, &step)?;
+        } else if let Some(tx_id) = entry.tx_id.filter(|_| entry.always) {
+            self.storage.push_outcome(&row.name, tx_id, wall, &Ok(receipt.clone()))?;
         }
         Ok(receipt)
     }

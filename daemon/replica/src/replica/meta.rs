@@ -15,6 +15,8 @@ pub const NAME: &str = "name";
 pub const FAREWELL: &str = "farewell";
 /// The name that its file moves to when this device leaves it.
 pub const LEFT_AS: &str = "left-as";
+/// The version of the search index, and the commit and the document's id up to which it is complete.
+pub const INDEXED: &str = "indexed";
 /// The last reading of the hybrid clock.
 pub const CLOCK: &str = "clock";
 /// The writer id at the last clean close, and the token left with the witness then.

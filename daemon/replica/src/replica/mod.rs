@@ -3,9 +3,11 @@
 //! The methods that change something add to an open group, and their results count only once
 //! [`Replica::commit`] has succeeded. Nothing may be told to a host or a peer before that.
 
+mod branches;
 mod exchange;
 mod failed;
 mod host_blob;
+mod index;
 mod invitations;
 mod local;
 mod membership;
@@ -13,6 +15,7 @@ pub(crate) mod meta;
 mod quarantine;
 mod resend;
 mod store;
+mod undo;
 mod writer_id;
 
 use std::{collections::BTreeMap, sync::Arc};

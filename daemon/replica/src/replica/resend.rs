@@ -29,7 +29,7 @@ impl Replica {
                 for (tx_id, outcome) in
                     [older, newer].into_iter().filter_map(|kept| kept.remove(&write.doc)).flatten()
                 {
-                    self.storage.push_outcome(&write.doc, &tx_id, self.clock.0, &outcome)?;
+                    self.storage.push_outcome(&write.doc, &tx_id, self.reader.env.wall_ms(), &outcome)?;
                 }
             }
             // A host's own id is stored if it succeeds, and may be tried again if it does not.

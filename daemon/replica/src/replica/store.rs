@@ -65,7 +65,11 @@ impl Replica {
             (row.leaf(), row.state.presence(), drops || state.generation() > row.state.generation());
         let in_use = origin == Origin::Local || row.id != 0;
         if purged {
-            self.storage.erase(row.id)?;
+            if row.id != 0 {
+                self.unindex(row.id)?;
+                self.storage.erase(row.id)?;
+                self.storage.forget_steps(&row.name)?;
+            }
             self.group.copies.remove(&row.name);
             self.reader.cache.forget(&row.name);
             self.group.erased |= row.id != 0;

@@ -1,25 +1,31 @@
 //! What a replica needs of a database. All SQL is behind this trait.
 
 mod connection;
+mod history;
+mod queue;
 mod rows;
+mod search;
 mod sqlite;
+mod statements;
+mod undo;
 
 use std::{ops::Range, sync::Arc};
 
 pub use self::{
     connection::{FORMAT, Sqlite},
+    history::{HistoryStorage, StampKey, StampQuery},
+    queue::QueueStorage,
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
+    search::SearchStorage,
+    undo::{Inverse, Mark, Step, StepRow, UndoStorage},
 };
-use crate::{
-    DocName, DocState, Entry, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt, Result, Stamp, TxId,
-    Vector,
-};
+use crate::{DocName, Entry, Hash, InvitationRecord, Leaf, Presence, Result, Stamp, Vector};
 
 /// Opens one more connection to a space's database.
 pub type Connect = Arc<dyn Fn() -> Result<Box<dyn Storage>> + Send + Sync>;
 
 /// One connection. Between a `begin_*` and its end, reads see one state and the connection's own writes.
-pub trait Storage: Send {
+pub trait Storage: QueueStorage + UndoStorage + HistoryStorage + SearchStorage + Send {
     /// Waits for no writer.
     fn begin_read(&self) -> Result<()>;
     fn begin_write(&self) -> Result<()>;
@@ -63,36 +69,6 @@ pub trait Storage: Send {
     fn set_search_text(&self, doc: i64, text: &str) -> Result<()>;
     /// Deletes a document's blobs, stamps and search text, overwriting the bytes.
     fn erase(&self, doc: i64) -> Result<()>;
-
-    fn push_op(&self, op: &OpRow) -> Result<u64>;
-    /// Records a transaction that changed nothing, unless its id is known.
-    fn push_outcome(
-        &self,
-        doc: &DocName,
-        tx_id: &TxId,
-        created_at: u64,
-        outcome: &Result<Receipt>,
-    ) -> Result<()>;
-    fn outcome(&self, tx_id: &TxId) -> Result<Option<(DocName, Result<Receipt>)>>;
-    fn set_receipt(&self, tx_id: &TxId, receipt: &Receipt) -> Result<()>;
-    /// Clears `pending` for commits up to `tx`, except in the `refused` documents. Returns whether any was.
-    fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool>;
-    /// Pending and failed operations with an id over `after`, in order.
-    fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>>;
-    fn any_pending(&self) -> Result<bool>;
-    /// The numbers of pending and of failed operations.
-    fn queue_counts(&self) -> Result<(u64, u64)>;
-    /// The transactions on one generation of a document, with the Loro operations that each made.
-    fn ops_of(&self, doc: &DocName, generation: u32) -> Result<Vec<(u64, Vec<Span>)>>;
-    fn fail_op(&self, op: u64, reason: &str, set_aside: u64) -> Result<()>;
-
-    fn set_aside(&self, doc: &DocName, state: &DocState, format: BlobFormat, bytes: &[u8]) -> Result<u64>;
-    /// What was set aside, and for which document: for one failed operation, or for all.
-    fn list_set_aside(&self, op: Option<u64>) -> Result<Vec<(u64, DocName)>>;
-    /// With the state that the document was in.
-    fn read_set_aside(&self, id: u64) -> Result<(Blob, DocState)>;
-    /// Deletes it, and returns the number of operations that are no longer failed.
-    fn drop_set_aside(&self, id: u64) -> Result<u64>;
 
     /// Does nothing if this blob waits already.
     fn put_waiting(

@@ -81,8 +81,8 @@ pub struct OpRow<'a> {
     pub receipt: &'a Receipt,
     /// The Loro operations that it made.
     pub forward: &'a [Span],
-    /// The heads before it: going back to those is its inverse.
-    pub inverse: &'a Heads,
+    /// `None` if it cannot be undone.
+    pub step: Option<&'a super::Step>,
     /// It came as a host's blob.
     pub inferred: bool,
 }

@@ -1,62 +1,17 @@
-//! `Storage` in SQLite. Unsigned 64-bit numbers are stored with their bits as they are.
+//! `Storage` in SQLite: documents, their blobs and stamps, and members.
 
 use std::ops::Range;
 
-use rusqlite::{Params, Row, params};
-use serde::de::DeserializeOwned;
+use rusqlite::{Row, params};
 
-use super::{Blob, BlobFormat, DocRow, OpRow, Span, Sqlite, Storage, Totals, WaitingRow};
-use crate::{
-    DeviceId, DocName, DocState, Entry, Error, Hash, InvitationRecord, Leaf, Presence, QueuedOp, Receipt,
-    Result, Stamp, TxId, Vector, cbor, hash_tree::key_of,
+use super::{
+    Blob, BlobFormat, DocRow, Sqlite, Storage, Totals, WaitingRow,
+    statements::{blob, parsed, record, rows, unsigned},
 };
-
-impl Sqlite {
-    fn run(&self, sql: &str, params: impl Params) -> Result<usize> {
-        Ok(self.db()?.prepare_cached(sql)?.execute(params)?)
-    }
-
-    fn insert(&self, sql: &str, params: impl Params) -> Result<u64> {
-        self.run(sql, params)?;
-        Ok(self.db()?.last_insert_rowid() as u64)
-    }
-
-    fn all<T>(&self, sql: &str, params: impl Params, read: impl FnMut(&Row) -> Result<T>) -> Result<Vec<T>> {
-        self.db()?.prepare_cached(sql)?.query_and_then(params, read)?.collect()
-    }
-
-    fn one<T>(
-        &self,
-        sql: &str,
-        params: impl Params,
-        read: impl FnMut(&Row) -> Result<T>,
-    ) -> Result<Option<T>> {
-        self.db()?.prepare_cached(sql)?.query_and_then(params, read)?.next().transpose()
-    }
-}
-
-fn unsigned(row: &Row, column: usize) -> Result<u64> {
-    Ok(row.get::<_, i64>(column)? as u64)
-}
-
-fn parsed<T: std::str::FromStr<Err = Error>>(row: &Row, column: usize) -> Result<T> {
-    row.get::<_, String>(column)?.parse().map_err(Error::damaged_store)
-}
-
-fn record<T: DeserializeOwned>(row: &Row, column: usize) -> Result<T> {
-    cbor::decode_stored(row.get_ref(column)?.as_blob().map_err(Error::damaged_store)?)
-}
-
-fn blob(row: &Row) -> Result<Blob> {
-    let format = match row.get(0)? {
-        1 => BlobFormat::Update,
-        2 => BlobFormat::Snapshot,
-        other @ (i64::MIN..=0 | 3..) => {
-            return Err(Error::loro(format!("a stored blob has the unknown format {other}")));
-        }
-    };
-    Ok(Blob { format, bytes: row.get(1)? })
-}
+use crate::{
+    DeviceId, DocName, Entry, Error, Hash, InvitationRecord, Leaf, Presence, Result, Stamp, Vector, cbor,
+    hash_tree::key_of,
+};
 
 fn blob_id(doc: i64, seq: u32) -> i64 {
     doc << 32 | i64::from(seq)
@@ -68,10 +23,6 @@ fn code(presence: Presence) -> u8 {
         Presence::Live => 1,
         Presence::Deleted => 2,
     }
-}
-
-fn rows(limit: usize) -> i64 {
-    i64::try_from(limit).unwrap_or(i64::MAX)
 }
 
 impl Storage for Sqlite {
@@ -109,11 +60,6 @@ impl Storage for Sqlite {
     fn count_changed(&self, tx: u64, limit: usize) -> Result<u64> {
         let sql = "SELECT count(*) FROM (SELECT 1 FROM documents WHERE changed_tx > ? LIMIT ?)";
         Ok(self.one(sql, [tx as i64, rows(limit)], |row| unsigned(row, 0))?.unwrap_or(0))
-    }
-
-    fn any_pending(&self) -> Result<bool> {
-        let sql = "SELECT 1 FROM client_ops WHERE kind IN ('tx', 'asset') AND pending = 1 LIMIT 1";
-        Ok(self.one(sql, [], |_| Ok(()))?.is_some())
     }
 
     fn meta(&self, key: &str) -> Result<Option<String>> {
@@ -272,114 +218,6 @@ impl Storage for Sqlite {
         self.delete_blobs(doc, u32::MAX)?;
         self.run("DELETE FROM stamps WHERE doc = ?", [doc])?;
         self.run("DELETE FROM search_texts WHERE doc = ?", [doc]).map(drop)
-    }
-
-    fn push_op(&self, op: &OpRow) -> Result<u64> {
-        let sql = "INSERT INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, generation, label, outcome,
-                                           forward, inverse, inferred) VALUES ('tx', ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
-        let values = params![
-            op.created_at as i64,
-            op.tx_id.as_str(),
-            op.local_tx as i64,
-            op.receipt.changed,
-            op.doc.as_str(),
-            op.generation,
-            op.label,
-            cbor::encode(&Ok::<_, Error>(op.receipt))?,
-            cbor::encode(op.forward)?,
-            cbor::encode(op.inverse)?,
-            op.inferred,
-        ];
-        self.insert(sql, values)
-    }
-
-    fn push_outcome(
-        &self,
-        doc: &DocName,
-        tx_id: &TxId,
-        created_at: u64,
-        outcome: &Result<Receipt>,
-    ) -> Result<()> {
-        let sql =
-            "INSERT OR IGNORE INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, outcome)
-                   VALUES ('tx', ?, ?, 0, 0, ?, ?)";
-        self.run(sql, params![created_at as i64, tx_id.as_str(), doc.as_str(), cbor::encode(outcome)?])
-            .map(drop)
-    }
-
-    fn outcome(&self, tx_id: &TxId) -> Result<Option<(DocName, Result<Receipt>)>> {
-        let sql = "SELECT doc, outcome FROM client_ops WHERE tx_id = ?";
-        self.one(sql, [tx_id.as_str()], |row| Ok((parsed(row, 0)?, record(row, 1)?)))
-    }
-
-    fn set_receipt(&self, tx_id: &TxId, receipt: &Receipt) -> Result<()> {
-        let sql = "UPDATE client_ops SET outcome = ? WHERE tx_id = ?";
-        self.run(sql, params![cbor::encode(&Ok::<_, Error>(receipt))?, tx_id.as_str()]).map(drop)
-    }
-
-    fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool> {
-        let sql = "UPDATE client_ops SET pending = 0 WHERE kind = 'tx' AND pending = 1 AND local_tx <= ?
-                   AND doc NOT IN (SELECT value FROM json_each(?))";
-        Ok(self.run(sql, params![tx as i64, serde_json::to_string(refused).map_err(Error::internal)?])? > 0)
-    }
-
-    fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>> {
-        let sql = "SELECT id, kind, doc, tx_id, created_at, label, pending, failed, reason FROM client_ops
-                   WHERE id > ? AND (pending OR failed) ORDER BY id LIMIT ?";
-        self.all(sql, [after as i64, rows(limit)], |row| {
-            Ok(QueuedOp {
-                id: unsigned(row, 0)?,
-                kind: row.get(1)?,
-                doc: parsed(row, 2)?,
-                tx_id: parsed(row, 3)?,
-                created_at: unsigned(row, 4)? >> 16,
-                label: row.get(5)?,
-                pending: row.get(6)?,
-                failed: row.get(7)?,
-                reason: row.get(8)?,
-            })
-        })
-    }
-
-    fn queue_counts(&self) -> Result<(u64, u64)> {
-        let sql = "SELECT (SELECT count(*) FROM client_ops WHERE kind IN ('tx', 'asset') AND pending = 1),
-                          (SELECT count(*) FROM client_ops WHERE failed)";
-        Ok(self.one(sql, [], |row| Ok((unsigned(row, 0)?, unsigned(row, 1)?)))?.unwrap_or_default())
-    }
-
-    fn ops_of(&self, doc: &DocName, generation: u32) -> Result<Vec<(u64, Vec<Span>)>> {
-        let sql = "SELECT id, forward FROM client_ops WHERE doc = ? AND generation = ? AND NOT failed";
-        self.all(sql, params![doc.as_str(), generation], |row| Ok((unsigned(row, 0)?, record(row, 1)?)))
-    }
-
-    fn fail_op(&self, op: u64, reason: &str, set_aside: u64) -> Result<()> {
-        let sql = "UPDATE client_ops SET pending = 0, failed = 1, reason = ?, set_aside = ? WHERE id = ?";
-        self.run(sql, params![reason, set_aside as i64, op as i64]).map(drop)
-    }
-
-    fn set_aside(&self, doc: &DocName, state: &DocState, format: BlobFormat, bytes: &[u8]) -> Result<u64> {
-        self.insert(
-            "INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?)",
-            params![doc.as_str(), cbor::encode(state)?, format as u8, bytes],
-        )
-    }
-
-    fn list_set_aside(&self, op: Option<u64>) -> Result<Vec<(u64, DocName)>> {
-        let sql = "SELECT id, doc FROM set_aside
-                   WHERE ?1 IS NULL OR id = (SELECT set_aside FROM client_ops WHERE id = ?1) ORDER BY id";
-        self.all(sql, [op.map(|op| op as i64)], |row| Ok((unsigned(row, 0)?, parsed(row, 1)?)))
-    }
-
-    fn read_set_aside(&self, id: u64) -> Result<(Blob, DocState)> {
-        let read = |row: &Row| Ok((blob(row)?, record(row, 2)?));
-        self.one("SELECT format, bytes, state FROM set_aside WHERE id = ?", [id as i64], read)?
-            .ok_or_else(|| Error::damaged_store("what was set aside is missing"))
-    }
-
-    fn drop_set_aside(&self, id: u64) -> Result<u64> {
-        self.run("DELETE FROM set_aside WHERE id = ?", [id as i64])?;
-        let sql = "UPDATE client_ops SET failed = 0, reason = NULL, set_aside = NULL WHERE failed AND set_aside = ?";
-        Ok(self.run(sql, [id as i64])? as u64)
     }
 
     fn put_waiting(

@@ -1,6 +1,7 @@
 package parrotlet
 
 import kotlinx.coroutines.flow.Flow
+import java.time.Instant
 
 /**
  * A named Loro document. A write returns once it is on disk. Text positions count UTF-16 units, as `String` does.
@@ -18,17 +19,20 @@ public class Document internal constructor(private val raw: RawDocument) {
      *
      * @param base the version in which positions are counted.
      * @param txId makes a retry harmless.
+     * @param label names it in the history.
+     * @param group edits in a row with the same one are undone as one step.
      */
     public suspend fun edit(
         base: String? = null,
         txId: String? = null,
         label: String? = null,
+        group: String? = null,
         build: Transaction.() -> Unit,
-    ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label).await { result() }
+    ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label, group).await { result() }
 
     /** Makes the smallest edit that gives the root text this content. */
-    public suspend fun setText(text: String, base: String? = null, txId: String? = null): Receipt =
-        edit(base, txId) { setText("text", text) }
+    public suspend fun setText(text: String, base: String? = null, txId: String? = null, label: String? = null, group: String? = null): Receipt =
+        edit(base, txId, label, group) { setText("text", text) }
 
     /** The text at [path]. By default the root text, which is empty if there is none. */
     public suspend fun text(path: PathLike? = null): String = raw.text(path?.let(::segments)).await { result() }
@@ -52,8 +56,8 @@ public class Document internal constructor(private val raw: RawDocument) {
     public suspend fun locate(cursor: String): Location? = raw.locate(cursor).await { result() }
 
     /** Merges an update or a snapshot from your own `LoroDoc`. They may come in any order, and twice. */
-    public suspend fun importLoro(blob: ByteArray, searchText: String? = null): Receipt =
-        raw.importLoro(blob, searchText).await { result() }
+    public suspend fun importLoro(blob: ByteArray, searchText: String? = null, label: String? = null, group: String? = null): Receipt =
+        raw.importLoro(blob, searchText, label, group).await { result() }
 
     /** A snapshot, or the updates that are newer than the encoded Loro version vector [since]. */
     public suspend fun exportLoro(since: ByteArray? = null): ByteArray = raw.exportLoro(since).await { result() }
@@ -71,6 +75,33 @@ public class Document internal constructor(private val raw: RawDocument) {
 
     /** Erases its content and history on every device, for good. */
     public suspend fun purge(): Receipt = raw.purge().await { result() }
+
+    /** Takes back this device's last step, or the transaction [txId]. What others wrote since stays. */
+    public suspend fun undo(txId: String? = null): Receipt = raw.undo(txId).await { result() }
+
+    public suspend fun redo(): Receipt = raw.redo().await { result() }
+
+    /** The next steps that can be undone and redone, with their labels. */
+    public suspend fun undoStack(limit: Int = 1): UndoStack = raw.undoStack(limit.toLong()).await { result() }
+
+    /** Like [Space.log], for this document. */
+    public suspend fun log(since: Instant? = null, device: String? = null, after: String? = null, limit: Int = 100): List<LogEntry> =
+        raw.log(since, device, after, limit.toLong()).await { result() }
+
+    /** The version at a time, to give to [at]. */
+    public suspend fun versionAt(time: Instant): String = raw.versionAt(time).await { result() }
+
+    /** What differs from the version [since] to this handle's. */
+    public suspend fun diff(since: String): List<Difference> = raw.diff(since).await { result() }
+
+    /** Makes the content what it was at [version], as a new edit. */
+    public suspend fun revert(version: String): Receipt = raw.revert(version).await { result() }
+
+    /** Creates the document [name] with this one's history. */
+    public suspend fun fork(name: String): Receipt = raw.fork(name).await { result() }
+
+    /** Brings in the edits of the fork [name]. */
+    public suspend fun merge(name: String): Receipt = raw.merge(name).await { result() }
 
     /** Like [Space.watch], for this document, which need not exist yet. */
     public fun watch(present: Boolean = false, updates: Boolean = false, backlog: Int = 1000): Flow<Event> =

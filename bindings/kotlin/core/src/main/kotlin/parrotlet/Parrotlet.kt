@@ -25,6 +25,7 @@ public object Parrotlet {
      * @param localSocket whether other processes can attach. They can by default, except on Android.
      * @param cacheIdle how long an unused document stays in memory. Zero keeps it.
      * @param redial the time between dials of an absent member: 2 s by default. A longer one spares the battery.
+     * @param undoDepth how many steps of each document can be undone: 1,000 by default.
      */
     public suspend fun open(
         dir: File,
@@ -42,6 +43,7 @@ public object Parrotlet {
         cacheBytes: Long? = null,
         cacheIdle: Duration? = null,
         redial: Duration? = null,
+        undoDepth: Int? = null,
     ): Node {
         val options = RawOptions(
             dir = dir.path,
@@ -60,6 +62,7 @@ public object Parrotlet {
             cacheBytes = cacheBytes,
             cacheIdle = cacheIdle?.inSeconds,
             redial = redial?.inSeconds,
+            undoDepth = undoDepth?.toLong(),
         )
         // The first call loads the native library, which reads the disk.
         return withContext(Dispatchers.IO) { Node(openRawNode(options).await { result() }) }

@@ -2,6 +2,7 @@ package parrotlet
 
 import kotlinx.coroutines.flow.Flow
 import java.io.File
+import java.time.Instant
 import kotlin.time.Duration
 import kotlin.time.Duration.Companion.minutes
 import kotlin.time.Duration.Companion.seconds
@@ -36,6 +37,20 @@ public class Space internal constructor(private val raw: RawSpace) {
         updates: Boolean = false,
         backlog: Int = 1000,
     ): Flow<Event> = events { raw.watch(prefix, present, updates, backlog.toLong()) }
+
+    /** Who changed what and when, newest first. [after] is the `place` of the last entry of the page before. */
+    public suspend fun log(since: Instant? = null, device: String? = null, after: String? = null, limit: Int = 100): List<LogEntry> =
+        raw.log(since, device, after, limit.toLong()).await { result() }
+
+    /** The last entry of each device in the log. */
+    public suspend fun latest(): List<LogEntry> = raw.latest().await { result() }
+
+    /** The documents that hold all the words, the best first. With [pages], `page/block` documents count as one. */
+    public suspend fun search(query: String, prefix: String = "", limit: Int = 50, pages: Boolean = false): List<Hit> =
+        raw.search(query, prefix, limit.toLong(), pages).await { result() }
+
+    /** Drops the search index. The next search makes it again. */
+    public suspend fun clearIndex(): Unit = raw.clearIndex().await { result() }
 
     public suspend fun syncState(): SyncState = raw.syncState().await { result() }
 
@@ -94,5 +109,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     public suspend fun importFolder(folder: File, encoding: String? = null): ImportReport =
         raw.importFolder(folder.path, encoding).await { result() }
 
-    public suspend fun exportFolder(folder: File): ExportReport = raw.exportFolder(folder.path).await { result() }
+    /** Writes a file for each document, as it is or as it was [at] a time. */
+    public suspend fun exportFolder(folder: File, at: Instant? = null): ExportReport =
+        raw.exportFolder(folder.path, at).await { result() }
 }
