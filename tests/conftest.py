@@ -1,6 +1,7 @@
 import gzip
 import json
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,31 @@ def device(tmp_path):
     yield make
     for each in made:
         each.end()
+
+
+@pytest.fixture
+def small_disk(device, unavailable):
+    """Makes a device whose folder is a file system of 8 MiB, which only its own commands see."""
+    holders = []
+
+    def make(name):
+        made, is_root = device(name), os.geteuid() == 0
+        script = 'text=$(cat "$0/config.toml"); mount -t tmpfs -o size=8m,mode=700 none "$0"; echo "$text" >"$0/config.toml"'
+        unshare = ["unshare", "--mount", *([] if is_root else ["--map-root-user"])]
+        command = [*unshare, "sh", "-ec", script + "; echo ready; exec cat", made.dir]
+        holders.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+        if holders[-1].stdout.readline() != b"ready\n":
+            unavailable("cannot mount a small file system")
+        user = [] if is_root else ["--user", "--preserve-credentials"]
+        made.host = ["nsenter", "--target", str(holders[-1].pid), *user, "--mount"]
+        made.resize = lambda size: subprocess.run(
+            [*made.host, "mount", "-o", f"remount,size={size}", made.dir], check=True
+        )
+        return made
+
+    yield make
+    for holder in holders:
+        holder.communicate()
 
 
 @pytest.fixture

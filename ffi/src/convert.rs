@@ -60,7 +60,7 @@ out! {
     u64 => i64: |number| number.try_into().unwrap_or(i64::MAX);
     u64 => SystemTime: |milliseconds| SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds);
     String => String: |text| text;
-    SocketAddr, parrotlet::Code, parrotlet::Cursor, parrotlet::DeviceId, parrotlet::DeviceName, parrotlet::DocName,
+    SocketAddr, parrotlet::AssetName, parrotlet::Code, parrotlet::Cursor, parrotlet::DeviceId, parrotlet::DeviceName, parrotlet::DocName,
     parrotlet::Hash, parrotlet::SpaceId, parrotlet::SpaceName, parrotlet::TxId, parrotlet::Version
         => String: |value| value.to_string();
 }

@@ -47,6 +47,10 @@ errors! {
     NothingToUndo { doc: String }
     NothingToRedo { doc: String }
     UndoConflict { doc: String, tx_id: String }
+    NoSuchAsset { asset: String }
+    NotHere { asset: String }
+    DamagedAsset { asset: String }
+    OnlyCopy { asset: String }
     EmptyBlob {}
     DamagedBlob { detail: String }
     DamagedVector { detail: String }

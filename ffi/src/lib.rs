@@ -6,6 +6,7 @@
 //! can deadlock a node, and nothing enters a Python that is shutting down. Every export can fail,
 //! since Swift turns a panic in one that cannot into a crash.
 
+mod asset;
 mod convert;
 mod document;
 mod edit;
@@ -15,6 +16,7 @@ mod history;
 mod log;
 mod node;
 mod pending;
+mod presence;
 mod records;
 mod space;
 mod value;

@@ -32,6 +32,7 @@ pub struct RawOptions {
     /// 0 keeps idle documents.
     pub cache_idle: Option<f64>,
     pub redial: Option<f64>,
+    pub assets_on_demand: Option<bool>,
     pub undo_depth: Option<i64>,
 }
 
@@ -54,6 +55,7 @@ impl RawOptions {
             Options::new(self.dir).text_unit(unit).online(self.online).read_only(self.read_only);
         options = parse_all(self.peers)?.into_iter().fold(options, Options::peer);
         options = self.interfaces.into_iter().fold(options, Options::interface);
+        options = self.assets_on_demand.into_iter().fold(options, Options::assets_on_demand);
         options = self.mdns.into_iter().fold(options, Options::mdns);
         options = self.local_socket.into_iter().fold(options, Options::local_socket);
         options = self.witness_dir.into_iter().fold(options, Options::witness_dir);

@@ -17,7 +17,8 @@ use std::{
 use parrotlet::Error;
 
 use crate::{
-    convert::Out, error::Result, history::*, log::LogRecord, node::RawNode, records::*, watch::RawWatch,
+    asset::AssetInfo, convert::Out, error::Result, history::*, log::LogRecord, node::RawNode,
+    presence::Presence, records::*, watch::RawWatch,
 };
 
 type Work<T> = Pin<Box<dyn Future<Output = parrotlet::Result<T>> + Send>>;
@@ -168,6 +169,8 @@ macro_rules! pending {
 
 pending! {
     PendingAdvertisement: Advertisement,
+    PendingAssetInfo: AssetInfo,
+    PendingAssets: Vec<AssetInfo>,
     PendingBytes: Vec<u8>,
     PendingCount: i64,
     PendingDevice: Device,
@@ -187,6 +190,8 @@ pending! {
     PendingNode: Arc<RawNode>,
     PendingNothing: (),
     PendingOptionalString: Option<String>,
+    PendingPresences: Vec<Presence>,
+    PendingProgress: SyncProgress,
     PendingQueue: Vec<QueuedOp>,
     PendingReading: Reading,
     PendingReceipt: Receipt,

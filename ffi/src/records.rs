@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, time::SystemTime};
 
-use parrotlet::{Presence, Role};
+use parrotlet::{Existence, Role};
 
 use crate::{
     convert::{Out, records},
@@ -21,7 +21,7 @@ pub enum Role {
 
 /// Whether a name stands for a document.
 #[uniffi::remote(Enum)]
-pub enum Presence {
+pub enum Existence {
     Absent,
     Live,
     Deleted,
@@ -33,8 +33,8 @@ impl Out<Role> for Role {
     }
 }
 
-impl Out<Presence> for Presence {
-    fn out(self) -> Presence {
+impl Out<Existence> for Existence {
+    fn out(self) -> Existence {
         self
     }
 }
@@ -92,7 +92,7 @@ records! {
         deleted: bool,
     }
     DocStats = DocStats {
-        presence: Presence,
+        existence: Existence,
         version: String,
         updates: i64,
         /// The updates that are not compacted.
@@ -107,6 +107,9 @@ records! {
     SpaceStats = SpaceStats {
         documents: i64,
         deleted: i64,
+        assets: i64,
+        /// Contents of assets that should be on this device, and are not yet.
+        missing: i64,
         updates: i64,
         bytes: i64,
         changed_at: Option<SystemTime>,
@@ -231,12 +234,13 @@ records! {
 
     ImportReport = ImportReport {
         imported: i64,
+        assets: i64,
         unchanged: i64,
         skipped: Skipped,
         failed: Vec<FileProblem>,
     }
     Skipped = Skipped {
-        binary: i64,
+
         hidden_folders: i64,
         litter: i64,
         symlinks: i64,
@@ -244,6 +248,7 @@ records! {
     }
     ExportReport = ExportReport {
         exported: i64,
+        assets: i64,
         without_text: i64,
         renamed: Vec<Renamed>,
         failed: Vec<FileProblem>,

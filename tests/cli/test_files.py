@@ -63,8 +63,9 @@ def test_damaged_text_is_refused_not_garbled(a):
 
 def test_what_is_no_note_is_skipped_and_counted_and_a_bad_file_stops_no_other(a, tmp_path):
     kept = {"empty": b"", ".hidden": b"1", "sub/..md": b"2", unicodedata.normalize("NFD", "é/한"): b"3"}
+    kept["photo.png"] = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
     litter = {".git/config": b"x", ".DS_Store": b"x", "sub/Thumbs.db": b"x", "sub/._note": b"x"}
-    folder = write_tree(tmp_path / "in", kept | litter | {"photo.png": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"})
+    folder = write_tree(tmp_path / "in", kept | litter)
     write_tree(folder, {os.fsdecode(b"bad\xff"): b"x", "/".join(["d" * 250] * 5): b"x"})
     (folder / "link").symlink_to(folder / "empty")
     (folder / "loop").symlink_to(folder)
@@ -74,7 +75,7 @@ def test_what_is_no_note_is_skipped_and_counted_and_a_bad_file_stops_no_other(a,
         done.returncode == 1 and b"name is not UTF-8" in done.stderr and b"the limit is 1024" in done.stderr
     )
     assert done.stdout.decode() == (
-        "Imported 4 documents; 0 unchanged. Skipped 1 binary file, 1 hidden folder, 3 file manager's files, "
+        "Imported 4 documents and 1 asset; 0 unchanged. Skipped 1 hidden folder, 3 file manager's files, "
         "2 symbolic links, 1 special file.\n"
     )
     a("export", tmp_path / "out")

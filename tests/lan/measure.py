@@ -78,7 +78,8 @@ def many_spaces(args):
 def main():
     parser = argparse.ArgumentParser(prog="tests/bench/run lan", description=__doc__)
     parser.add_argument("--scratch", required=True, help=argparse.SUPPRESS)
-    parser.add_argument("--outage", type=float, default=130, help="how many seconds each outage lasts")
+    # The path returns just after a dial, which is the worst moment.
+    parser.add_argument("--outage", type=float, default=130.3, help="how many seconds each outage lasts")
     parser.add_argument("--idle", type=float, default=120, help="how many seconds to watch idle devices")
     parser.add_argument("--spaces", type=int, default=1000)
     args = parser.parse_args()

@@ -45,7 +45,7 @@ fn a_failed_commit_leaves_memory_as_the_disk_is() {
     device.sql().execute_batch("DROP TRIGGER fail").unwrap();
     device.edit("a", |tx| tx.splice("text", 4, 0, "!"));
     device.crash();
-    assert_eq!((device.text("a").as_str(), device.names(Presence::Live).len()), ("kept!", 1));
+    assert_eq!((device.text("a").as_str(), device.names(Existence::Live).len()), ("kept!", 1));
 }
 
 #[test]

@@ -89,7 +89,7 @@ fn an_update_that_comes_early_waits_through_a_restart_and_compaction() {
     let (mut device, editor) = (Device::new(0), host(7));
     let updates = ["a", "b", "c", "d", "e"].map(|text| typed(&editor, text));
     let early = device.import("d", &updates[4]).unwrap();
-    assert_eq!((early.waiting, early.changed, device.names(Presence::Live).len()), (true, false, 0));
+    assert_eq!((early.waiting, early.changed, device.names(Existence::Live).len()), (true, false, 0));
     for index in [4, 3, 0, 1] {
         device.import("d", &updates[index]).unwrap();
     }
@@ -218,7 +218,7 @@ fn a_blob_that_aborted_the_process_is_quarantined_and_one_that_a_kill_hit_is_not
     die(&mut world[1], true);
     world[1].crash();
     world.meet(0, 1);
-    assert_eq!((world[1].names(Presence::Live), world[0].stats().pending), (vec!["good".to_owned()], 1));
+    assert_eq!((world[1].names(Existence::Live), world[0].stats().pending), (vec!["good".to_owned()], 1));
     world[1].replica().retry(None).unwrap();
     world[1].commit().unwrap();
     world.meet(0, 1);

@@ -24,7 +24,7 @@ fn a_deletion_syncs_a_device_that_was_away_revives_nothing_and_restore_undoes_it
     world.meet(2, 1);
     world.meet(2, 0);
     world.assert_in_sync();
-    assert_eq!(world[2].names(Presence::Deleted), ["d"]);
+    assert_eq!(world[2].names(Existence::Deleted), ["d"]);
     assert!(matches!(world[2].read("d", ""), Err(Error::Deleted { .. })));
     assert!(!world[2].act("d", Action::Delete).unwrap().changed);
     world[2].act("d", Action::Restore).unwrap();
@@ -55,7 +55,7 @@ fn deletions_that_together_saw_everything_stand_and_a_write_that_changes_nothing
         device.act("d", Action::Delete).unwrap();
     }
     world.meet(0, 1);
-    assert_eq!(world[0].names(Presence::Deleted), ["d"]);
+    assert_eq!(world[0].names(Existence::Deleted), ["d"]);
     assert!(world[0].put("d", "xxtext").changed);
     world.meet(0, 1);
     assert_eq!(world[1].text("d"), "xxtext");
@@ -124,7 +124,7 @@ fn an_edit_that_a_purge_had_not_seen_is_set_aside_by_its_author_and_can_be_retri
         matches!(&failed[..], [op] if op.failed && !op.pending && op.reason.as_ref().unwrap().contains("purged")),
         "{failed:?}"
     );
-    assert_eq!((world[2].stats().failed, world[1].names(Presence::Live).len()), (0, 0));
+    assert_eq!((world[2].stats().failed, world[1].names(Existence::Live).len()), (0, 0));
     let exported =
         loro::LoroDoc::from_snapshot(&world[1].reader().export_failed(failed[0].id).unwrap()).unwrap();
     assert_eq!(exported.get_text("text").to_string(), "unseen seen text");
@@ -165,7 +165,7 @@ fn listing_is_by_prefix_in_pages_and_takes_the_prefix_literally() {
     let mut device = Device::new(0);
     ["a/1", "a/2", "a/😀", "a0", "A/3", "a%", "b"].into_iter().for_each(|doc| drop(device.put(doc, "x")));
     let list = |prefix, after: Option<&str>, limit| {
-        let page = device.reader().list(prefix, after.map(name).as_ref(), Presence::Live, limit).unwrap();
+        let page = device.reader().list(prefix, after.map(name).as_ref(), Existence::Live, limit).unwrap();
         page.iter().map(DocName::as_str).collect::<Vec<_>>().join(" ")
     };
     assert_eq!(
@@ -239,13 +239,13 @@ fn an_unseen_write_of_the_very_same_first_text_outlives_a_deletion_and_is_set_as
     world.meet(0, 1);
     world.assert_in_sync();
     assert_eq!(
-        (world[0].names(Presence::Live), world[0].text("rm").as_str()),
+        (world[0].names(Existence::Live), world[0].text("rm").as_str()),
         (vec!["empty".to_owned(), "rm".to_owned()], "milk")
     );
     assert_eq!((world[0].stats().failed, world[1].stats().failed), (0, 1));
     world[0].act("rm", Action::Delete).unwrap();
     world.meet(0, 1);
-    assert_eq!(world[1].names(Presence::Deleted), ["rm"]);
+    assert_eq!(world[1].names(Existence::Deleted), ["rm"]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Tests that cross crates, in one binary so that they link once.
 
 mod api;
+mod assets;
 mod base;
 mod convergence;
 mod data;
@@ -13,6 +14,7 @@ mod members;
 mod mesh;
 mod nodes;
 mod phones;
+mod presence;
 mod protocol;
 mod random_edits;
 mod search;

@@ -200,7 +200,7 @@ fn a_writer_demoted_while_away_ends_in_sync_and_can_retry_once_it_is_a_writer_ag
     world.run_until_quiet();
     world.assert_in_sync();
     assert_eq!([world[0].text("shared"), world[0].text("new")], ["newer base, unsent", "unsent"]);
-    assert_eq!(world[0].names(Presence::Deleted), ["doomed"]);
+    assert_eq!(world[0].names(Existence::Deleted), ["doomed"]);
 }
 
 #[test]
@@ -244,7 +244,7 @@ fn a_revoked_device_is_cut_off_on_open_links_is_told_why_and_keeps_what_it_had()
     );
     assert!(world[2].replica().members().unwrap().iter().all(|member| member.name.as_str() != "secret name"));
     assert_eq!(
-        [world[1].names(Presence::Live), world[2].names(Presence::Live)],
+        [world[1].names(Existence::Live), world[2].names(Existence::Live)],
         [["new", "old"], ["old", "unsent"]]
     );
     let refused = world[2].try_edit("old", |tx| tx.set_text("text", "no")).unwrap_err();
@@ -274,7 +274,14 @@ fn a_revoked_device_that_does_not_care_gets_nothing_and_plants_nothing() {
         let link = world.connect(0, intruder);
         for message in [
             Message::Members { entries: entries.clone() },
-            Message::Update(Update { tx: 1, since: None, root, members, docs: vec![delta.clone()] }),
+            Message::Update(Update {
+                tx: 1,
+                since: None,
+                root,
+                members,
+                docs: vec![delta.clone()],
+                ..Update::default()
+            }),
             Message::Fetch { prefix: Prefix::ROOT },
             Message::Want { docs: vec![(name("secret"), DocState::default())] },
             Message::Batch(Batch { docs: vec![delta.clone()], ..Batch::default() }),
@@ -289,7 +296,7 @@ fn a_revoked_device_that_does_not_care_gets_nothing_and_plants_nothing() {
             assert!(matches!(answers[..], [Message::Removed { .. } | Message::Unknown {}]), "{answers:?}");
         }
     }
-    assert_eq!(world[0].names(Presence::Live), ["secret"]);
+    assert_eq!(world[0].names(Existence::Live), ["secret"]);
     assert_eq!(world[0].replica().members().unwrap().digest(), members);
 }
 

@@ -134,7 +134,7 @@ fn pending_clears_when_a_writer_has_stored_the_edit_and_not_when_a_reader_has() 
     world.meet(0, 1);
     assert_eq!((world[1].text("a").as_str(), world[0].stats().pending), ("text", 1));
     world.meet(1, 2);
-    assert_eq!(world[2].names(Presence::Live), [""; 0], "a reader passes nothing on");
+    assert_eq!(world[2].names(Existence::Live), [""; 0], "a reader passes nothing on");
     world.meet(0, 2);
     assert_eq!(world[0].stats().pending, 0);
     assert!(matches!(world[1].try_edit("a", |tx| tx.set_text("text", "no")), Err(Error::NotWriter { .. })));
@@ -153,7 +153,7 @@ fn documents_that_a_reader_sends_anyway_are_ignored() {
         _ => vec![bytes],
     }));
     world.meet(0, 1);
-    assert_eq!(world[0].names(Presence::Live), [""; 0]);
+    assert_eq!(world[0].names(Existence::Live), [""; 0]);
 }
 
 #[test]
@@ -185,13 +185,20 @@ fn a_stranger_that_knows_the_spaces_id_gets_nothing_whatever_it_asks() {
     let (members, root) = (world[0].replica().members().unwrap().digest(), world[1].replica().root());
     let own_log = world[1].replica().members().unwrap().entries();
     for message in [
-        Message::Update(Update { tx: 1, since: None, root, members, docs: vec![delta.clone()] }),
+        Message::Update(Update {
+            tx: 1,
+            since: None,
+            root,
+            members,
+            docs: vec![delta.clone()],
+            ..Update::default()
+        }),
         Message::Members { entries: own_log },
         Message::List { prefix: Prefix::ROOT },
         Message::Fetch { prefix: Prefix::ROOT },
         Message::Want { docs: vec![(name("secret"), DocState::default())] },
         Message::Batch(Batch { docs: vec![delta], ..Batch::default() }),
-        Message::Ack(Ack { held: 1, refused: Vec::new() }),
+        Message::Ack(Ack { held: 1, ..Ack::default() }),
         Message::Probe { id: 1 },
     ] {
         let (hub, replica) = world[0].both();
@@ -202,7 +209,7 @@ fn a_stranger_that_knows_the_spaces_id_gets_nothing_whatever_it_asks() {
             std::iter::from_fn(|| hub.poll_transmit(replica, link, Duration::ZERO).unwrap()).collect();
         assert!(matches!(answers[..], [Message::Unknown {}]), "{answers:?}");
     }
-    assert_eq!((world[0].names(Presence::Live), world[0].stats().pending), (vec!["secret".to_owned()], 1));
+    assert_eq!((world[0].names(Existence::Live), world[0].stats().pending), (vec!["secret".to_owned()], 1));
 }
 
 #[test]
@@ -287,7 +294,7 @@ fn one_bad_document_stops_only_itself_stays_pending_and_fails_the_wait() {
     };
     verdict(&mut world);
     world.run_until_quiet();
-    assert_eq!(world[1].names(Presence::Live), ["note-0", "note-2"]);
+    assert_eq!(world[1].names(Existence::Live), ["note-0", "note-2"]);
     assert_eq!(
         world[0].reader().queue(0, 10).unwrap().iter().map(|op| op.doc.as_str()).collect::<Vec<_>>(),
         ["note-1"]
@@ -320,7 +327,7 @@ fn a_wait_counts_only_a_fresh_answer() {
 
 #[test]
 fn a_member_that_breaks_the_protocol_loses_its_link_and_clears_nothing() {
-    let ack = || vec![Message::Ack(Ack { held: 99, refused: Vec::new() })];
+    let ack = || vec![Message::Ack(Ack { held: 99, ..Ack::default() })];
     for messages in [
         ack(),
         vec![Message::Branch { children: Vec::new() }],

@@ -149,7 +149,8 @@ fn hits_on_the_real_notes_are_those_of_a_plain_scan() {
         rows.iter().map(|row| (row["name"].as_str().unwrap(), row["text"].as_str().unwrap())).collect();
     let device = holding(notes.iter().copied());
     let lowered: Vec<_> = notes.iter().map(|(name, text)| (name, text.to_lowercase())).collect();
-    let scan = |holds: &dyn Fn(&str) -> bool| -> BTreeSet<_> {
+    type Holds<'a> = &'a dyn Fn(&str) -> bool;
+    let scan = |holds: Holds| -> BTreeSet<_> {
         lowered.iter().filter(|note| holds(&note.1)).map(|note| note.0.to_string()).collect()
     };
     let words = |text: &str| {
@@ -161,7 +162,7 @@ fn hits_on_the_real_notes_are_those_of_a_plain_scan() {
                 .join(" ")
         )
     };
-    let cases: [(&str, &dyn Fn(&str) -> bool); 9] = [
+    let cases: [(&str, Holds); 9] = [
         ("Docker", &|text| words(text).contains(" docker ")),
         ("git branch", &|text| [" git ", " branch "].iter().all(|word| words(text).contains(word))),
         ("\"current directory\"", &|text| words(text).contains(" current directory ")),

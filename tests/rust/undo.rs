@@ -231,14 +231,14 @@ fn deleting_and_restoring_are_steps_and_a_purge_ends_them_all() {
     let mut device = Device::new(0);
     device.put("d", "text");
     device.act("d", Action::Delete).unwrap();
-    for (action, presence) in [
-        (UNDO, Presence::Live),
-        (Action::Redo, Presence::Deleted),
-        (Action::Restore, Presence::Live),
-        (UNDO, Presence::Deleted),
+    for (action, existence) in [
+        (UNDO, Existence::Live),
+        (Action::Redo, Existence::Deleted),
+        (Action::Restore, Existence::Live),
+        (UNDO, Existence::Deleted),
     ] {
         device.act("d", action).unwrap();
-        assert_eq!(device.doc_stats("d").presence, presence);
+        assert_eq!(device.doc_stats("d").existence, existence);
     }
     device.act("d", Action::Purge).unwrap();
     device.put("d", "new");

@@ -15,6 +15,7 @@ use parrotlet_replica::{storage::Sqlite, *};
 use parrotlet_sync::{
     Hub, LinkId, Message,
     frame::{Decoder, Encoder},
+    transfer,
 };
 use tempfile::TempDir;
 
@@ -89,6 +90,7 @@ pub struct Device {
     pub env: Arc<Seeded>,
     pub limits: CacheLimits,
     pub unit: TextUnit,
+    pub on_demand: bool,
     pub label: Option<String>,
     pub group: Option<String>,
     pub notes: Arc<Mutex<Notes>>,
@@ -118,6 +120,7 @@ impl Device {
             env,
             limits,
             unit,
+            on_demand: false,
             label: None,
             group: None,
             notes,
@@ -137,13 +140,39 @@ impl Device {
         self.folder.path().join("space.db")
     }
 
+    pub fn assets(&self) -> PathBuf {
+        self.folder.path().join("assets")
+    }
+
+    /// With no `content`, it removes the asset.
+    pub fn write_asset(&mut self, name: &str, content: Option<&[u8]>) -> Result<bool> {
+        let mut staging = Staging::new(&self.assets(), &*self.env)?;
+        std::io::Write::write_all(&mut staging, content.unwrap_or_default()).unwrap();
+        let (arrival, tx_id) = (staging.finish()?, TxId::generate(&*self.env));
+        let changed = self.replica().write_asset(&name.parse()?, content.and(Some(&arrival)), &tx_id);
+        self.commit().and(changed)
+    }
+
+    pub fn asset(&self, name: &str) -> Result<Vec<u8>> {
+        let content = Content::open(&self.assets(), self.reader().locate_asset(&name.parse()?)?)?;
+        let piece = |index| {
+            let mut piece = Vec::new();
+            content
+                .read_piece(index, &mut piece)
+                .then_some(piece)
+                .ok_or(Error::DamagedAsset { asset: name.into() })
+        };
+        Ok((0..content.outline.pieces()).map(piece).collect::<Result<Vec<_>>>()?.concat())
+    }
+
     /// A connection of the test's own.
     pub fn sql(&self) -> rusqlite::Connection {
         rusqlite::Connection::open(self.file()).unwrap()
     }
 
     pub fn open(&mut self) -> Result<()> {
-        let reader = Arc::new(Reader::new(Sqlite::connector(self.file()), self.env.clone(), self.limits));
+        let reader = Reader::new(Sqlite::connector(self.file()), self.env.clone(), self.limits);
+        let reader = Arc::new(reader.with_assets(self.assets(), self.on_demand));
         self.replica =
             Some(Replica::open(reader, self.identity.clone(), Box::new(MemoryWitness(self.notes.clone())))?);
         self.hub = Hub::default();
@@ -262,8 +291,8 @@ impl Device {
         self.reader().doc_stats(&name(doc)).unwrap()
     }
 
-    pub fn names(&self, presence: Presence) -> Vec<String> {
-        self.reader().list("", None, presence, usize::MAX).unwrap().iter().map(DocName::to_string).collect()
+    pub fn names(&self, existence: Existence) -> Vec<String> {
+        self.reader().list("", None, existence, usize::MAX).unwrap().iter().map(DocName::to_string).collect()
     }
 
     /// Pairs as the network would, and returns the log for the joiner to adopt.
@@ -289,6 +318,8 @@ impl Device {
 /// Gets an encoded message, and returns those to deliver in its place.
 pub type Tamper = Box<dyn FnMut(usize, Vec<u8>) -> Vec<Vec<u8>>>;
 
+pub type TamperTransfer = Box<dyn FnMut(&mut Vec<u8>)>;
+
 pub struct World {
     pub devices: Vec<Device>,
     links: BTreeMap<LinkId, [usize; 2]>,
@@ -297,6 +328,9 @@ pub struct World {
     pub sent: Vec<(usize, usize, Message)>,
     pub bytes: usize,
     pub tamper: Option<Tamper>,
+    /// Gets the answer to each request for contents.
+    pub tamper_transfer: Option<TamperTransfer>,
+    pub transferred: Vec<usize>,
     /// Why links were closed.
     pub faults: Vec<Error>,
 }
@@ -326,6 +360,8 @@ impl World {
             sent: Vec::new(),
             bytes: 0,
             tamper: None,
+            tamper_transfer: None,
+            transferred: Vec::new(),
             faults: Vec::new(),
         }
     }
@@ -408,10 +444,42 @@ impl World {
         true
     }
 
+    /// Carries out a device's next request for contents, if it has one.
+    pub fn transfer(&mut self, to: usize) -> bool {
+        let now = self[to].env.uptime();
+        let (hub, replica) = self[to].both();
+        let Some((link, missing)) = hub.poll_fetch(replica, now) else { return false };
+        let (space, shelf) = (replica.members().unwrap().space(), replica.reader().shelf().unwrap().unwrap());
+        let (request, from) =
+            (transfer::Request::new(space, &shelf, &missing), self.links[&link].iter().sum::<usize>() - to);
+        let (mut answer, mut damaged, mut arrived) = (Vec::new(), Vec::new(), Vec::new());
+        let pair = [self[from].id(), self[to].id()];
+        let allowed = pair.iter().all(|id| self[from].replica().members().unwrap().get(id).is_some());
+        let _ = transfer::serve(
+            &request,
+            &self[from].reader(),
+            &mut answer,
+            || allowed,
+            |hash, piece| damaged.push((hash, piece)),
+        );
+        damaged.into_iter().for_each(|(hash, piece)| drop(self[from].replica().check_piece(hash, piece)));
+        let _ = self[from].commit();
+        self.tamper_transfer.iter_mut().for_each(|tamper| tamper(&mut answer));
+        self.transferred.push(answer.len());
+        let ended = transfer::receive(&request, &shelf, &mut &answer[..], &mut arrived);
+        let taken = arrived.iter().try_for_each(|arrival| self[to].replica().take_content(arrival));
+        let stored = self[to].commit().and(taken).and(ended);
+        self[to].hub.fetched(
+            stored.err().map(|error| (transfer::Request::stopped_at(&missing, &arrived), error.to_string())),
+        );
+        true
+    }
+
     /// One message in each direction of each link. Returns whether there was any.
     pub fn step(&mut self) -> bool {
         let ends: Vec<_> = self.links.iter().flat_map(|(link, ends)| ends.map(|end| (*link, end))).collect();
-        ends.into_iter().fold(false, |any, (link, end)| self.carry(link, end) | any)
+        let fetched = (0..self.devices.len()).filter(|device| self.transfer(*device)).count() > 0;
+        ends.into_iter().fold(fetched, |any, (link, end)| self.carry(link, end) | any)
     }
 
     pub fn run_until_quiet(&mut self) {
@@ -450,10 +518,10 @@ impl World {
                 "refused: {:?}",
                 refused.flatten().collect::<std::collections::BTreeSet<_>>()
             );
-            assert_eq!(device.names(Presence::Deleted), self[0].names(Presence::Deleted));
-            assert_eq!(device.names(Presence::Live), self[0].names(Presence::Live));
+            assert_eq!(device.names(Existence::Deleted), self[0].names(Existence::Deleted));
+            assert_eq!(device.names(Existence::Live), self[0].names(Existence::Live));
             self[0]
-                .names(Presence::Live)
+                .names(Existence::Live)
                 .iter()
                 .for_each(|doc| assert_eq!(device.json(doc), self[0].json(doc), "{doc}"));
         }

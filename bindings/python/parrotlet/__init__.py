@@ -1,10 +1,12 @@
 """Local-first sync of documents between devices on a LAN, with no server. Start with `open` or `open_async`."""
 
+from ._asset import Asset, AssetWriter
 from ._calls import Async, Blocking
 from ._document import Document
 from ._errors import Error
 from ._ffi import (
     Advertisement,
+    AssetInfo,
     Change,
     ChangeKind,
     Device,
@@ -12,6 +14,7 @@ from ._ffi import (
     DocStats,
     Event,
     EventKind,
+    Existence,
     ExportReport,
     FileProblem,
     Hit,
@@ -56,6 +59,9 @@ from ._transaction import Transaction
 
 __all__ = [
     "Advertisement",
+    "Asset",
+    "AssetInfo",
+    "AssetWriter",
     "Async",
     "Blocking",
     "Change",
@@ -67,6 +73,7 @@ __all__ = [
     "Error",
     "Event",
     "EventKind",
+    "Existence",
     "ExportReport",
     "FileProblem",
     "Hit",

@@ -7,7 +7,7 @@ from typing import Any
 
 from . import _ffi
 from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
-from ._native import Path, aware
+from ._native import Path, aware, lower_value
 from ._streams import Stream, events
 from ._transaction import Transaction
 
@@ -187,6 +187,19 @@ class Document(Handle[Mode]):
     def merge(self, name: str) -> Pending[_ffi.Receipt]:
         """Brings in the edits of the fork `name`."""
         return self._raw.merge(name)
+
+    def set_presence(self, key: str, value: object) -> None:
+        """Shows a value to the connected members, until it is set to `None` or the node closes. It never waits."""
+        self._raw.set_presence(key, lower_value(value))
+
+    @operation
+    def presence(self) -> Pending[list[_ffi.Presence]]:
+        """What the connected members show now."""
+        return self._raw.presences().next()
+
+    def watch_presence(self) -> Stream[list[_ffi.Presence]]:
+        """What they show now, and then whenever it has changed."""
+        return Stream(self._raw.presences().next, self)
 
     def watch(
         self, *, present: bool = False, updates: bool = False, backlog: int = 1000

@@ -61,6 +61,18 @@ class Error(Exception):
         doc: str
         tx_id: str
 
+    class NoSuchAsset(Error):
+        asset: str
+
+    class NotHere(Error):
+        asset: str
+
+    class DamagedAsset(Error):
+        asset: str
+
+    class OnlyCopy(Error):
+        asset: str
+
     class EmptyBlob(Error): ...
 
     class DamagedBlob(Error):

@@ -48,6 +48,8 @@ class Options(TypedDict, total=False):
     """The seconds between dials of an absent member: 2 by default, and no fewer."""
     undo_depth: int
     """How many steps of each document can be undone: 1,000 by default."""
+    assets_on_demand: bool
+    """Fetches an asset's content only when `Asset.fetch` asks for it."""
 
 
 def _start(folder: str | os.PathLike[str], options: Options) -> Pending[_ffi.RawNode]:

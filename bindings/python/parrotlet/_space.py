@@ -9,9 +9,10 @@ from datetime import datetime
 from typing import Literal, TypeAlias
 
 from . import _ffi
+from ._asset import Asset
 from ._calls import Blocking, Handle, Mode, Pending, operation
 from ._document import Document
-from ._native import aware
+from ._native import aware, lower_value
 from ._streams import Stream, events
 
 _ALL = 2**63 - 1
@@ -55,9 +56,32 @@ class Space(Handle[Mode]):
         """The names that start with `prefix`, in order. `limit` and `after` give them in pages."""
         return self._raw.list(prefix, after, _ALL if limit is None else limit, deleted)
 
+    def asset(self, name: str) -> Asset[Mode]:
+        """A handle on an asset, which comes into being when content is added."""
+        return Asset(self._raw.asset(name), self)
+
+    @operation
+    def assets(
+        self, prefix: str = "", *, after: str | None = None, limit: int | None = None
+    ) -> Pending[builtins.list[_ffi.AssetInfo]]:
+        return self._raw.assets(prefix, after, _ALL if limit is None else limit)
+
     @operation
     def stats(self) -> Pending[_ffi.SpaceStats]:
         return self._raw.stats()
+
+    def set_presence(self, key: str, value: object) -> None:
+        """Shows a value to the connected members, until it is set to `None` or the node closes. It never waits."""
+        self._raw.set_presence(key, lower_value(value))
+
+    @operation
+    def presence(self) -> Pending[builtins.list[_ffi.Presence]]:
+        """What the connected members show now."""
+        return self._raw.presences().next()
+
+    def watch_presence(self) -> Stream[builtins.list[_ffi.Presence]]:
+        """What they show now, and then whenever it has changed."""
+        return Stream(self._raw.presences().next, self)
 
     def watch(
         self, prefix: str = "", *, present: bool = False, updates: bool = False, backlog: int = 1000

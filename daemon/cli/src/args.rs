@@ -3,7 +3,7 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use clap::{Parser, Subcommand};
-use parrotlet::{DocName, PeerAddress, Role, SpaceName, TextEncoding, TxId, Value};
+use parrotlet::{AssetName, DocName, PeerAddress, Role, SpaceName, TextEncoding, TxId, Value};
 
 use crate::moment::{self, Moment};
 
@@ -203,7 +203,7 @@ pub enum Command {
     /// Erase a document's content and history on every device, for good
     #[command(after_help = "Example:\n  parrotlet purge passwords.md")]
     Purge { doc: DocName },
-    /// Make one document for each text file of a folder
+    /// Make one document for each text file of a folder, and an asset of each other file
     #[command(after_help = "Example:\n  parrotlet import notes/ --encoding windows-1252")]
     Import {
         folder: PathBuf,
@@ -211,7 +211,7 @@ pub enum Command {
         #[arg(long, value_name = "NAME")]
         encoding: Option<TextEncoding>,
     },
-    /// Write each document's text to a file in a folder
+    /// Write each document's text, and each asset, to a file in a folder
     #[command(after_help = "Example:\n  parrotlet export out/")]
     Export {
         folder: PathBuf,
@@ -295,6 +295,12 @@ pub enum Command {
     /// Bring the edits of a fork into a document
     #[command(after_help = "Example:\n  parrotlet merge essay.md draft.md")]
     Merge { doc: DocName, fork: DocName },
+    /// Add, get, list and remove files
+    #[command(after_help = "Example:\n  parrotlet asset add photos/cat.jpg cat.jpg")]
+    Asset {
+        #[command(subcommand)]
+        action: AssetAction,
+    },
     /// Print a line for each change, until interrupted
     #[command(after_help = "Example:\n  parrotlet watch lists/ --json")]
     Watch {
@@ -372,4 +378,42 @@ pub enum DevicesAction {
         device: Option<String>,
         name: String,
     },
+}
+
+#[derive(Subcommand)]
+pub enum AssetAction {
+    /// Store a file under a name, in place of any that has it
+    #[command(after_help = "Example:\n  parrotlet asset add photos/cat.jpg cat.jpg")]
+    Add {
+        name: AssetName,
+        /// The file to read, or - for standard input
+        file: PathBuf,
+    },
+    /// Write an asset's content to a file
+    #[command(after_help = "Example:\n  parrotlet asset get photos/cat.jpg copy.jpg --wait 1m")]
+    Get {
+        name: AssetName,
+        /// The file to write, or - for standard output
+        file: PathBuf,
+        /// If it is not on this device yet, fetch it for up to this long
+        #[arg(long, value_parser = duration, value_name = "TIME")]
+        wait: Option<Duration>,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// List assets, a name a line
+    #[command(after_help = "Example:\n  parrotlet asset ls photos/ --long")]
+    Ls {
+        /// List only the names that start so
+        prefix: Option<String>,
+        /// Add each one's size, and whether it is on this device
+        #[arg(long, short)]
+        long: bool,
+    },
+    /// Remove an asset on every device
+    #[command(after_help = "Example:\n  parrotlet asset rm photos/cat.jpg")]
+    Rm { name: AssetName },
+    /// Drop this device's copy of an asset that another device holds; needs assets_on_demand in config.toml
+    #[command(after_help = "Example:\n  parrotlet asset evict photos/cat.jpg")]
+    Evict { name: AssetName },
 }

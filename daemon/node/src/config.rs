@@ -28,6 +28,7 @@ struct File {
     #[serde(alias = "peer", deserialize_with = "one_or_many")]
     peers: Vec<PeerAddress>,
     redial_seconds: Option<u64>,
+    assets_on_demand: bool,
     undo_depth: Option<u32>,
     cache_documents: Option<usize>,
     cache_bytes: Option<u64>,
@@ -86,6 +87,7 @@ pub(crate) struct Settings {
     pub local_socket: bool,
     pub network: NetworkSettings,
     pub cache: CacheLimits,
+    pub assets_on_demand: bool,
     pub witness_dir: Option<PathBuf>,
     pub key: Option<[u8; 32]>,
     pub unit: TextUnit,
@@ -120,6 +122,7 @@ impl Settings {
                 idle: options.cache_idle.or(file_idle).unwrap_or(cache.idle),
                 undo_depth: options.undo_depth.or(file.undo_depth).unwrap_or(cache.undo_depth),
             },
+            assets_on_demand: options.assets_on_demand.unwrap_or(file.assets_on_demand),
             witness_dir: options.witness_dir,
             key: options.key,
             unit: options.unit,

@@ -79,6 +79,11 @@ impl Folder {
         self.path.join("config.toml")
     }
 
+    /// Where all assets' contents are.
+    pub fn assets(&self) -> PathBuf {
+        self.path.join("assets")
+    }
+
     pub fn addresses(&self) -> PathBuf {
         self.path.join("addresses")
     }

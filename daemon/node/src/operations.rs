@@ -10,15 +10,16 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{Write, cbor};
+use parrotlet_replica::{Arrival, Staging, Write, cbor};
+use parrotlet_sync::presence::Topic;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    Advertisement, Code, Cursor, Device, DeviceId, DeviceName, DocName, DocStats, Error, Hit, Invitation,
-    JoinOptions, Joined, Location, LogEntry, LogOptions, Member, Path, PeerAddress, Presence, QueuedOp,
-    Receipt, Result, Role, SearchOptions, SpaceName, SpaceStats, Status, SyncOptions, SyncState, TextRun,
-    TextUnit, UndoStack, Value, Version,
+    Advertisement, AssetInfo, AssetName, Code, Cursor, Device, DeviceId, DeviceName, DocName, DocStats,
+    Error, Existence, Hash, Hit, Invitation, JoinOptions, Joined, Location, LogEntry, LogOptions, Member,
+    Path, PeerAddress, Presence, Progress, QueuedOp, Receipt, Result, Role, SearchOptions, SpaceName,
+    SpaceStats, Status, SyncOptions, SyncState, TextRun, TextUnit, TxId, UndoStack, Value, Version,
     call::{Cancelled, Reply},
     config::NetworkSettings,
     owner::{Filter, Owner, Page, Position},
@@ -96,6 +97,13 @@ pub(crate) struct Target {
     pub at: Option<Version>,
 }
 
+/// Keeps a staged file for as long as its operation is under way, although the caller may drop the call.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Held {
+    #[serde(skip)]
+    pub _file: Option<Staging>,
+}
+
 operations! {
     Write "write" WriteDoc { space: SpaceName, write: Write } -> Receipt
         = |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.write(&op.write));
@@ -138,12 +146,32 @@ operations! {
     Write "clear_index" ClearIndex { space: SpaceName } -> () =
         |op, owner, reply| owner.space(&op.space).write(reply, |replica| replica.clear_index());
 
-    Read "list" List { space: SpaceName, prefix: String, after: Option<DocName>, presence: Presence, limit: u32 } -> Vec<DocName>
+    Read "list" List { space: SpaceName, prefix: String, after: Option<DocName>, existence: Existence, limit: u32 } -> Vec<DocName>
         = |op, owner, reply| owner.space(&op.space).read(reply, move |reader| {
-            reader.list(&op.prefix, op.after.as_ref(), op.presence, op.limit as usize)
+            reader.list(&op.prefix, op.after.as_ref(), op.existence, op.limit as usize)
         });
     Read "space_stats" ReadSpaceStats { space: SpaceName } -> SpaceStats
         = |op, owner, reply| owner.space(&op.space).read_flushed(reply, |reader| reader.stats());
+    Write "write_asset" WriteAsset { space: SpaceName, name: AssetName, content: Option<Arrival>, tx_id: TxId, staging: Held } -> bool =
+        |op, owner, reply| owner.space(&op.space).write(reply, move |r| r.write_asset(&op.name, op.content.as_ref(), &op.tx_id));
+    Read "asset" ReadAsset { space: SpaceName, name: AssetName } -> AssetInfo =
+        |op, owner, reply| owner.space(&op.space).read_flushed(reply, move |reader| reader.asset(&op.name));
+    Read "assets" Assets { space: SpaceName, prefix: String, after: Option<AssetName>, limit: u32 } -> Vec<AssetInfo> =
+        |op, owner, reply| owner.space(&op.space).read_flushed(reply, move |r| r.assets(&op.prefix, op.after.as_ref(), op.limit as usize));
+    Read "locate_asset" LocateAsset { space: SpaceName, name: AssetName } -> Arrival =
+        |op, owner, reply| owner.space(&op.space).read(reply, move |reader| reader.locate_asset(&op.name));
+    Read "check_piece" CheckPiece { space: SpaceName, hash: Hash, piece: u64 } -> () =
+        |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.check_piece(op.hash, op.piece));
+    Write "evict" Evict { space: SpaceName, name: AssetName } -> () =
+        |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.evict(&op.name));
+    Wait "fetch_asset" FetchAsset { space: SpaceName, name: AssetName, tells_progress: bool, unless: Option<Progress>, network: NetworkSettings } -> Progress =
+        |op, owner, reply| owner.spawn(reply, owner.clone().fetch_asset(op));
+
+    Watch "publish" Publish { space: SpaceName, topic: Topic, value: Value } -> () =
+        |op, owner, reply| owner.space(&op.space).publish(op, reply);
+    Watch "next_presence" NextPresence { space: SpaceName, doc: Option<DocName>, unless: Option<Vec<Presence>> } -> Vec<Presence> =
+        |op, owner, reply| owner.space(&op.space).next_presence(op, reply);
+
     Read "spaces" Spaces {} -> Vec<SpaceName>
         = |_, owner, reply| owner.spawn(reply, owner.clone().space_names());
     Read "device" ReadDevice {} -> Device

@@ -22,6 +22,7 @@ pub struct Options {
     pub(crate) peers: Vec<PeerAddress>,
     pub(crate) redial: Option<Duration>,
     pub(crate) undo_depth: Option<u32>,
+    pub(crate) assets_on_demand: Option<bool>,
     pub(crate) cache_documents: Option<usize>,
     pub(crate) cache_bytes: Option<u64>,
     pub(crate) cache_idle: Option<Option<Duration>>,
@@ -46,6 +47,7 @@ impl Options {
             peers: Vec::new(),
             redial: None,
             undo_depth: None,
+            assets_on_demand: None,
             cache_documents: None,
             cache_bytes: None,
             cache_idle: None,
@@ -113,6 +115,11 @@ impl Options {
     /// How many steps of each document can be undone: 1,000 by default. Older rows of the queue are pruned.
     pub fn undo_depth(self, steps: u32) -> Self {
         Self { undo_depth: Some(steps), ..self }
+    }
+
+    /// Fetches an asset's content only when it is [asked for](crate::Asset::fetch), and lets it be evicted.
+    pub fn assets_on_demand(self, on_demand: bool) -> Self {
+        Self { assets_on_demand: Some(on_demand), ..self }
     }
 
     /// How many documents of each space stay in memory: 100 by default.

@@ -60,7 +60,7 @@ pub struct PeerStatus {
     pub name: DeviceName,
     pub role: Role,
     pub connected: bool,
-    /// It is connected, and its checksum equals this device's.
+    /// It is connected, its checksum equals this device's, and neither misses an asset that it should hold.
     pub in_sync: bool,
     /// How many documents have changed here since it last confirmed that it held all, counted up to 10,000.
     pub behind: u64,

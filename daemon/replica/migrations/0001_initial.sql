@@ -10,7 +10,7 @@ CREATE TABLE documents (
     name       TEXT NOT NULL UNIQUE,
     key        INTEGER NOT NULL,
     leaf       BLOB,
-    presence   INTEGER NOT NULL, -- 0 absent, 1 live, 2 deleted
+    existence   INTEGER NOT NULL, -- 0 absent, 1 live, 2 deleted
     state      BLOB NOT NULL,
     heads      BLOB NOT NULL,
     roots      BLOB NOT NULL,
@@ -58,6 +58,25 @@ CREATE TABLE indexed_texts (
 
 CREATE VIRTUAL TABLE search_index USING fts5 (words, content = '', tokenize = "ascii tokenchars '+#'");
 INSERT INTO search_index (search_index, rank) VALUES ('secure-delete', 1);
+
+CREATE TABLE assets (
+    name       TEXT PRIMARY KEY,
+    hash       BLOB NOT NULL,
+    size       INTEGER NOT NULL,
+    clock      INTEGER NOT NULL,
+    changed_tx INTEGER NOT NULL,
+    elsewhere  INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+CREATE INDEX assets_by_hash ON assets (hash);
+CREATE INDEX assets_unconfirmed ON assets (changed_tx) WHERE NOT elsewhere;
+
+CREATE TABLE contents (
+    hash  BLOB NOT NULL UNIQUE,
+    size  INTEGER NOT NULL,
+    asked INTEGER NOT NULL,
+    nodes BLOB -- null unless it is here
+) STRICT;
+CREATE INDEX contents_missing ON contents (hash, asked) WHERE nodes IS NULL;
 
 CREATE TABLE hash_tree (
     row     INTEGER PRIMARY KEY,

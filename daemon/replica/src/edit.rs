@@ -173,6 +173,13 @@ fn measure(value: &Value, levels: usize, path: &Path) -> Result<usize> {
     }
 }
 
+impl Value {
+    /// Checks that it could stand in a document, and returns its size in bytes.
+    pub fn measure(&self) -> Result<usize> {
+        measure(self, limits::NESTING, &Path::default())
+    }
+}
+
 /// Names a transaction, so that sending it again is harmless.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String")]
@@ -268,6 +275,9 @@ pub struct Write {
 impl Write {
     /// Checks the limits, and returns the size in bytes.
     pub fn check(&self) -> Result<usize> {
+        if self.doc.as_str().starts_with(crate::asset::MARK) {
+            return Err(Error::invalid("document name", "it starts with U+10FFFF, which is kept for assets"));
+        }
         limits::check("label", self.label.as_ref().map_or(0, String::len), limits::SHORT_TEXT)?;
         limits::check("group", self.group.as_ref().map_or(0, String::len), limits::SHORT_TEXT)?;
         let mut size = 0;

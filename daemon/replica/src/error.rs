@@ -43,6 +43,18 @@ pub enum Error {
     NothingToRedo { doc: String },
     #[error("cannot undo transaction {tx_id:?} alone: a later edit of {doc:?} touched the same place")]
     UndoConflict { doc: String, tx_id: String },
+    #[error("there is no asset {asset:?}")]
+    NoSuchAsset { asset: String },
+    #[error(
+        "the content of asset {asset:?} is not on this device yet; fetch it, or sync with a device that has it"
+    )]
+    NotHere { asset: String },
+    #[error(
+        "the content of asset {asset:?} is damaged here; it is set aside, and will be fetched again from a device that has it"
+    )]
+    DamagedAsset { asset: String },
+    #[error("no other device is known to hold asset {asset:?}, so this copy stays; sync with one first")]
+    OnlyCopy { asset: String },
     #[error("the Loro blob is empty")]
     EmptyBlob,
     #[error("the Loro blob is damaged: {detail}")]

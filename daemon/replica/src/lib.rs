@@ -3,6 +3,7 @@
 //! [`Replica`] writes and [`Reader`] reads. Both are synchronous, open no socket, and are handed
 //! their clock and randomness as an [`Environment`], so that a run can be replayed from a seed.
 
+mod asset;
 mod cache;
 pub mod cbor;
 mod change;
@@ -32,6 +33,7 @@ mod value;
 mod vector;
 mod version;
 
+pub use asset::{Arrival, AssetInfo, AssetState, Content, Download, Outline, PIECE, Shelf, Staging};
 pub use cache::CacheLimits;
 pub use change::{Change, ChangeKind, Changes, ListStep, TextStep};
 pub use doc::{Cursor, Location, TextRun};
@@ -44,14 +46,14 @@ pub use ids::{DeviceId, Hash, Leaf, SpaceId};
 pub use invitation::InvitationRecord;
 pub use key::DeviceKey;
 pub use members::{Decision, Entry, Member, Members, Role};
-pub use names::{DeviceName, DocName, SpaceName};
+pub use names::{AssetName, DeviceName, DocName, SpaceName};
 pub use path::{Path, Segment};
 pub use queue::QueuedOp;
 pub use reader::{DocStats, Folded, Reader, Roster, SpaceStats};
-pub use replica::{Accepted, Commit, Committed, Delta, Identity, Observed, Origin, Replica};
+pub use replica::{Accepted, Commit, Committed, Confirmation, Delta, Identity, Observed, Origin, Replica};
 pub use search::{Hit, Match, SearchOptions, Unindexed};
 pub use stamp::Stamp;
-pub use state::{DocState, Presence};
+pub use state::{DocState, Existence};
 pub use value::Value;
 pub use vector::Vector;
 pub use version::Version;

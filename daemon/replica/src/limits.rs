@@ -14,6 +14,11 @@ pub const NESTING: usize = 128;
 /// deeper than any one device would.
 pub const READ_NESTING: usize = 3 * NESTING;
 
+/// Bytes of UTF-8 in an asset's name.
+pub const ASSET_NAME: usize = DOC_NAME - 4;
+/// Bytes in one presence value, and how many values a device may publish in one space.
+pub const PRESENCE: usize = 16 << 10;
+pub const PRESENCE_VALUES: usize = 256;
 /// Bytes in a search query.
 pub const QUERY: usize = 4096;
 /// Counting the documents that a peer is behind by stops here.

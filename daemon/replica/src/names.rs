@@ -83,6 +83,11 @@ name!(
     DeviceName, "device name", limits::SHORT_TEXT
 );
 
+name!(
+    /// An asset's name within its space.
+    AssetName, "asset name", limits::ASSET_NAME
+);
+
 impl DocName {
     /// `prefix` in the form in which names are compared.
     pub fn normalize_prefix(prefix: &str) -> String {

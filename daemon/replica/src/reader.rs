@@ -1,6 +1,7 @@
 //! Reading a space. Any number of threads may read at once, and none waits for the writer.
 
 use std::{
+    path::PathBuf,
     sync::{Arc, Mutex, PoisonError, RwLock},
     time::Duration,
 };
@@ -8,8 +9,8 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    CacheLimits, Cursor, DeviceId, DocName, Environment, Error, Hash, InvitationRecord, Location, Members,
-    Path, Presence, QueuedOp, Result, SpaceName, TextRun, TextUnit, Value, Version,
+    CacheLimits, Cursor, DeviceId, DocName, Environment, Error, Existence, Hash, InvitationRecord, Location,
+    Members, Path, QueuedOp, Result, SpaceName, TextRun, TextUnit, Value, Version,
     cache::{Cache, Copy},
     doc::{self, Doc},
     limits,
@@ -34,7 +35,7 @@ pub struct Roster {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DocStats {
-    pub presence: Presence,
+    pub existence: Existence,
     pub version: Version,
     /// The updates that this device has stored, whether or not they were compacted since.
     pub updates: u64,
@@ -55,6 +56,9 @@ pub struct DocStats {
 pub struct SpaceStats {
     pub documents: u64,
     pub deleted: u64,
+    pub assets: u64,
+    /// Contents of assets that should be on this device, and are not yet.
+    pub missing: u64,
     pub updates: u64,
     pub bytes: u64,
     /// When a document last changed on this device, in milliseconds since 1970.
@@ -80,6 +84,8 @@ pub struct Reader {
     pub(crate) connect: Connect,
     pub(crate) cache: Cache,
     pub(crate) env: Arc<dyn Environment>,
+    pub(crate) assets_root: PathBuf,
+    pub(crate) on_demand: bool,
     idle: Mutex<Vec<Box<dyn Storage>>>,
     /// Each read holds it shared.
     gate: RwLock<()>,
@@ -95,8 +101,8 @@ impl Roster {
 /// The row, provided that it is of a document that can be read.
 pub(crate) fn live(name: &DocName, row: Option<DocRow>) -> Result<DocRow> {
     match row {
-        Some(row) if row.state.presence() == Presence::Live => Ok(row),
-        Some(row) if row.state.presence() == Presence::Deleted => {
+        Some(row) if row.state.existence() == Existence::Live => Ok(row),
+        Some(row) if row.state.existence() == Existence::Deleted => {
             Err(Error::Deleted { doc: name.to_string() })
         }
         _ => Err(Error::NoSuchDocument { doc: name.to_string() }),
@@ -127,19 +133,37 @@ pub(crate) fn list(
     storage: &dyn Storage,
     prefix: &str,
     after: Option<&DocName>,
-    presence: Presence,
+    existence: Existence,
     limit: usize,
 ) -> Result<Vec<DocName>> {
+    let [start, end] = name_range(prefix, after.map(DocName::as_str));
+    storage.names(&start..&end, existence, limit)
+}
+
+/// The bounds of the names that start with `prefix` and come `after` one.
+pub(crate) fn name_range(prefix: &str, after: Option<&str>) -> [Vec<u8>; 2] {
     // No name holds the bytes 0 and 255.
-    let start = after.map(|name| [name.as_str().as_bytes(), &[0]].concat()).unwrap_or_default();
-    let end = [prefix.as_bytes(), &[255]].concat();
-    storage.names(prefix.as_bytes().max(&start)..&end, presence, limit)
+    let start = after.map(|name| [name.as_bytes(), &[0]].concat()).unwrap_or_default();
+    [start.max(prefix.into()), [prefix.as_bytes(), &[255]].concat()]
 }
 
 impl Reader {
     /// Opens nothing yet.
     pub fn new(connect: Connect, env: Arc<dyn Environment>, limits: CacheLimits) -> Self {
-        Self { connect, env, cache: Cache::new(limits), idle: Mutex::default(), gate: RwLock::default() }
+        Self {
+            connect,
+            env,
+            assets_root: PathBuf::new(),
+            on_demand: false,
+            cache: Cache::new(limits),
+            idle: Mutex::default(),
+            gate: RwLock::default(),
+        }
+    }
+
+    /// `root` is the folder of all assets' contents. With `on_demand`, only those that are asked for are fetched.
+    pub fn with_assets(self, root: PathBuf, on_demand: bool) -> Self {
+        Self { assets_root: root, on_demand, ..self }
     }
 
     pub(crate) fn undo_depth(&self) -> u64 {
@@ -265,14 +289,14 @@ impl Reader {
     pub fn doc_stats(&self, name: &DocName) -> Result<DocStats> {
         self.read(|storage| {
             let row = storage.document(name)?.unwrap_or_else(|| DocRow::new(name.clone()));
-            let (presence, waiting) = (row.state.presence(), storage.waiting(name)?.len() as u64);
-            if presence == Presence::Absent && waiting == 0 {
+            let (existence, waiting) = (row.state.existence(), storage.waiting(name)?.len() as u64);
+            if existence == Existence::Absent && waiting == 0 {
                 return Err(Error::NoSuchDocument { doc: name.to_string() });
             }
             let (tail, writers) = ((row.seq - row.folded).into(), row.state.vector.iter().count() as u64);
             let DocRow { updates, bytes, changed_at, .. } = row;
             Ok(DocStats {
-                presence,
+                existence,
                 version: row.version(),
                 updates,
                 tail,
@@ -291,6 +315,8 @@ impl Reader {
             Ok(SpaceStats {
                 documents: totals.live,
                 deleted: totals.deleted,
+                assets: totals.assets,
+                missing: storage.missing(self.on_demand, None, usize::MAX)?.len() as u64,
                 updates: totals.updates,
                 bytes: totals.bytes,
                 changed_at: totals.changed_at,
@@ -308,21 +334,28 @@ impl Reader {
         &self,
         prefix: &str,
         after: Option<&DocName>,
-        presence: Presence,
+        existence: Existence,
         limit: usize,
     ) -> Result<Vec<DocName>> {
-        self.read(|storage| list(storage, prefix, after, presence, limit))
+        self.read(|storage| list(storage, prefix, after, existence, limit))
     }
 
     pub fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>> {
         self.read(|storage| storage.queue(after, limit))
     }
 
-    /// What was set aside when the operation `op` failed, as Loro bytes.
+    /// What was set aside when the operation `op` failed: Loro bytes, or an asset's content.
     pub fn export_failed(&self, op: u64) -> Result<Vec<u8>> {
-        self.read(|storage| {
-            Ok(storage.read_set_aside(crate::replica::set_aside_for(storage, Some(op))?[0].0)?.0.bytes)
-        })
+        let (blob, state) = self
+            .read(|storage| storage.read_set_aside(crate::replica::set_aside_for(storage, Some(op))?[0].0))?;
+        let Some(asset) = state.asset.filter(|asset| !asset.removed) else { return Ok(blob.bytes) };
+        let lost = || Error::damaged_store("the content that was set aside");
+        let (content, mut bytes, mut piece) =
+            (self.content(asset.hash)?.ok_or_else(lost)?, Vec::new(), Vec::new());
+        for index in 0..content.outline.pieces() {
+            content.read_piece(index, &mut piece).then(|| bytes.extend(&piece)).ok_or_else(lost)?;
+        }
+        Ok(bytes)
     }
 
     /// How many documents have changed here since `device` last confirmed that it held all.

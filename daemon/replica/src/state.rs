@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{DeviceId, DocName, Environment, Hash, Leaf, Vector};
+use crate::{AssetState, DeviceId, DocName, Environment, Hash, Leaf, Vector};
 
 /// Whether a name stands for a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Presence {
+pub enum Existence {
     /// Never written, or purged.
     Absent,
     Live,
@@ -37,6 +37,9 @@ pub struct DocState {
     /// The clock and hash of the host's search text. The greatest pair stands.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search: Option<(u64, Hash)>,
+    /// Under an asset's key this is all that there is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub asset: Option<AssetState>,
 }
 
 const RANDOM_BITS: u32 = 20;
@@ -59,16 +62,16 @@ impl DocState {
         self.creators.iter().map(|creator| (*creator, 1)).chain(self.vector.iter()).collect()
     }
 
-    pub fn presence(&self) -> Presence {
+    pub fn existence(&self) -> Existence {
         if !self.exists() {
-            return Presence::Absent;
+            return Existence::Absent;
         }
         let mut seen = Vector::default();
         self.deletions.values().for_each(|vector| seen.merge(vector));
         if !self.deletions.is_empty() && seen.covers(&self.extent()) {
-            Presence::Deleted
+            Existence::Deleted
         } else {
-            Presence::Live
+            Existence::Live
         }
     }
 
@@ -109,6 +112,7 @@ impl DocState {
             merged.creators.extend(&older.creators);
             merged.vector.merge(&older.vector);
             merged.search = merged.search.max(older.search);
+            merged.asset = merged.asset.max(older.asset);
             for (id, &wall) in &older.cancelled {
                 merged.cancelled.entry(*id).and_modify(|known| *known = wall.min(*known)).or_insert(wall);
             }
@@ -139,6 +143,10 @@ impl DocState {
         if let Some((clock, hash)) = self.search {
             bytes.extend(clock.to_be_bytes());
             bytes.extend(hash.0);
+        }
+        if let Some(AssetState { clock, hash, size, removed }) = self.asset {
+            bytes
+                .extend([&clock.to_be_bytes()[..], &hash.0, &size.to_be_bytes(), &[removed.into()]].concat());
         }
         Leaf(Hash::of("parrotlet leaf", &[b"document", name.as_str().as_bytes(), &bytes]).head())
     }

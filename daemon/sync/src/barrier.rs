@@ -76,12 +76,18 @@ fn missing(session: &Session, replica: &Replica, ours: u64, theirs: u64) -> Opti
             return Some("its changes have not all arrived".into());
         }
     }
+    if !session.fetcher.is_drained(replica) {
+        let why = session.fetcher.problem.as_ref().map_or(String::new(), |problem| format!(": {problem}"));
+        return Some(format!("its assets have not all arrived{why}"));
+    }
     match &session.ack {
         _ if !may_write(replica) => None,
         Some(ack) if let Some((name, reason)) = ack.refused.first() => {
             Some(format!("it cannot take {name:?}{}: {reason:?}", more(ack.refused.len())))
         }
-        Some(ack) if ack.held >= ours => None,
+        Some(ack) if ack.held >= ours => {
+            ack.fetching.then(|| "it has not stored all of this device's assets".into())
+        }
         _ => Some("it has not stored all of this device's changes".into()),
     }
 }

@@ -15,6 +15,8 @@ pub(crate) struct Feed {
     bytes: usize,
     /// `docs` is not all that changed since `told`.
     gap: bool,
+    /// Contents have arrived since `told`.
+    pub gained: bool,
 }
 
 impl Feed {
@@ -41,7 +43,7 @@ impl Feed {
 
     /// Gives up on telling what changed.
     pub fn skip(&mut self) {
-        *self = Self { told: self.told, gap: true, ..Self::default() };
+        *self = Self { told: self.told, gap: true, gained: self.gained, ..Self::default() };
     }
 
     pub fn has_opened(&self) -> bool {
@@ -53,7 +55,7 @@ impl Feed {
         if self.told == Some(tx) {
             return None;
         }
-        let Self { told, docs, gap, .. } =
+        let Self { told, docs, gap, gained, .. } =
             std::mem::replace(self, Self { told: Some(tx), ..Self::default() });
         let since = told.filter(|_| !gap);
         Some(Update {
@@ -61,6 +63,8 @@ impl Feed {
             since,
             root: replica.root(),
             members,
+            missing: !replica.missing().is_empty(),
+            gained,
             docs: if since.is_some() { docs } else { Vec::new() },
         })
     }

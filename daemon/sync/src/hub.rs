@@ -2,9 +2,14 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use parrotlet_replica::{Commit, DeviceId, DocName, Replica, Result, Role};
+use parrotlet_replica::{Commit, DeviceId, DocName, Hash, Replica, Result, Role, Value};
 
-use crate::{Message, announcements::Company, session::Session};
+use crate::{
+    Message,
+    announcements::Company,
+    presence::{self, Topic, Values},
+    session::Session,
+};
 
 /// A peer that has not answered for this long no longer keeps others from being asked.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -18,8 +23,10 @@ pub struct LinkId(pub u64);
 pub struct PeerView {
     pub link: LinkId,
     pub device: DeviceId,
-    /// Its checksum, as it last told it, equals this replica's.
+    /// Its checksum, as it last told it, equals this replica's, and neither misses an asset's content.
     pub in_sync: bool,
+    /// Why contents cannot be fetched from it.
+    pub fetch_problem: Option<String>,
     /// It is a reader, holds all that this replica does, and more besides, which it cannot pass on.
     pub ahead: bool,
     /// The number of names that it has, while this replica is walking its tree.
@@ -35,6 +42,10 @@ pub struct PeerView {
 #[derive(Default)]
 pub struct Hub {
     pub(crate) sessions: BTreeMap<LinkId, Session>,
+    /// What this device shows.
+    presence: Values,
+    /// The link from which contents are coming. One at a time, so that none comes twice.
+    fetching: Option<LinkId>,
 }
 
 impl Hub {
@@ -87,7 +98,7 @@ impl Hub {
     ) -> Result<Option<Message>> {
         let company = self.company(replica, link);
         match self.sessions.get_mut(&link) {
-            Some(session) if replica.is_settled() => session.poll(replica, &company, now),
+            Some(session) if replica.is_settled() => session.poll(replica, &company, &self.presence, now),
             _ => Ok(None),
         }
     }
@@ -112,8 +123,42 @@ impl Hub {
 
     /// When to call `poll_transmit` for `link` again, even if nothing else has happened. That may be now.
     pub fn poll_deadline(&self, replica: &Replica, link: LinkId) -> Option<Duration> {
-        let session = self.sessions.get(&link).filter(|session| session.is_trusted(replica))?;
-        session.puller.deadline(&self.company(replica, link))
+        let session = self.sessions.get(&link).filter(|session| session.is_open(replica))?;
+        let pull = session.is_trusted(replica).then(|| session.puller.deadline(&self.company(replica, link)));
+        let fetch = session.fetcher.deadline(replica).filter(|_| self.fetching.is_none());
+        [pull.flatten(), fetch, session.presence.deadline()].into_iter().flatten().min()
+    }
+
+    /// The contents to ask one peer for, with their sizes. [`Hub::fetched`] must follow. Call it before `poll_transmit`.
+    pub fn poll_fetch(&mut self, replica: &Replica, now: Duration) -> Option<(LinkId, Vec<(Hash, u64)>)> {
+        let idle = self.fetching.is_none() && replica.is_settled();
+        let mut open = self.sessions.iter_mut().filter(|(_, session)| idle && session.is_open(replica));
+        let found =
+            open.find_map(|(link, session)| Some((*link, session.fetcher.poll(replica, now).ok()??)))?;
+        self.fetching = Some(found.0);
+        Some(found)
+    }
+
+    /// Once what has arrived is committed. `stopped_at` is the content at which it failed, with the reason.
+    pub fn fetched(&mut self, stopped_at: Option<(Hash, String)>) {
+        if let Some(session) = self.fetching.take().and_then(|link| self.sessions.get_mut(&link)) {
+            session.fetcher.finished(stopped_at);
+        }
+    }
+
+    /// Shows a value to the connected members, or with null takes it away.
+    pub fn publish(&mut self, topic: Topic, value: Value) -> Result<()> {
+        let is_set = value != Value::Null;
+        presence::set(&mut self.presence, topic.clone(), value)?;
+        self.sessions.values_mut().for_each(|session| session.presence.changed(&topic, is_set));
+        Ok(())
+    }
+
+    /// What each connected member shows, unless that is nothing.
+    pub fn presence(&self) -> impl Iterator<Item = (LinkId, DeviceId, &Values)> {
+        let each =
+            self.sessions.iter().map(|(link, session)| (*link, session.peer, &session.presence.theirs));
+        each.filter(|(_, _, values)| !values.is_empty())
     }
 
     /// The members that are connected, and have this space.
@@ -130,7 +175,10 @@ impl Hub {
                 ahead: holds_all
                     && told.root != replica.root()
                     && session.role(replica) == Some(Role::Reader),
-                in_sync: told.root.checksum(told.members) == replica.checksum(),
+                in_sync: told.root.checksum(told.members) == replica.checksum()
+                    && !told.missing
+                    && replica.missing().is_empty(),
+                fetch_problem: session.fetcher.problem.clone().filter(|_| !replica.missing().is_empty()),
                 receiving: session.puller.is_walking().then_some(told.root.count()),
                 stuck: session.puller.refused().clone().into_iter().chain(theirs).collect(),
             })

@@ -6,12 +6,15 @@
 mod announcements;
 mod barrier;
 mod feed;
+mod fetcher;
 pub mod frame;
 mod hub;
 mod message;
+pub mod presence;
 mod puller;
 mod server;
 mod session;
+pub mod transfer;
 
 pub use barrier::{Barrier, Verdict};
 pub use hub::{Hub, LinkId, PeerView};

@@ -3,9 +3,11 @@
 //! Unknown kinds and fields are skipped, which is how later releases add to the protocol.
 
 use parrotlet_replica::{
-    Delta, Digest, DocName, DocState, Entry, Error, Hash, Leaf, Prefix, Result, SpaceId, cbor,
+    Delta, Digest, DocName, DocState, Entry, Error, Hash, Leaf, Prefix, Result, SpaceId, Value, cbor,
 };
 use serde::{Deserialize, Serialize};
+
+use crate::presence::Topic;
 
 /// The newest version of the protocol that this release speaks. Two peers speak the lower of theirs.
 pub const VERSION: u32 = 1;
@@ -55,7 +57,7 @@ impl Notice {
 }
 
 /// The sender's state after its commit `tx`. The first one opens the conversation about a space.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Update {
     pub tx: u64,
     /// `docs` is all that changed after this commit. Without it, anything may have.
@@ -63,17 +65,29 @@ pub struct Update {
     pub since: Option<u64>,
     pub root: Digest,
     pub members: Hash,
+    /// Contents that should be here are missing.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub missing: bool,
+    /// Contents have arrived since the last update.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub gained: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub docs: Vec<Delta>,
 }
 
 /// The sender has on disk all that the receiver had at its commit `held`, but for `refused`.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ack {
     pub held: u64,
     /// Documents, each with the reason.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub refused: Vec<(DocName, String)>,
+    /// It has the contents of all its assets on disk, but for these. Without it, it may have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lacks: Option<Vec<Hash>>,
+    /// It has yet to ask the receiver for some contents, or to get them.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fetching: bool,
 }
 
 /// Part of the answer to a `fetch` or a `want`.
@@ -151,6 +165,8 @@ messages! {
         /// Asks for an `echo`, to be sent after an `update` on the present state.
         "probe" => Probe { id: u64 },
         "echo" => Echo { id: u64 },
+        /// Changes to what the sender shows. Null takes a value away.
+        "presence" => Presence { values: Vec<(Topic, Value)> },
         /// Asks what is under a node of the hash tree. The answer is `branch` or `leaves`.
         "list" => List { prefix: Prefix },
         "branch" => Branch { children: Vec<Digest> },
@@ -171,6 +187,9 @@ impl Message {
             }
             Self::Members { entries } => entries.iter().map(|entry| 100 + entry.body.len()).sum(),
             Self::Want { docs } => 128 * docs.len(),
+            Self::Presence { values } => {
+                values.iter().map(|(_, value)| 64 + value.measure().unwrap_or(0)).sum()
+            }
             _ => 512,
         }
     }

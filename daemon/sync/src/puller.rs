@@ -217,7 +217,13 @@ impl Puller {
     }
 
     /// The next request or acknowledgement. All that was accepted must be durable.
-    pub fn poll(&mut self, replica: &Replica, company: &Company, now: Duration) -> Result<Option<Message>> {
+    pub fn poll(
+        &mut self,
+        replica: &Replica,
+        company: &Company,
+        fetching: bool,
+        now: Duration,
+    ) -> Result<Option<Message>> {
         let Some((tx, root)) = self.seen else { return Ok(None) };
         let equal = root == replica.root();
         if equal {
@@ -241,7 +247,12 @@ impl Puller {
             (self.gap, self.walking) = (false, self.is_asking());
         }
         if (equal || !(self.gap || self.is_asking() || self.announced.len() > 0)) && !self.overflowed {
-            let ack = Ack { held: tx, refused: self.refused.clone().into_iter().collect() };
+            let ack = Ack {
+                held: tx,
+                refused: self.refused.clone().into_iter().collect(),
+                lacks: replica.lacks(),
+                fetching,
+            };
             if self.acked.as_ref() != Some(&ack) {
                 self.acked = Some(ack.clone());
                 return Ok(Some(Message::Ack(ack)));

@@ -3,11 +3,19 @@
 use std::time::Duration;
 
 use parrotlet_replica::{
-    Commit, DeviceId, Digest, Entry, Error, Hash, Members, Origin, Replica, Result, Role, Roster,
+    Commit, Confirmation, DeviceId, Digest, Entry, Error, Hash, Members, Origin, Replica, Result, Role,
+    Roster,
 };
 
 use crate::{
-    Ack, Message, announcements::Company, feed::Feed, hub::may_write, puller::Puller, server::Server,
+    Ack, Message,
+    announcements::Company,
+    feed::Feed,
+    fetcher::Fetcher,
+    hub::may_write,
+    presence::{self, Exchange, Values},
+    puller::Puller,
+    server::Server,
 };
 
 /// The peer's state, as it last told it.
@@ -16,6 +24,7 @@ pub(crate) struct Told {
     pub tx: u64,
     pub root: Digest,
     pub members: Hash,
+    pub missing: bool,
 }
 
 pub(crate) struct Session {
@@ -26,6 +35,8 @@ pub(crate) struct Session {
     /// The last probe that the peer answered, and its commit at that time.
     pub echo: Option<(u64, u64)>,
     pub puller: Puller,
+    pub fetcher: Fetcher,
+    pub presence: Exchange,
 
     feed: Feed,
     server: Server,
@@ -54,6 +65,8 @@ impl Session {
             ack: None,
             echo: None,
             puller: Puller::new(peer),
+            fetcher: Fetcher::default(),
+            presence: Exchange::default(),
 
             feed: Feed::default(),
             server: Server::default(),
@@ -76,6 +89,11 @@ impl Session {
 
     pub fn is_unknown_to_peer(&self) -> bool {
         self.unknown && self.told.is_none()
+    }
+
+    /// Whether the two have agreed that they are members.
+    pub fn is_open(&self, replica: &Replica) -> bool {
+        self.agreed && self.told.is_some() && self.role(replica).is_some()
     }
 
     /// Whether documents are taken from the peer.
@@ -140,7 +158,15 @@ impl Session {
                 *self = Self { unknown: true, members_sent: self.members_sent, ..self.afresh() };
             }
             Message::Update(update) => {
-                self.told = Some(Told { tx: update.tx, root: update.root, members: update.members });
+                self.told = Some(Told {
+                    tx: update.tx,
+                    root: update.root,
+                    members: update.members,
+                    missing: update.missing,
+                });
+                if update.gained {
+                    self.fetcher.look_again();
+                }
                 self.agreed |= replica.members().is_some_and(|members| members.digest() == update.members);
                 self.puller.update(replica, update, self.agreed && role.may_write(), now)?;
             }
@@ -148,11 +174,8 @@ impl Session {
                 if ack.held > replica.tx() {
                     return Err(Error::protocol("an acknowledgement of a commit that was never made"));
                 }
-                replica.acknowledge(
-                    self.peer,
-                    ack.held,
-                    ack.refused.iter().map(|(name, _)| name.clone()).collect(),
-                );
+                let refused = ack.refused.iter().map(|(name, _)| name.clone()).collect();
+                replica.acknowledge(self.peer, ack.held, Confirmation { refused, lacks: ack.lacks.clone() });
                 self.ack = Some(ack);
             }
             Message::Probe { id } => {
@@ -160,6 +183,10 @@ impl Session {
                 self.owes_echo = Some(id);
             }
             Message::Echo { id } => self.echo = self.told.map(|told| (id, told.tx)),
+            Message::Presence { values } => values
+                .into_iter()
+                .try_for_each(|(topic, value)| presence::set(&mut self.presence.theirs, topic, value))
+                .map_err(Error::protocol)?,
             Message::List { prefix } => self.server.list(prefix)?,
             Message::Fetch { prefix } => self.server.fetch(prefix)?,
             Message::Want { docs } => self.server.want(docs)?,
@@ -185,6 +212,10 @@ impl Session {
         }
         self.mutual = mutual;
         self.puller.committed(replica, commit);
+        self.feed.gained |= commit.gains;
+        if commit.wants {
+            self.fetcher.look_again();
+        }
         if self.agreed && may_write(replica) {
             let echo = Origin::Peer { device: self.peer, has_all: true };
             commit
@@ -202,6 +233,7 @@ impl Session {
         &mut self,
         replica: &mut Replica,
         company: &Company,
+        ours: &Values,
         now: Duration,
     ) -> Result<Option<Message>> {
         if let Some(heard) = self.owes_refusal.take() {
@@ -241,10 +273,11 @@ impl Session {
             return Ok(Some(Message::Probe { id: self.probes }));
         }
         if self.is_trusted(replica)
-            && let Some(message) = self.puller.poll(replica, company, now)?
+            && let Some(message) =
+                self.puller.poll(replica, company, !self.fetcher.is_drained(replica), now)?
         {
             return Ok(Some(message));
         }
-        self.server.poll(replica)
+        self.presence.poll(ours, now).map_or_else(|| self.server.poll(replica), |message| Ok(Some(message)))
     }
 }

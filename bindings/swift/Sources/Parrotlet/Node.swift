@@ -22,17 +22,19 @@ public struct Node: Sendable {
     ///   - cacheIdle: How long an unused document stays in memory. Zero keeps it.
     ///   - redial: The time between dials of an absent member: 2 s by default. A longer one spares the battery.
     ///   - undoDepth: How many steps of each document can be undone: 1,000 by default.
+    ///   - assetsOnDemand: Fetches an asset's content only when ``Asset/fetch(isolation:progress:)`` asks for it.
     public static func open(
         _ dir: URL, mdns: Bool? = nil, listen: String? = nil, peers: [String] = [], readOnly: Bool = false,
         interfaces: [String] = [], online: Bool = true, deviceName: String? = nil, deviceKey: Data? = nil,
         witnessDir: URL? = nil, localSocket: Bool? = nil, cacheDocuments: Int? = nil, cacheBytes: Int? = nil,
-        cacheIdle: Duration? = nil, redial: Duration? = nil, undoDepth: Int? = nil
+        cacheIdle: Duration? = nil, redial: Duration? = nil, undoDepth: Int? = nil, assetsOnDemand: Bool? = nil
     ) async throws -> Node {
         let options = RawOptions(
             dir: dir.path, utf16: true, online: online, readOnly: readOnly, mdns: mdns, listen: listen, peers: peers,
             interfaces: interfaces, deviceName: deviceName, deviceKey: deviceKey, witnessDir: witnessDir?.path,
             localSocket: localSocket, cacheDocuments: cacheDocuments.map(Int64.init),
             cacheBytes: cacheBytes.map(Int64.init), cacheIdle: cacheIdle?.inSeconds, redial: redial?.inSeconds,
+            assetsOnDemand: assetsOnDemand,
             undoDepth: undoDepth.map(Int64.init))
         return Node(raw: try await openRawNode(options: options).value())
     }

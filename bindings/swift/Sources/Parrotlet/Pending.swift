@@ -23,6 +23,8 @@ extension Duration {
 }
 
 extension PendingAdvertisement: Pending {}
+extension PendingAssetInfo: Pending {}
+extension PendingAssets: Pending {}
 extension PendingBytes: Pending {}
 extension PendingCount: Pending {}
 extension PendingDevice: Pending {}
@@ -42,6 +44,8 @@ extension PendingMembers: Pending {}
 extension PendingNode: Pending {}
 extension PendingNothing: Pending {}
 extension PendingOptionalString: Pending {}
+extension PendingPresences: Pending {}
+extension PendingProgress: Pending {}
 extension PendingQueue: Pending {}
 extension PendingReading: Pending {}
 extension PendingReceipt: Pending {}

@@ -21,11 +21,15 @@ fn conclude(printed: Outcome, failed: &[FileProblem], noun: &str, verb: &str) ->
     }
 }
 
+fn documents_and_assets(documents: u64, assets: u64) -> String {
+    count(documents, "document")
+        + &if assets > 0 { format!(" and {}", count(assets, "asset")) } else { String::new() }
+}
+
 pub fn import(context: &Context, folder: &Path, encoding: Option<TextEncoding>) -> Outcome {
     let mut bar = Bar::new("Importing");
     let report = context.space()?.import_folder(folder, encoding, move |progress| bar.show(progress))?;
     let skipped = [
-        (report.skipped.binary, "binary file"),
         (report.skipped.hidden_folders, "hidden folder"),
         (report.skipped.litter, "file manager's file"),
         (report.skipped.symlinks, "symbolic link"),
@@ -33,8 +37,11 @@ pub fn import(context: &Context, folder: &Path, encoding: Option<TextEncoding>) 
     ];
     let skipped: Vec<_> =
         skipped.into_iter().filter(|kind| kind.0 > 0).map(|(number, noun)| count(number, noun)).collect();
-    let mut summary =
-        format!("Imported {}; {} unchanged.", count(report.imported, "document"), report.unchanged);
+    let mut summary = format!(
+        "Imported {}; {} unchanged.",
+        documents_and_assets(report.imported, report.assets),
+        report.unchanged
+    );
     if !skipped.is_empty() {
         summary += &format!(" Skipped {}.", skipped.join(", "));
     }
@@ -53,7 +60,7 @@ pub fn export(context: &Context, folder: &Path, at: Option<u64>) -> Outcome {
             renamed.reason
         ));
     }
-    let mut summary = format!("Exported {}.", count(report.exported, "document"));
+    let mut summary = format!("Exported {}.", documents_and_assets(report.exported, report.assets));
     if report.without_text > 0 {
         summary += &format!(" Skipped {} with no text; `parrotlet get` shows those.", report.without_text);
     }

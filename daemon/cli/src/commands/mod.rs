@@ -1,5 +1,6 @@
 //! From a parsed command to the function that carries it out.
 
+mod assets;
 mod daemon;
 mod documents;
 mod folders;
@@ -113,6 +114,7 @@ pub fn run(args: Args) -> Outcome {
             documents::report(&context, &new, context.doc(&doc, at)?.fork(new.as_str()).wait()?)
         }
         Command::Merge { doc, fork } => documents::write(&context, &doc, |doc| doc.merge(fork.as_str())),
+        Command::Asset { action } => assets::asset(context, action),
         Command::Watch { prefix, present } => watch::watch(&context, &prefix.unwrap_or_default(), present),
         Command::Queue { action } => queue::queue(&context, action),
     }

@@ -14,7 +14,11 @@ const PAGE: u32 = 1000;
 fn line(op: &QueuedOp) -> String {
     let (state, time) = (if op.failed { "failed" } else { "pending" }, output::time(op.created_at));
     let reason = op.reason.as_ref().map_or(String::new(), |reason| format!("\t{}", inline(reason)));
-    format!("{}\t{state}\t{time}\t{}{reason}", op.id, inline(&op.doc))
+    format!(
+        "{}\t{state}\t{time}\t{}{reason}",
+        op.id,
+        inline(&op.doc) + if op.kind == "asset" { " (asset)" } else { "" }
+    )
 }
 
 fn list(context: &Context, space: &Space) -> Outcome {

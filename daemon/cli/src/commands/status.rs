@@ -84,6 +84,10 @@ pub fn status(context: &Context) -> Outcome {
             stats.pending,
             stats.failed
         ));
+        lines.extend(
+            (stats.assets > 0)
+                .then(|| format!("  Assets   {}; {} still to fetch", stats.assets, stats.missing)),
+        );
         lines.push(format!("  Checksum {:.16}", stats.checksum));
         lines.extend(peers.iter().flat_map(peer_lines));
     }

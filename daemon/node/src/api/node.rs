@@ -1,16 +1,20 @@
 //! A running device.
 
 use std::{
+    collections::BTreeMap,
     net::SocketAddr,
     sync::{Arc, Mutex},
 };
 
+use parrotlet_sync::presence::{self, Topic};
 use tokio::{runtime::Runtime, sync::watch, task::JoinHandle};
 
 use crate::{
     Call, Code, Device, Error, JoinOptions, Joined, Options, Result, Space, SpaceName, Status, TextUnit,
+    Value,
     config::{NetworkSettings, Settings},
     folder::Folder,
+    limits,
     local::{Standing, Tenancy, Wish},
     operations::{self, Kind, Op},
     router::Router,
@@ -30,6 +34,8 @@ struct Shared {
     wish: watch::Sender<Wish>,
     standing: watch::Receiver<Standing>,
     running: Mutex<Option<(Runtime, JoinHandle<Result<()>>)>>,
+    /// The operation behind each presence value that this node shows.
+    shown: Mutex<BTreeMap<(SpaceName, Topic), u64>>,
     /// A forked process has none of the node's threads, and perhaps locks that they held.
     process: u32,
 }
@@ -97,7 +103,16 @@ impl Node {
         };
         let (tenancy, process) = (runtime.spawn(tenancy.run()), std::process::id());
         let running = Mutex::new(Some((runtime, tenancy)));
-        let node = Self(Arc::new(Shared { folder, settings, router, wish, standing, running, process }));
+        let node = Self(Arc::new(Shared {
+            folder,
+            settings,
+            router,
+            wish,
+            standing,
+            running,
+            shown: Mutex::default(),
+            process,
+        }));
         node.granted(0).wait()?;
         if node.0.settings.online {
             // It is never answered, so each new owner gets it again.
@@ -124,6 +139,37 @@ impl Node {
                 result.await.unwrap_or(Err(Error::Closed))
             }))
         })
+    }
+
+    pub(super) fn publish(&self, space: &SpaceName, topic: Topic, value: Value) -> Result<()> {
+        self.0.check_process()?;
+        presence::check(&topic, &value)?;
+        if self.0.wish.borrow().closed {
+            return Err(Error::Closed);
+        }
+        let (mut shown, place) = (lock(&self.0.shown), (space.clone(), topic.clone()));
+        let replaced = if value == Value::Null {
+            shown.remove(&place)
+        } else if shown.contains_key(&place)
+            || shown.keys().filter(|other| other.0 == *space).count() < limits::PRESENCE_VALUES
+        {
+            let publish = operations::Publish { space: space.clone(), topic, value };
+            shown.insert(place, self.0.router.submit(Arc::new(publish)).0)
+        } else {
+            return Err(presence::too_many());
+        };
+        replaced.into_iter().for_each(|old| self.0.router.cancel(old));
+        Ok(())
+    }
+
+    pub(crate) fn assets_root(&self) -> std::path::PathBuf {
+        self.0.folder.assets()
+    }
+
+    /// For work that writes files before it submits its operation.
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        self.0.check_process()?;
+        if self.0.settings.read_only { Err(Error::ReadOnly) } else { Ok(()) }
     }
 
     /// Changes what is wished of the node, and ends when that has been acted on.

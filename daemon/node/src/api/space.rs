@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    Call, Code, DeviceId, DocName, Document, Invitation, Member, Node, PeerAddress, Presence, QueuedOp,
+    Call, Code, DeviceId, DocName, Document, Existence, Invitation, Member, Node, PeerAddress, QueuedOp,
     Result, Role, SpaceName, SpaceStats, SyncState, SyncWatch, Watch, WatchOptions, operations,
 };
 
@@ -103,12 +103,12 @@ impl Space {
     /// One page of the names that start with `prefix`, in code-point order.
     pub fn list(&self, prefix: &str, options: ListOptions) -> Call<Vec<DocName>> {
         let (space, prefix) = (self.name.clone(), DocName::normalize_prefix(prefix));
-        let presence = if options.deleted { Presence::Deleted } else { Presence::Live };
+        let existence = if options.deleted { Existence::Deleted } else { Existence::Live };
         self.node.call(operations::List {
             space,
             prefix,
             after: options.after,
-            presence,
+            existence,
             limit: options.limit,
         })
     }

@@ -156,7 +156,7 @@ impl Watch {
     }
 }
 
-fn until_closed<T>(next: impl Future<Output = Result<T>>) -> Option<Result<T>> {
+pub(super) fn until_closed<T>(next: impl Future<Output = Result<T>>) -> Option<Result<T>> {
     Some(pollster::block_on(next)).filter(|next| !matches!(next, Err(Error::Closed)))
 }
 

@@ -1,9 +1,9 @@
-//! One UTF-8 file for each document, never outside the folder and never over another document's file.
+//! One UTF-8 file for each document, and one file for each asset: never outside the folder and never over another's file.
 
 use std::{
     collections::{BTreeSet, VecDeque},
     fs::{self, Metadata},
-    io::{self, ErrorKind, Write},
+    io::{self, ErrorKind, Read, Seek},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
@@ -23,6 +23,7 @@ const ALTERNATIVES: u32 = 100;
 pub struct ExportReport {
     /// With those that were renamed, and those whose file was right already.
     pub exported: u64,
+    pub assets: u64,
     /// Documents that have no root text, and so no file.
     pub without_text: u64,
     pub renamed: Vec<Renamed>,
@@ -51,6 +52,14 @@ fn alternative(part: &str, attempt: u32) -> String {
     let stem =
         if stem.bytes().all(|byte| byte == b'.') { "_" } else { &stem[..stem.floor_char_boundary(200)] };
     format!("{stem}~{hash:.8}{extension}")
+}
+
+fn holds(path: &Path, content: &mut (impl Read + Seek)) -> io::Result<bool> {
+    let hash =
+        |source: &mut dyn Read| Ok::<_, io::Error>(blake3::Hasher::new().update_reader(source)?.finalize());
+    let is_as_long = content.seek(io::SeekFrom::End(0))? == path.metadata()?.len();
+    content.rewind()?;
+    Ok(is_as_long && hash(content)? == hash(&mut fs::File::open(path)?)?)
 }
 
 struct Writer<'a> {
@@ -108,7 +117,12 @@ impl Writer<'_> {
     }
 
     /// `taken` says that other documents need the name for a folder.
-    fn write(&mut self, doc: &DocName, text: &str, taken: bool) -> io::Result<Option<Renamed>> {
+    fn write(
+        &mut self,
+        doc: &DocName,
+        mut content: impl Read + Seek,
+        taken: bool,
+    ) -> io::Result<Option<Renamed>> {
         let (mut folder, mut reason, mut parts) = (self.root.clone(), None, doc.as_str().split('/'));
         let last = parts.next_back().unwrap_or_default();
         for part in parts {
@@ -119,20 +133,16 @@ impl Writer<'_> {
             }
         }
         let (path, found) = self.place(&folder, last, false, &mut reason, taken)?;
-        let create = |path: &Path| {
+        let is_right = found.as_ref().is_some_and(|found| found.nlink() == 1) && holds(&path, &mut content)?;
+        let mut create = |path: &Path| {
             let mut file = fs::File::create_new(path)?;
-            file.write_all(text.as_bytes())?;
+            content.rewind()?;
+            io::copy(&mut content, &mut file).inspect_err(|_| drop(fs::remove_file(path)))?;
             file.metadata()
         };
         let written = match found {
             None => create(&path)?,
-            Some(found)
-                if found.nlink() == 1
-                    && found.len() == text.len() as u64
-                    && fs::read(&path)? == text.as_bytes() =>
-            {
-                found
-            }
+            Some(found) if is_right => found,
             // A new file takes the old one's place whole, and a hard link to that is not written through.
             Some(found) => {
                 let partial =
@@ -152,7 +162,7 @@ impl Writer<'_> {
 }
 
 impl Space {
-    /// Writes each document's root text to the file of its name under `folder`. Other files stay.
+    /// Writes each document's root text, and each asset, to the file of its name under `folder`. Other files stay.
     ///
     /// A document whose name cannot be a file's, or collides with another, gets a name with `~` and
     /// a hash in it, and is reported. With `at`, in milliseconds since 1970, it writes the space as it was then. This blocks.
@@ -167,6 +177,10 @@ impl Space {
         let mut names =
             self.pages("", ListOptions::default()).chain(deleted).collect::<Result<Vec<_>>>()?.concat();
         names.sort();
+        // An asset has no history, so one that was replaced or removed since is left out of the past.
+        let mut assets = self.assets("", None, u32::MAX).wait()?;
+        assets.retain(|asset| at.is_none_or(|time| asset.added_at <= time));
+        let total = (names.len() + assets.len()) as u64;
         let root = fs::create_dir_all(folder)
             .and_then(|()| folder.canonicalize())
             .map_err(|error| Error::file(folder, error))?;
@@ -189,7 +203,7 @@ impl Space {
             let taken = next_below.is_some_and(|other| other.as_str().starts_with(&as_folder));
             let mut fail =
                 |reason: String| report.failed.push(FileProblem { name: name.to_string(), reason });
-            match read.wait().map(|text| writer.write(name, &text, taken)) {
+            match read.wait().map(|text| writer.write(name, io::Cursor::new(text), taken)) {
                 Ok(Ok(renamed)) => {
                     report.exported += 1;
                     report.renamed.extend(renamed);
@@ -202,7 +216,22 @@ impl Space {
                 Err(Error::Closed) => return Err(Error::Closed),
                 Err(error) => fail(error.to_string()),
             }
-            progress(Progress { done: index as u64 + 1, total: names.len() as u64 });
+            progress(Progress { done: index as u64 + 1, total });
+        }
+        for (done, asset) in (names.len() as u64 + 1..).zip(assets) {
+            let content = self.asset(&asset.name)?.reader().map_err(io::Error::other);
+            let name = asset.name.as_str().parse()?;
+            match content.and_then(|content| writer.write(&name, content, false)) {
+                Ok(renamed) => {
+                    report.assets += 1;
+                    report.renamed.extend(renamed);
+                }
+                Err(error) if error.kind() == ErrorKind::StorageFull => return Err(Error::DiskFull),
+                Err(error) => {
+                    report.failed.push(FileProblem { name: name.to_string(), reason: error.to_string() })
+                }
+            }
+            progress(Progress { done, total });
         }
         Ok(report)
     }
@@ -219,8 +248,8 @@ mod tests {
         let mut writer =
             Writer { root: folder.path().into(), data_folder: Path::new(""), written: BTreeSet::new() };
         let name = "note.md".parse().unwrap();
-        assert_eq!(writer.write(&name, "first", false).unwrap(), None);
-        let renamed = writer.write(&name, "second", false).unwrap().unwrap();
+        assert_eq!(writer.write(&name, io::Cursor::new("first"), false).unwrap(), None);
+        let renamed = writer.write(&name, io::Cursor::new("second"), false).unwrap().unwrap();
         assert!(renamed.file.starts_with("note~") && renamed.file.ends_with(".md"), "{renamed:?}");
         let read = |file: &str| fs::read_to_string(folder.path().join(file)).unwrap();
         assert_eq!([read("note.md"), read(&renamed.file)], ["first", "second"]);

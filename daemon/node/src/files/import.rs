@@ -1,9 +1,9 @@
-//! One document for each text file of a folder.
+//! One document for each text file of a folder, and one asset for each other file.
 
 use std::{
     collections::{BTreeSet, VecDeque},
     fs::File,
-    io::{self, Read},
+    io::{self, Read, Seek},
     path::{Path, PathBuf},
 };
 
@@ -14,11 +14,15 @@ use super::{
     FileProblem,
     decode::{SNIFFED_BYTES, is_binary},
 };
-use crate::{Call, DocName, Error, Progress, Receipt, Result, Space, TextEncoding, decode_text, limits};
+use crate::{
+    Call, DocName, Error, Progress, Result, Space, TextEncoding, decode_text, limits, operations::LocateAsset,
+};
 
 /// Writes that are under way together, and so share commits.
 const WINDOW_FILES: usize = 2000;
 const WINDOW_BYTES: usize = 16 << 20;
+/// An asset keeps a file open while it is under way, so it counts as this many bytes.
+const ASSET_WEIGHT: usize = WINDOW_BYTES / 64;
 /// What file managers leave behind, in lower case. Names that start with `._` are litter too.
 const LITTER: [&str; 7] =
     [".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory", ".localized", "icon\r"];
@@ -28,6 +32,8 @@ const LITTER: [&str; 7] =
 pub struct ImportReport {
     /// Documents that were created or changed.
     pub imported: u64,
+    /// Assets that were added or replaced.
+    pub assets: u64,
     pub unchanged: u64,
     pub skipped: Skipped,
     pub failed: Vec<FileProblem>,
@@ -36,7 +42,6 @@ pub struct ImportReport {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Skipped {
-    pub binary: u64,
     /// With the data folder itself, if it lies inside.
     pub hidden_folders: u64,
     pub litter: u64,
@@ -51,12 +56,17 @@ impl ImportReport {
     }
 
     /// Counts a write. An error that every other file would meet too ends the import.
-    fn finish(&mut self, path: &Path, write: Call<Receipt>) -> Result<()> {
+    fn finish(&mut self, path: &Path, is_asset: bool, write: Call<bool>) -> Result<()> {
         match write.wait() {
-            Ok(receipt) if receipt.changed => self.imported += 1,
+            Ok(true) if is_asset => self.assets += 1,
+            Ok(true) => self.imported += 1,
             Ok(_) => self.unchanged += 1,
             Err(
-                error @ (Error::TooLarge { .. } | Error::WrongType { .. } | Error::DamagedDocument { .. }),
+                error @ (Error::TooLarge { .. }
+                | Error::Invalid { .. }
+                | Error::File { .. }
+                | Error::WrongType { .. }
+                | Error::DamagedDocument { .. }),
             ) => self.fail(path, error),
             Err(error) => return Err(error),
         }
@@ -102,7 +112,7 @@ fn list(root: &Path, data_folder: &Path, report: &mut ImportReport) -> Vec<PathB
     files
 }
 
-/// `None` for a binary file, of which only the start is read.
+/// `None` for a file that is binary, or too large for a document, of which only the start is read.
 fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
     let (mut file, mut bytes) = (File::open(path)?, Vec::with_capacity(SNIFFED_BYTES));
     (&mut file).take(SNIFFED_BYTES as u64).read_to_end(&mut bytes)?;
@@ -110,15 +120,42 @@ fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
         return Ok(None);
     }
     if bytes.len() == SNIFFED_BYTES {
-        limits::check("the file", file.metadata()?.len() as usize, limits::TRANSACTION)
-            .map_err(io::Error::other)?;
+        if file.metadata()?.len() >= (limits::TRANSACTION - limits::DOC_NAME) as u64 {
+            return Ok(None);
+        }
         file.take(limits::TRANSACTION as u64).read_to_end(&mut bytes)?;
     }
     Ok(Some(bytes))
 }
 
 impl Space {
-    /// Sets the text of one document for each text file under `folder`, named by its relative path.
+    fn import_asset(&self, name: &DocName, path: &Path) -> Call<bool> {
+        Call::attempt(|| {
+            let (asset, failed) = (self.asset(name)?, |error| Error::file(path, error));
+            let mut file = File::open(path).map_err(failed)?;
+            let size = file.metadata().map_err(failed)?.len();
+            if let Some(known) = self
+                .node
+                .call(LocateAsset { space: self.name().clone(), name: asset.name().clone() })
+                .wait()
+                .ok()
+                .filter(|known| known.outline.size == size)
+            {
+                if blake3::Hasher::new().update_reader(&mut file).map_err(failed)?.finalize()
+                    == known.outline.hash.0
+                {
+                    return Ok(Call::new(async { Ok(false) }));
+                }
+                file.rewind().map_err(failed)?;
+            }
+            let mut writer = asset.writer()?;
+            io::copy(&mut io::BufReader::with_capacity(1 << 20, file), &mut writer).map_err(failed)?;
+            Ok(writer.submit())
+        })
+    }
+
+    /// Sets the text of one document for each text file under `folder`, and adds each other file as
+    /// an asset. Each is named by its relative path.
     ///
     /// A file that cannot be read or decoded is reported, and the rest go on. This blocks.
     pub fn import_folder(
@@ -141,34 +178,37 @@ impl Space {
         let files = list(&root, self.node.dir(), &mut report);
         let (mut names, mut writes, mut bytes) = (BTreeSet::new(), VecDeque::new(), 0);
         for (index, path) in files.iter().enumerate() {
-            let mut text = || -> Result<Option<(DocName, String)>, String> {
-                let Some(content) = read(&root.join(path)).map_err(|error| error.to_string())? else {
-                    return Ok(None);
-                };
+            let mut text = || -> Result<(DocName, Option<String>), String> {
+                let content = read(&root.join(path)).map_err(|error| error.to_string())?;
                 let name = path.to_str().ok_or("its name is not UTF-8")?.parse::<DocName>();
-                let (name, text) = name
-                    .and_then(|name| Ok((name, decode_text(content, legacy)?)))
-                    .map_err(|error| error.to_string())?;
+                let decoded = name.and_then(|name| {
+                    Ok((name, content.map(|bytes| decode_text(bytes, legacy)).transpose()?))
+                });
+                let (name, text) = decoded.map_err(|error| error.to_string())?;
                 match names.insert(name.clone()) {
-                    true => Ok(Some((name, text))),
+                    true => Ok((name, text)),
                     false => {
                         Err("another file has the same name, with its accents encoded differently".into())
                     }
                 }
             };
             match text() {
-                Ok(Some((name, text))) => {
-                    bytes += text.len();
-                    writes.push_back((path, text.len(), self.doc(name)?.set_text(text)));
+                Ok((name, text)) => {
+                    let (size, is_asset) = (text.as_ref().map_or(ASSET_WEIGHT, String::len), text.is_none());
+                    let write = match text {
+                        Some(text) => self.doc(name)?.set_text(text).map(|receipt| receipt.changed),
+                        None => self.import_asset(&name, &root.join(path)),
+                    };
+                    bytes += size;
+                    writes.push_back((path, size, is_asset, write));
                 }
-                Ok(None) => report.skipped.binary += 1,
                 Err(reason) => report.fail(path, reason),
             }
             while (writes.len() > WINDOW_FILES || bytes > WINDOW_BYTES || index + 1 == files.len())
-                && let Some((path, size, write)) = writes.pop_front()
+                && let Some((path, size, is_asset, write)) = writes.pop_front()
             {
                 bytes -= size;
-                report.finish(path, write)?;
+                report.finish(path, is_asset, write)?;
             }
             progress(Progress { done: (index + 1 - writes.len()) as u64, total: files.len() as u64 });
         }

@@ -24,7 +24,9 @@ pub const DEFAULT_PORT: u16 = 7727;
 const RELEASE_PATIENCE: Duration = Duration::from_millis(700);
 /// The head start that each address gets over the next.
 const STAGGER: Duration = Duration::from_millis(100);
-pub(super) const WINDOW_BYTES: u32 = 4 << 20;
+const STREAM_WINDOW_BYTES: u32 = 4 << 20;
+/// Room for the messages beside as many transfers as a link may have, so that none holds them up.
+pub(super) const WINDOW_BYTES: u32 = (1 + super::transfers::AT_ONCE as u32) * STREAM_WINDOW_BYTES;
 /// Until the other side is known to be a member.
 const STRANGER_WINDOW_BYTES: u32 = 64 << 10;
 
@@ -43,7 +45,7 @@ fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
         socket.set_only_v6(false)?;
     }
     // The system may grant less, which only costs speed.
-    let _ = socket.set_recv_buffer_size(WINDOW_BYTES as usize);
+    let _ = socket.set_recv_buffer_size(STREAM_WINDOW_BYTES as usize);
     socket.bind(&address.into())?;
     Ok(socket.into())
 }
@@ -94,7 +96,7 @@ fn transport() -> Arc<TransportConfig> {
         .max_concurrent_bidi_streams(4u32.into())
         .max_concurrent_uni_streams(0u32.into())
         .datagram_receive_buffer_size(None)
-        .stream_receive_window(WINDOW_BYTES.into())
+        .stream_receive_window(STREAM_WINDOW_BYTES.into())
         .receive_window(STRANGER_WINDOW_BYTES.into())
         .send_window(WINDOW_BYTES.into())
         .initial_rtt(Duration::from_millis(50))

@@ -12,7 +12,7 @@ use std::{
 
 use parrotlet_sync::{LinkId, Message, Notice};
 use quinn::{Connection, SendStream};
-use tokio::sync::{Notify, mpsc, watch};
+use tokio::sync::{Notify, Semaphore, mpsc, watch};
 
 use super::endpoint::canonical;
 use crate::{DeviceId, Error, Result, SpaceId, SpaceName, owner::Mailbox, stream::Outgoing, system::lock};
@@ -53,6 +53,7 @@ pub(crate) struct Link {
     pub(super) spaces: Mutex<BTreeMap<SpaceName, SpaceId>>,
     pub(super) failure: Mutex<Option<Error>>,
     pub(super) ended: AtomicBool,
+    pub(super) fetching: Semaphore,
     queue: mpsc::UnboundedSender<Queued>,
     queued_bytes: AtomicUsize,
     /// There is a reason to check that the peer is still there.
@@ -87,6 +88,7 @@ impl Link {
             spaces,
             failure,
             ended,
+            fetching: Semaphore::new(super::transfers::AT_ONCE),
             queue,
             queued_bytes,
             doubt,
@@ -164,7 +166,7 @@ impl Link {
         self.connection.stats().frame_rx.acks
     }
 
-    pub(super) fn doubt(&self) {
+    pub fn doubt(&self) {
         self.doubt.notify_one();
     }
 

@@ -98,6 +98,7 @@ impl Network {
                     () = this.expel_stranger(&link, unproven) => Ok(()),
                     () = link.listen_for_silence() => Ok(()),
                     () = this.follow_silence(&link) => Ok(()),
+                    () = this.serve_transfers(&link) => Ok(()),
                 };
                 this.end_link(&link, ended);
             });

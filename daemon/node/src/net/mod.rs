@@ -17,6 +17,7 @@ mod mdns;
 mod pairing;
 mod quic_tasks;
 mod tls;
+mod transfers;
 
 use std::{
     collections::BTreeMap,

@@ -6,13 +6,19 @@ use parrotlet_replica::{Identity, Replica};
 use parrotlet_sync::{Barrier, Hub, LinkId, Message, Verdict};
 use tokio::sync::{oneshot, watch};
 
-use super::{Mailbox, compaction::Compaction, report::StateWatchers, subscriptions::Subscriptions};
+use super::{
+    Mailbox, compaction::Compaction, presence::Presences, report::StateWatchers, subscriptions::Subscriptions,
+};
 use crate::{
     Error, Result, SpaceName, folder::remove_space_file, net::Link, system::uptime, witness::FileWitness,
 };
 
 /// How long an acknowledgement waits for a commit to share.
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
+
+/// When a space that is in use looks for files that crashes have left. A short command never does.
+const FIRST_SWEEP: Duration = Duration::from_secs(60);
+const SWEEP_EVERY: Duration = Duration::from_secs(24 * 60 * 60);
 
 type AfterCommit = Box<dyn FnOnce(&mut Engine, Result<()>) + Send>;
 
@@ -24,12 +30,14 @@ pub(super) struct Engine {
     pub barriers: Vec<(Barrier, watch::Sender<Verdict>)>,
     pub state_watchers: StateWatchers,
     pub compaction: Compaction,
+    pub presences: Presences,
     /// No later job may share the open group's commit.
     pub ends_group: bool,
     /// The name to move the space's file to after this group, and who waits for that.
     pub moving: Option<(SpaceName, oneshot::Sender<Result<()>>)>,
     after_commit: Vec<AfterCommit>,
     flush_at: Option<Duration>,
+    sweep_at: Duration,
 }
 
 impl Engine {
@@ -50,10 +58,12 @@ impl Engine {
             barriers,
             state_watchers,
             compaction,
+            presences: Presences::default(),
             ends_group: false,
             moving: None,
             after_commit,
             flush_at: None,
+            sweep_at: uptime() + FIRST_SWEEP,
         })
     }
 
@@ -65,12 +75,18 @@ impl Engine {
     /// Commits, then tells peers, subscribers and callers. Returns the uptime at which to do so again.
     pub fn settle(&mut self, space: &Arc<Mailbox>) -> Option<Duration> {
         let now = uptime();
+        if self.sweep_at <= now {
+            self.sweep_at = now + SWEEP_EVERY;
+            // What stays is tried again next time.
+            let _ = self.replica.sweep();
+        }
         if self.flush_at.take_if(|at| *at <= now).is_some() {
             // A failure fails the commit too, and is reported there.
             let _ = self.replica.flush();
         }
         let commit = self.replica.commit();
         self.hub.committed(&self.replica, &commit, now);
+        self.fetch_contents(space, now);
         self.advance_barriers();
         self.transmit(space, now);
         self.advance_barriers();
@@ -101,7 +117,10 @@ impl Engine {
         let ready = self.links.iter().filter(|(_, link)| link.has_room());
         let walks = ready.filter_map(|(id, _)| self.hub.poll_deadline(&self.replica, *id)).min();
         let walks = walks.map(|at| if self.replica.is_settled() { at } else { now + Duration::from_secs(2) });
-        [self.flush_at, walks, self.compaction.poll(space, now)].into_iter().flatten().min()
+        [self.flush_at, walks, self.report_presence(now), self.compaction.poll(space, now)]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// Before transmitting this plans probes; after it, what was acknowledged counts.

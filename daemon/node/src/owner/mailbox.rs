@@ -44,7 +44,7 @@ struct Queue {
 pub(crate) struct Mailbox {
     pub name: SpaceName,
     pub(super) file: PathBuf,
-    pub(super) reader: Arc<Reader>,
+    pub reader: Arc<Reader>,
     pub(super) context: Arc<Context>,
     queue: Mutex<Queue>,
     engine: Mutex<Option<Engine>>,
@@ -56,8 +56,8 @@ pub(crate) struct Mailbox {
 impl Mailbox {
     pub(super) fn new(name: SpaceName, context: Arc<Context>) -> Arc<Self> {
         let file = context.folder.space_file(&name);
-        let reader =
-            Arc::new(Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache));
+        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
+        let reader = Arc::new(reader.with_assets(context.folder.assets(), context.settings.assets_on_demand));
         let (queue, engine, opened, evicting) = Default::default();
         Arc::new(Self { name, file, reader, context, queue, engine, opened, evicting })
     }
@@ -102,7 +102,7 @@ impl Mailbox {
         self.context.runtime.spawn_blocking(move || this.read_here(read)).await.map_err(Error::internal)?
     }
 
-    pub(super) fn note_use(self: &Arc<Self>) {
+    pub fn note_use(self: &Arc<Self>) {
         let mut active = lock(&self.context.active);
         active.retain(|other| other.as_ptr() != Arc::as_ptr(self));
         active.push_back(Arc::downgrade(self));

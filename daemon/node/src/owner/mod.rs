@@ -1,11 +1,13 @@
 //! The process that owns a data folder: its spaces and its network.
 
+mod assets;
 mod catalog;
 mod compaction;
 mod engine;
 mod invitations;
 mod mailbox;
 mod members;
+mod presence;
 mod report;
 mod search;
 mod subscriptions;

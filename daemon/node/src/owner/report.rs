@@ -44,16 +44,20 @@ fn peers(
         let ahead = live.iter().any(|(view, _)| view.ahead);
         let general = [
             (ahead, Some(AHEAD)),
+            (connected, live.iter().find_map(|(view, _)| view.fetch_problem.as_deref())),
             (live.iter().any(|(_, link)| link.is_twinned()), Some(CLONED)),
             (!connected, if linked.count() > 0 { Some(SILENT) } else { known.problem.as_deref() }),
         ];
         let general = general
             .into_iter()
             .filter_map(|(applies, reason)| Some((None, reason.filter(|_| applies)?.into())));
-        let stuck = live
-            .iter()
-            .flat_map(|(view, _)| view.stuck.iter().cloned())
-            .map(|(doc, reason)| (Some(doc), reason));
+        let stuck =
+            live.iter().flat_map(|(view, _)| view.stuck.iter().cloned()).map(|(doc, reason)| {
+                match doc.asset() {
+                    Some(asset) => (None, format!("asset {asset:?}: {reason}")),
+                    None => (Some(doc), reason),
+                }
+            });
         Ok(PeerStatus {
             id: member.id,
             name: member.name.clone(),

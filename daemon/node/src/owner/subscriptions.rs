@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Mailbox;
 use crate::{
-    Change, ChangeKind, DocEvent, DocName, Error, Event, EventKind, Path, Presence, Result, TextUnit,
+    Change, ChangeKind, DocEvent, DocName, Error, Event, EventKind, Existence, Path, Result, TextUnit,
     call::Reply, system::lock,
 };
 
@@ -69,13 +69,13 @@ struct Subscription {
 
 fn events_of(committed: &Committed, filter: &Filter) -> impl Iterator<Item = DocEvent> + use<> {
     let Committed { delta, version, origin, was, purged, changes, .. } = committed;
-    let (was, now) = (if *purged { Presence::Absent } else { *was }, delta.state.presence());
+    let (was, now) = (if *purged { Existence::Absent } else { *was }, delta.state.existence());
     let kind = match (was, now) {
-        (Presence::Deleted, Presence::Live) => Some(EventKind::Restored),
+        (Existence::Deleted, Existence::Live) => Some(EventKind::Restored),
         _ if was == now && delta.update.is_none() => None,
-        (_, Presence::Live) => Some(EventKind::Edited),
-        (_, Presence::Deleted) => Some(EventKind::Deleted),
-        (_, Presence::Absent) => None,
+        (_, Existence::Live) => Some(EventKind::Edited),
+        (_, Existence::Deleted) => Some(EventKind::Deleted),
+        (_, Existence::Absent) => None,
     };
     let event = |kind, changes, update| DocEvent {
         doc: delta.name.clone(),
@@ -87,7 +87,7 @@ fn events_of(committed: &Committed, filter: &Filter) -> impl Iterator<Item = Doc
     };
     let update = delta.update.as_ref().filter(|_| filter.updates).map(|update| update.to_vec());
     let purge =
-        (*purged && committed.was != Presence::Absent).then(|| event(EventKind::Purged, Vec::new(), None));
+        (*purged && committed.was != Existence::Absent).then(|| event(EventKind::Purged, Vec::new(), None));
     purge.into_iter().chain(kind.map(|kind| event(kind, changes.counted_in(filter.unit).to_vec(), update)))
 }
 
@@ -101,10 +101,10 @@ impl Subscription {
     /// Queues an event that tells a document's state, not a change to it.
     fn push_state(&mut self, replica: &mut Replica, doc: DocName, live: EventKind) -> Result<()> {
         let state = replica.observe(&doc, self.filter.updates)?;
-        let (kind, changes) = match state.presence {
-            Presence::Live => (live, vec![Change { path: Path::default(), kind: ChangeKind::Reload }]),
-            Presence::Deleted => (EventKind::Deleted, Vec::new()),
-            Presence::Absent => (EventKind::Purged, Vec::new()),
+        let (kind, changes) = match state.existence {
+            Existence::Live => (live, vec![Change { path: Path::default(), kind: ChangeKind::Reload }]),
+            Existence::Deleted => (EventKind::Deleted, Vec::new()),
+            Existence::Absent => (EventKind::Purged, Vec::new()),
         };
         let event =
             DocEvent { doc, kind, version: state.version, local: false, changes, update: state.snapshot };

@@ -139,6 +139,12 @@ impl Replica {
         if draft.state == row.state {
             return Ok(Accepted::Held);
         }
+        let as_asset = DocState { asset: draft.state.asset, ..DocState::default() };
+        let fits =
+            if row.name.asset().is_some() { draft.state == as_asset } else { draft.state.asset.is_none() };
+        if !fits {
+            return Err(crate::Error::protocol("a document and an asset under one name"));
+        }
         let purged = draft.state.generation() > row.state.generation();
         let have = if purged { DocState::default() } else { row.state.clone() };
         let update = match &delta.update {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Origin, Replica, local::Entry, store::Draft};
 use crate::{
-    DocName, Error, Presence, Receipt, Result, TxId, Vector,
+    AssetName, DocName, Error, Existence, Receipt, Result, TxId, Vector,
     doc::{Doc, HostBlob},
     state::creator,
     storage::{BlobFormat, DocRow, OpRow, Storage},
@@ -57,10 +57,15 @@ impl Replica {
         self.flush()?;
         let mut unsent = BTreeMap::<DocName, Vec<u64>>::new();
         for op in self.storage.queue(0, usize::MAX)? {
-            unsent.entry(op.doc).or_default().extend(op.pending.then_some(op.id));
+            let key = if op.kind == "asset" { op.doc.as_str().parse::<AssetName>()?.key()? } else { op.doc };
+            unsent.entry(key).or_default().extend(op.pending.then_some(op.id));
         }
         for (name, ops) in unsent {
-            let loaded = self.row(&name).and_then(|row| Ok((self.take_copy(&row)?.doc.snapshot()?, row)));
+            let loaded = self.row(&name).and_then(|row| match row.state.asset {
+                // The hash keeps the content from being collected.
+                Some(asset) => Ok((if asset.removed { Vec::new() } else { asset.hash.0.into() }, row)),
+                None => Ok((self.take_copy(&row)?.doc.snapshot()?, row)),
+            });
             let (snapshot, mut row) = match loaded {
                 Err(error) if error.is_storage() => return Err(error),
                 // What cannot be read cannot be set aside, so it stays as it is.
@@ -153,13 +158,17 @@ impl Replica {
     fn apply_set_aside(&mut self, id: u64, name: &DocName) -> Result<()> {
         self.require_writer()?;
         let ((blob, was), mut row) = (self.storage.read_set_aside(id)?, self.row(name)?);
+        if let (Some(name), Some(asset)) = (name.asset(), was.asset) {
+            let content = (!asset.removed).then_some((asset.hash, asset.size));
+            return self.change_asset(&name, content, &TxId::generate(&*self.reader.env)).map(drop);
+        }
         if blob.format == BlobFormat::Update {
             return self.import(row, &blob.bytes, None, Entry::default()).map(drop);
         }
         if was.generation() == row.state.generation() {
             // It has the same history, so it merges as if it had never been set aside.
             self.import(row, &blob.bytes, None, Entry::default())?;
-            if was.presence() == Presence::Deleted {
+            if was.existence() == Existence::Deleted {
                 let mut row = self.row(name)?;
                 let mut state = row.state.clone();
                 state.delete(was.extent(), &*self.reader.env);
@@ -185,7 +194,12 @@ impl Replica {
             let found = set_aside_for(&*replica.storage, op)?;
             replica.group.erased |= !found.is_empty();
             replica.group.commit.queue = true;
-            found.into_iter().map(|(id, _)| replica.storage.drop_set_aside(id)).sum()
+            let discard = |(id, _)| {
+                let (asset, count) =
+                    (replica.storage.read_set_aside(id)?.1.asset, replica.storage.drop_set_aside(id)?);
+                asset.map_or(Ok(()), |asset| replica.release(asset.hash)).map(|()| count)
+            };
+            found.into_iter().map(discard).sum()
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Origin, Replica, store::Draft, writer_id};
 use crate::{
-    Action, Error, Hash, Operation, Presence, Receipt, Result, Stamp, TextUnit, TxId, Version, Write,
+    Action, Error, Existence, Hash, Operation, Receipt, Result, Stamp, TextUnit, TxId, Version, Write,
     doc::Alias,
     reader::known_heads,
     state::creator,
@@ -85,7 +85,7 @@ impl Replica {
             _ if !state.exists() => return Err(Error::NoSuchDocument { doc: write.doc.to_string() }),
             Action::Purge => state = state.purged(),
             Action::Restore => state.cancel_deletions(self.reader.env.wall_ms()),
-            Action::Delete if state.presence() == Presence::Deleted => {}
+            Action::Delete if state.existence() == Existence::Deleted => {}
             Action::Delete => state.delete(state.extent(), &*self.reader.env),
         }
         self.record(&mut row, Draft { state, ..Draft::default() }, entry)
@@ -125,7 +125,7 @@ impl Replica {
             draft.state.search = Some((clock.max(later), search_hash(text)));
         }
 
-        let (before, was, changed) = (row.heads.clone(), row.state.presence(), draft.state != row.state);
+        let (before, was, changed) = (row.heads.clone(), row.state.existence(), draft.state != row.state);
         let (is_new, purges) = (row.id == 0, draft.state.generation() > row.state.generation());
         if changed || entry.waiting {
             self.found()?;
@@ -138,7 +138,7 @@ impl Replica {
         }
         let receipt = Receipt { version: row.version(), changed, waiting: entry.waiting, nodes: entry.nodes };
         if changed || entry.mark != Mark::None {
-            let deleted = [was, row.state.presence()].map(|presence| presence == Presence::Deleted);
+            let deleted = [was, row.state.existence()].map(|existence| existence == Existence::Deleted);
             let inverse = Inverse { before, after: row.heads.clone(), deleted, aliases: entry.aliases };
             let step = self.next_step(&row.name, is_new, entry.mark, entry.group, inverse)?;
             self.storage.push_op(&OpRow {

@@ -3,6 +3,7 @@
 //! The methods that change something add to an open group, and their results count only once
 //! [`Replica::commit`] has succeeded. Nothing may be told to a host or a peer before that.
 
+mod assets;
 mod branches;
 mod exchange;
 mod failed;
@@ -27,7 +28,7 @@ pub use self::{
     store::{Committed, Observed, Origin},
 };
 use crate::{
-    DeviceId, DeviceKey, DeviceName, Digest, DocName, Error, Hash, Members, Presence, Reader, Result, Role,
+    DeviceId, DeviceKey, DeviceName, Digest, DocName, Error, Existence, Hash, Members, Reader, Result, Role,
     Roster, SpaceName, TextUnit, Witness,
     cache::Copy,
     clock::Clock,
@@ -57,6 +58,19 @@ pub struct Commit {
     pub queue: bool,
     /// Documents were dropped, to be fetched afresh.
     pub dropped: bool,
+    /// More contents may be missing.
+    pub wants: bool,
+    /// Contents have arrived.
+    pub gains: bool,
+}
+
+/// What a member says that it holds, besides the commit up to which it does.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Confirmation {
+    /// The documents and assets that it could not take.
+    pub refused: Vec<DocName>,
+    /// It holds all contents but these. With `None` it may hold none.
+    pub lacks: Option<Vec<Hash>>,
 }
 
 #[derive(Default)]
@@ -68,6 +82,7 @@ struct Group {
     advances: bool,
     /// Content was erased, and must leave the journal too.
     erased: bool,
+    shelving: assets::Shelving,
     /// SQL failed halfway, so nothing in the group may be committed.
     failure: Option<Error>,
 }
@@ -78,12 +93,18 @@ struct Mirror {
     tree: HashTree,
     tx: u64,
     any_waiting: bool,
+    missing: Vec<Hash>,
     strikes: BTreeMap<Hash, u32>,
 }
 
 impl Mirror {
-    fn load(storage: &dyn Storage) -> Result<Self> {
+    fn load(storage: &dyn Storage, on_demand: bool) -> Result<Self> {
         Ok(Self {
+            missing: storage
+                .missing(on_demand, None, assets::MISSING_LISTED + 1)?
+                .into_iter()
+                .map(|(hash, _)| hash)
+                .collect(),
             roster: reader::roster(storage)?,
             tree: HashTree::from_rows(storage.tree_rows()?)?,
             tx: meta::read(storage, meta::LOCAL_TX)?.unwrap_or(0),
@@ -105,8 +126,8 @@ pub struct Replica {
     writer: Option<WriterId>,
     group: Group,
     in_group: bool,
-    /// For each set of refused documents, the last commit that a writer holds otherwise.
-    acknowledged: BTreeMap<Vec<DocName>, u64>,
+    /// The last commit that a writer holds with each set of exceptions.
+    acknowledged: BTreeMap<Confirmation, u64>,
     /// The last commit that each member has confirmed, where that is not stored yet.
     held: BTreeMap<DeviceId, u64>,
     /// Something was committed, so closing has a journal to empty.
@@ -119,7 +140,7 @@ impl Replica {
     pub fn open(reader: Arc<Reader>, identity: Identity, witness: Box<dyn Witness>) -> Result<Self> {
         let storage = (reader.connect)()?;
         let mut replica = Self {
-            mirror: Mirror::load(&*storage)?,
+            mirror: Mirror::load(&*storage, reader.on_demand)?,
             clock: Clock(meta::read(&*storage, meta::CLOCK)?.unwrap_or(0)),
             storage,
             reader,
@@ -180,12 +201,13 @@ impl Replica {
 
     /// Like [`Reader::list`] of live documents, with the open group's changes.
     pub fn list(&self, prefix: &str, after: Option<&DocName>, limit: usize) -> Result<Vec<DocName>> {
-        reader::list(&*self.storage, prefix, after, Presence::Live, limit)
+        reader::list(&*self.storage, prefix, after, Existence::Live, limit)
     }
 
     /// The documents that changed after the commit `tx`.
     pub fn changed_since(&self, tx: u64) -> Result<Vec<DocName>> {
-        if tx >= self.tx() { Ok(Vec::new()) } else { self.storage.changed_since(tx) }
+        let names = if tx >= self.tx() { Vec::new() } else { self.storage.changed_since(tx)? };
+        Ok(names.into_iter().filter(|name| name.asset().is_none()).collect())
     }
 
     /// Chooses the documents for which [`Committed::changes`] is worked out, each with the greatest unit needed.
@@ -193,18 +215,18 @@ impl Replica {
         self.watched = Box::new(watched);
     }
 
-    /// Notes that a member holds all commits up to `tx`, but for the `refused` documents.
+    /// Notes that a member holds all commits up to `tx`, with these exceptions.
     ///
     /// This alone is not worth a commit. It goes with the next one, or with [`Replica::flush`].
-    pub fn acknowledge(&mut self, by: DeviceId, tx: u64, refused: Vec<DocName>) {
+    pub fn acknowledge(&mut self, by: DeviceId, tx: u64, confirmation: Confirmation) {
         let tx = tx.min(self.mirror.tx);
         if !meta::held(&*self.storage, by).is_ok_and(|stored| stored == tx) {
             self.held.insert(by, tx);
         }
         // An edit cannot spread from a reader, so it is not safe there.
         let is_safe = self.members().and_then(|members| members.role(&by)).is_some_and(Role::may_write);
-        if is_safe && !self.storage.any_pending().is_ok_and(|any| !any) {
-            let held = self.acknowledged.entry(refused).or_default();
+        if is_safe && !self.storage.any_unconfirmed().is_ok_and(|any| !any) {
+            let held = self.acknowledged.entry(confirmation).or_default();
             *held = tx.max(*held);
         }
     }
@@ -227,7 +249,9 @@ impl Replica {
         }
         let (acknowledged, held) = (std::mem::take(&mut self.acknowledged), std::mem::take(&mut self.held));
         self.grouped(|replica| {
-            for (refused, tx) in acknowledged {
+            for (Confirmation { refused, lacks }, tx) in acknowledged {
+                replica.group.commit.queue |=
+                    replica.storage.acknowledge_assets(tx, &refused, lacks.as_deref())?;
                 replica.group.commit.queue |= replica.storage.acknowledge(tx, &refused)?;
             }
             held.into_iter().try_for_each(|(device, tx)| {
@@ -266,7 +290,7 @@ impl Replica {
 
     fn refresh(&mut self) -> Result<()> {
         if self.stale {
-            self.mirror = Mirror::load(&*self.storage)?;
+            self.mirror = Mirror::load(&*self.storage, self.reader.on_demand)?;
             self.stale = false;
         }
         Ok(())
@@ -287,8 +311,10 @@ impl Replica {
             self.stale = true;
             // If this fails too, the next group tries again.
             let _ = self.refresh();
+            self.collect(group.shelving, false);
             return Err(error);
         }
+        self.collect(group.shelving, true);
         self.has_written = true;
         let now = self.reader.env.uptime();
         group.copies.into_iter().for_each(|(name, copy)| self.reader.cache.put(name, copy, now));
@@ -302,6 +328,7 @@ impl Replica {
 
     fn write_group(&mut self) -> Result<()> {
         self.group.failure.clone().map_or(Ok(()), Err)?;
+        self.settle_contents()?;
         if self.group.advances {
             self.flush()?;
             self.mirror.tx += 1;

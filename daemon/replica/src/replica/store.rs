@@ -4,7 +4,7 @@ use serde_bytes::ByteBuf;
 
 use super::{Delta, Replica};
 use crate::{
-    Changes, DeviceId, DocName, DocState, Folded, Presence, Result, Stamp, Version,
+    Changes, DeviceId, DocName, DocState, Existence, Folded, Result, Stamp, Version,
     cache::Copy,
     hash_tree::key_of,
     storage::{BlobFormat, DocRow},
@@ -26,7 +26,7 @@ pub struct Committed {
     pub delta: Delta,
     pub version: Version,
     pub origin: Origin,
-    pub was: Presence,
+    pub was: Existence,
     /// The earlier content was erased.
     pub purged: bool,
     /// Empty unless the document is watched.
@@ -37,7 +37,7 @@ pub struct Committed {
 
 /// A document's present state, for a subscriber that starts with it.
 pub struct Observed {
-    pub presence: Presence,
+    pub existence: Existence,
     pub version: Version,
     /// A snapshot, if one was asked for and the document is live.
     pub snapshot: Option<Vec<u8>>,
@@ -62,7 +62,8 @@ impl Replica {
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
         let Draft { state, copy, update, stamps, search_text, changes, drops } = draft;
         let (old_leaf, was, purged) =
-            (row.leaf(), row.state.presence(), drops || state.generation() > row.state.generation());
+            (row.leaf(), row.state.existence(), drops || state.generation() > row.state.generation());
+        let was_asset = row.state.asset;
         let in_use = origin == Origin::Local || row.id != 0;
         if purged {
             if row.id != 0 {
@@ -96,6 +97,7 @@ impl Replica {
         if let Some(text) = &search_text {
             self.storage.set_search_text(row.id, text)?;
         }
+        self.follow_asset(row, was_asset)?;
         self.mirror.tree.replace(key_of(&row.name), old_leaf, row.leaf());
         // A first sync must not push the documents that are in use out of the cache.
         if let Some(copy) = copy.filter(|_| in_use) {
@@ -134,12 +136,12 @@ impl Replica {
 
     pub fn observe(&mut self, name: &DocName, with_snapshot: bool) -> Result<Observed> {
         let row = self.row(name)?;
-        let (presence, mut snapshot) = (row.state.presence(), None);
-        if with_snapshot && presence == Presence::Live {
+        let (existence, mut snapshot) = (row.state.existence(), None);
+        if with_snapshot && existence == Existence::Live {
             let mut copy = self.take_copy(&row)?;
             snapshot = Some(copy.doc.snapshot()?);
             self.keep_copy(&row, copy);
         }
-        Ok(Observed { presence, version: row.version(), snapshot })
+        Ok(Observed { existence, version: row.version(), snapshot })
     }
 }

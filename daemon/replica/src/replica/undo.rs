@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use super::{Replica, local::Entry, store::Draft};
 use crate::{
-    DocName, Error, Presence, Receipt, Result, TxId, Version,
+    DocName, Error, Existence, Receipt, Result, TxId, Version,
     doc::{Aliases, Since},
     reader::{known_heads, live},
     storage::{DocRow, Inverse, Mark, Step, StepRow},
@@ -100,7 +100,7 @@ impl Replica {
         if left_deleted || update.is_some() {
             state.cancel_deletions(self.reader.env.wall_ms());
         }
-        if was_deleted && !since.foreign && state.presence() == Presence::Live {
+        if was_deleted && !since.foreign && state.existence() == Existence::Live {
             state.delete(state.extent(), &*self.reader.env);
         }
         step.iter().try_for_each(|row| self.storage.set_undone(row.id))?;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::hit::{Hit, Match};
 use crate::{
-    DocName, Path, Presence, Reader, Result, TextUnit, Value,
+    DocName, Existence, Path, Reader, Result, TextUnit, Value,
     cache::Copy,
     limits,
     replica::meta,
@@ -133,7 +133,7 @@ impl Reader {
                 let read = storage.document(name).and_then(|row| {
                     let row = row.unwrap_or_else(|| DocRow::new(name.clone()));
                     Ok((
-                        (row.state.presence() == Presence::Live)
+                        (row.state.existence() == Existence::Live)
                             .then(|| self.texts(storage, &row))
                             .transpose()?,
                         row,
@@ -158,8 +158,8 @@ impl Reader {
         limits::check("the query", query.len(), limits::QUERY)?;
         let (terms, prefix, limit) =
             (query::parse(query), DocName::normalize_prefix(&options.prefix), options.limit as usize);
-        let end = [prefix.as_bytes(), &[255]].concat();
-        let names = || (!prefix.is_empty()).then(|| prefix.as_bytes()..&end[..]);
+        let [start, end] = crate::reader::name_range(&prefix, None);
+        let names = || (!prefix.is_empty()).then(|| &start[..]..&end[..]);
         let expressions: Vec<_> = terms.iter().map(query::Term::expression).collect();
         self.read(|storage| {
             let found = if terms.is_empty() {

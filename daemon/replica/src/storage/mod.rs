@@ -1,5 +1,6 @@
 //! What a replica needs of a database. All SQL is behind this trait.
 
+mod assets;
 mod connection;
 mod history;
 mod queue;
@@ -12,6 +13,7 @@ mod undo;
 use std::{ops::Range, sync::Arc};
 
 pub use self::{
+    assets::{AssetOp, AssetStorage},
     connection::{FORMAT, Sqlite},
     history::{HistoryStorage, StampKey, StampQuery},
     queue::QueueStorage,
@@ -19,13 +21,13 @@ pub use self::{
     search::SearchStorage,
     undo::{Inverse, Mark, Step, StepRow, UndoStorage},
 };
-use crate::{DocName, Entry, Hash, InvitationRecord, Leaf, Presence, Result, Stamp, Vector};
+use crate::{DocName, Entry, Existence, Hash, InvitationRecord, Leaf, Result, Stamp, Vector};
 
 /// Opens one more connection to a space's database.
 pub type Connect = Arc<dyn Fn() -> Result<Box<dyn Storage>> + Send + Sync>;
 
 /// One connection. Between a `begin_*` and its end, reads see one state and the connection's own writes.
-pub trait Storage: QueueStorage + UndoStorage + HistoryStorage + SearchStorage + Send {
+pub trait Storage: AssetStorage + QueueStorage + UndoStorage + HistoryStorage + SearchStorage + Send {
     /// Waits for no writer.
     fn begin_read(&self) -> Result<()>;
     fn begin_write(&self) -> Result<()>;
@@ -45,8 +47,8 @@ pub trait Storage: QueueStorage + UndoStorage + HistoryStorage + SearchStorage +
     fn document(&self, name: &DocName) -> Result<Option<DocRow>>;
     /// Gives a new row its id.
     fn put_document(&self, row: &mut DocRow) -> Result<()>;
-    /// Names in `names` with this presence, in order.
-    fn names(&self, names: Range<&[u8]>, presence: Presence, limit: usize) -> Result<Vec<DocName>>;
+    /// Names in `names` with this existence, in order.
+    fn names(&self, names: Range<&[u8]>, existence: Existence, limit: usize) -> Result<Vec<DocName>>;
     /// Names whose last change came in a commit after `tx`, in the order of those commits.
     fn changed_since(&self, tx: u64) -> Result<Vec<DocName>>;
     /// How many those are, up to `limit`.

@@ -21,7 +21,7 @@ pub trait QueueStorage {
     fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool>;
     /// Pending and failed operations with an id over `after`, in order.
     fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>>;
-    fn any_pending(&self) -> Result<bool>;
+
     /// The numbers of pending and of failed operations.
     fn queue_counts(&self) -> Result<(u64, u64)>;
     /// The transactions on one generation of a document, with the Loro operations that each made.
@@ -74,7 +74,7 @@ impl QueueStorage for Sqlite {
     }
 
     fn outcome(&self, tx_id: &TxId) -> Result<Option<(DocName, Result<Receipt>)>> {
-        let sql = "SELECT doc, outcome FROM client_ops WHERE tx_id = ?1
+        let sql = "SELECT doc, outcome FROM client_ops WHERE tx_id = ?1 AND kind = 'tx'
                    UNION ALL SELECT doc, outcome FROM outcomes WHERE tx_id = ?1";
         self.one(sql, [tx_id.as_str()], |row| Ok((parsed(row, 0)?, record(row, 1)?)))
     }
@@ -92,7 +92,7 @@ impl QueueStorage for Sqlite {
     }
 
     fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>> {
-        let sql = "SELECT id, kind, doc, tx_id, created_at, label, pending, failed, reason FROM client_ops
+        let sql = "SELECT id, kind, coalesce(asset_id, doc), tx_id, created_at, label, pending, failed, reason FROM client_ops
                    WHERE id > ? AND (pending OR failed) ORDER BY id LIMIT ?";
         self.all(sql, [after as i64, rows(limit)], |row| {
             Ok(QueuedOp {
@@ -148,10 +148,5 @@ impl QueueStorage for Sqlite {
         self.run("DELETE FROM set_aside WHERE id = ?", [id as i64])?;
         let sql = "UPDATE client_ops SET failed = 0, reason = NULL, set_aside = NULL WHERE failed AND set_aside = ?";
         Ok(self.run(sql, [id as i64])? as u64)
-    }
-
-    fn any_pending(&self) -> Result<bool> {
-        let sql = "SELECT 1 FROM client_ops WHERE kind IN ('tx', 'asset') AND pending = 1 LIMIT 1";
-        Ok(self.one(sql, [], |_| Ok(()))?.is_some())
     }
 }

@@ -98,6 +98,7 @@ pub struct WaitingRow {
 pub struct Totals {
     pub live: u64,
     pub deleted: u64,
+    pub assets: u64,
     pub updates: u64,
     pub bytes: u64,
     pub changed_at: Option<u64>,

@@ -9,7 +9,7 @@ use super::{
     statements::{blob, parsed, record, rows, unsigned},
 };
 use crate::{
-    DeviceId, DocName, Entry, Error, Hash, InvitationRecord, Leaf, Presence, Result, Stamp, Vector, cbor,
+    DeviceId, DocName, Entry, Error, Existence, Hash, InvitationRecord, Leaf, Result, Stamp, Vector, cbor,
     hash_tree::key_of,
 };
 
@@ -17,11 +17,11 @@ fn blob_id(doc: i64, seq: u32) -> i64 {
     doc << 32 | i64::from(seq)
 }
 
-fn code(presence: Presence) -> u8 {
-    match presence {
-        Presence::Absent => 0,
-        Presence::Live => 1,
-        Presence::Deleted => 2,
+fn code(existence: Existence) -> u8 {
+    match existence {
+        Existence::Absent => 0,
+        Existence::Live => 1,
+        Existence::Deleted => 2,
     }
 }
 
@@ -72,12 +72,14 @@ impl Storage for Sqlite {
     }
 
     fn totals(&self) -> Result<Totals> {
-        let sql = "SELECT count(*) FILTER (WHERE presence = 1), count(*) FILTER (WHERE presence = 2),
-                          coalesce(sum(updates), 0), coalesce(sum(bytes), 0), max(changed_at) FROM documents";
+        let sql = "SELECT count(*) FILTER (WHERE existence = 1), count(*) FILTER (WHERE existence = 2),
+                          coalesce(sum(updates), 0), coalesce(sum(bytes), 0), max(changed_at),
+                   (SELECT count(*) FROM assets) FROM documents";
         let read = |row: &Row| {
             Ok(Totals {
                 live: unsigned(row, 0)?,
                 deleted: unsigned(row, 1)?,
+                assets: unsigned(row, 5)?,
                 updates: unsigned(row, 2)?,
                 bytes: unsigned(row, 3)?,
                 changed_at: row.get::<_, Option<i64>>(4)?.map(|time| time as u64),
@@ -113,7 +115,7 @@ impl Storage for Sqlite {
         let sql = if row.id == 0 {
             "INSERT INTO documents VALUES (nullif(?1, 0), ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)"
         } else {
-            "UPDATE documents SET leaf = ?4, presence = ?5, state = ?6, heads = ?7, roots = ?8, epoch = ?9, seq = ?10,
+            "UPDATE documents SET leaf = ?4, existence = ?5, state = ?6, heads = ?7, roots = ?8, epoch = ?9, seq = ?10,
                  folded = ?11, updates = ?12, bytes = ?13, changed_at = ?14, changed_tx = ?15 WHERE id = ?1"
         };
         let values = params![
@@ -121,7 +123,7 @@ impl Storage for Sqlite {
             row.name.as_str(),
             key_of(&row.name) as i64,
             row.leaf().map(|leaf| leaf.0),
-            code(row.state.presence()),
+            code(row.state.existence()),
             cbor::encode(&row.state)?,
             cbor::encode(&row.heads)?,
             cbor::encode(&row.roots)?,
@@ -140,10 +142,10 @@ impl Storage for Sqlite {
         Ok(())
     }
 
-    fn names(&self, names: Range<&[u8]>, presence: Presence, limit: usize) -> Result<Vec<DocName>> {
+    fn names(&self, names: Range<&[u8]>, existence: Existence, limit: usize) -> Result<Vec<DocName>> {
         let sql = "SELECT name FROM documents WHERE name >= CAST(? AS TEXT) AND name < CAST(? AS TEXT)
-                   AND presence = ? ORDER BY name LIMIT ?";
-        self.all(sql, params![names.start, names.end, code(presence), rows(limit)], |row| parsed(row, 0))
+                   AND existence = ? ORDER BY name LIMIT ?";
+        self.all(sql, params![names.start, names.end, code(existence), rows(limit)], |row| parsed(row, 0))
     }
 
     fn changed_since(&self, tx: u64) -> Result<Vec<DocName>> {

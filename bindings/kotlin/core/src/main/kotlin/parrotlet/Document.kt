@@ -31,8 +31,13 @@ public class Document internal constructor(private val raw: RawDocument) {
     ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label, group).await { result() }
 
     /** Makes the smallest edit that gives the root text this content. */
-    public suspend fun setText(text: String, base: String? = null, txId: String? = null, label: String? = null, group: String? = null): Receipt =
-        edit(base, txId, label, group) { setText("text", text) }
+    public suspend fun setText(
+        text: String,
+        base: String? = null,
+        txId: String? = null,
+        label: String? = null,
+        group: String? = null,
+    ): Receipt = edit(base, txId, label, group) { setText("text", text) }
 
     /** The text at [path]. By default the root text, which is empty if there is none. */
     public suspend fun text(path: PathLike? = null): String = raw.text(path?.let(::segments)).await { result() }
@@ -56,8 +61,12 @@ public class Document internal constructor(private val raw: RawDocument) {
     public suspend fun locate(cursor: String): Location? = raw.locate(cursor).await { result() }
 
     /** Merges an update or a snapshot from your own `LoroDoc`. They may come in any order, and twice. */
-    public suspend fun importLoro(blob: ByteArray, searchText: String? = null, label: String? = null, group: String? = null): Receipt =
-        raw.importLoro(blob, searchText, label, group).await { result() }
+    public suspend fun importLoro(
+        blob: ByteArray,
+        searchText: String? = null,
+        label: String? = null,
+        group: String? = null,
+    ): Receipt = raw.importLoro(blob, searchText, label, group).await { result() }
 
     /** A snapshot, or the updates that are newer than the encoded Loro version vector [since]. */
     public suspend fun exportLoro(since: ByteArray? = null): ByteArray = raw.exportLoro(since).await { result() }
@@ -65,6 +74,15 @@ public class Document internal constructor(private val raw: RawDocument) {
     public suspend fun loroVector(): ByteArray = raw.loroVector().await { result() }
 
     public suspend fun searchText(): String? = raw.searchText().await { result() }
+
+    /** Shows a value to the connected members, until it is set to `null` or the node closes. It never waits. */
+    public fun setPresence(key: String, value: Any?): Unit = raw.setPresence(key, lowerValue(value))
+
+    /** What the connected members show now. */
+    public suspend fun presence(): List<Presence> = raw.presences().use { it.next().await { result() } }
+
+    /** What they show now, and then whenever it has changed. */
+    public fun watchPresence(): Flow<List<Presence>> = subscription(raw::presences) { it.next().await { result() } }
 
     public suspend fun stats(): DocStats = raw.stats().await { result() }
 
@@ -85,8 +103,12 @@ public class Document internal constructor(private val raw: RawDocument) {
     public suspend fun undoStack(limit: Int = 1): UndoStack = raw.undoStack(limit.toLong()).await { result() }
 
     /** Like [Space.log], for this document. */
-    public suspend fun log(since: Instant? = null, device: String? = null, after: String? = null, limit: Int = 100): List<LogEntry> =
-        raw.log(since, device, after, limit.toLong()).await { result() }
+    public suspend fun log(
+        since: Instant? = null,
+        device: String? = null,
+        after: String? = null,
+        limit: Int = 100,
+    ): List<LogEntry> = raw.log(since, device, after, limit.toLong()).await { result() }
 
     /** The version at a time, to give to [at]. */
     public suspend fun versionAt(time: Instant): String = raw.versionAt(time).await { result() }

@@ -26,6 +26,7 @@ public object Parrotlet {
      * @param cacheIdle how long an unused document stays in memory. Zero keeps it.
      * @param redial the time between dials of an absent member: 2 s by default. A longer one spares the battery.
      * @param undoDepth how many steps of each document can be undone: 1,000 by default.
+     * @param assetsOnDemand fetches an asset's content only when [Asset.fetch] asks for it.
      */
     public suspend fun open(
         dir: File,
@@ -44,6 +45,7 @@ public object Parrotlet {
         cacheIdle: Duration? = null,
         redial: Duration? = null,
         undoDepth: Int? = null,
+        assetsOnDemand: Boolean? = null,
     ): Node {
         val options = RawOptions(
             dir = dir.path,
@@ -63,6 +65,7 @@ public object Parrotlet {
             cacheIdle = cacheIdle?.inSeconds,
             redial = redial?.inSeconds,
             undoDepth = undoDepth?.toLong(),
+            assetsOnDemand = assetsOnDemand,
         )
         // The first call loads the native library, which reads the disk.
         return withContext(Dispatchers.IO) { Node(openRawNode(options).await { result() }) }

@@ -22,6 +22,21 @@ public class Space internal constructor(private val raw: RawSpace) {
         deleted: Boolean = false,
     ): List<String> = raw.list(prefix, after, limit.toLong(), deleted).await { result() }
 
+    /** A handle on an asset, which comes into being when content is added. */
+    public fun asset(name: String): Asset = Asset(raw.asset(name))
+
+    public suspend fun assets(prefix: String = "", after: String? = null, limit: Int = Int.MAX_VALUE): List<AssetInfo> =
+        raw.assets(prefix, after, limit.toLong()).await { result() }
+
+    /** Shows a value to the connected members, until it is set to `null` or the node closes. It never waits. */
+    public fun setPresence(key: String, value: Any?): Unit = raw.setPresence(key, lowerValue(value))
+
+    /** What the connected members show now. */
+    public suspend fun presence(): List<Presence> = raw.presences().use { it.next().await { result() } }
+
+    /** What they show now, and then whenever it has changed. */
+    public fun watchPresence(): Flow<List<Presence>> = subscription(raw::presences) { it.next().await { result() } }
+
     public suspend fun stats(): SpaceStats = raw.stats().await { result() }
 
     /**
@@ -39,8 +54,12 @@ public class Space internal constructor(private val raw: RawSpace) {
     ): Flow<Event> = events { raw.watch(prefix, present, updates, backlog.toLong()) }
 
     /** Who changed what and when, newest first. [after] is the `place` of the last entry of the page before. */
-    public suspend fun log(since: Instant? = null, device: String? = null, after: String? = null, limit: Int = 100): List<LogEntry> =
-        raw.log(since, device, after, limit.toLong()).await { result() }
+    public suspend fun log(
+        since: Instant? = null,
+        device: String? = null,
+        after: String? = null,
+        limit: Int = 100,
+    ): List<LogEntry> = raw.log(since, device, after, limit.toLong()).await { result() }
 
     /** The last entry of each device in the log. */
     public suspend fun latest(): List<LogEntry> = raw.latest().await { result() }
