@@ -61,7 +61,7 @@ out! {
     u64 => SystemTime: |milliseconds| SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds);
     String => String: |text| text;
     SocketAddr, parrotlet::AssetName, parrotlet::Code, parrotlet::Cursor, parrotlet::DeviceId, parrotlet::DeviceName, parrotlet::DocName,
-    parrotlet::Hash, parrotlet::SpaceId, parrotlet::SpaceName, parrotlet::TxId, parrotlet::Version
+    parrotlet::Hash, parrotlet::Part, parrotlet::SpaceId, parrotlet::SpaceName, parrotlet::TxId, parrotlet::Version
         => String: |value| value.to_string();
 }
 

@@ -122,6 +122,18 @@ impl RawNode {
         PendingStatus::of(self.0.status())
     }
 
+    pub fn doctor(&self, peers: bool) -> Result<Arc<PendingDiagnosis>> {
+        PendingDiagnosis::of(self.0.doctor(peers))
+    }
+
+    pub fn repair(&self, peers: bool) -> Result<Arc<PendingDiagnosis>> {
+        PendingDiagnosis::of(self.0.repair(peers))
+    }
+
+    pub fn backup(&self, folder: String) -> Result<Arc<PendingNothing>> {
+        PendingNothing::of(self.0.backup(folder))
+    }
+
     pub fn listen(&self) -> Result<Arc<PendingStrings>> {
         PendingStrings::of(self.0.listen())
     }

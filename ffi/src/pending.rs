@@ -174,6 +174,7 @@ pending! {
     PendingBytes: Vec<u8>,
     PendingCount: i64,
     PendingDevice: Device,
+    PendingDiagnosis: Diagnosis,
     PendingDifferences: Vec<Difference>,
     PendingDocStats: DocStats,
     PendingExportReport: ExportReport,

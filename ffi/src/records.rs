@@ -211,6 +211,20 @@ records! {
         role: Role,
         inviter: Member,
     }
+    /// What `doctor` found. With no findings there is no damage.
+    Diagnosis = Diagnosis {
+        findings: Vec<Finding>,
+        repairs: Vec<String>,
+        network: Vec<String>,
+    }
+
+    Finding = Finding {
+        space: Option<String>,
+        /// Such as `database`, `document` or `asset`.
+        part: String,
+        detail: String,
+    }
+
     /// A space that this device has left.
     Left = Left {
         /// Its documents and unsent edits can still be read under this name.

@@ -28,7 +28,11 @@ def test_assets_are_added_listed_read_and_removed_on_either_device(a, b, paired,
 
 
 def test_a_folder_with_pictures_makes_the_round_trip(a, b, tmp_path):
-    files = {"note.md": b"text", "big.png": PICTURE, **{f"small/{n}.png": b"\0%d" % n for n in range(600)}}
+    files = {
+        "note.md": b"text",
+        "big.png": PICTURE,
+        **{f"small/{n}.png": PICTURE[: 20 + n] for n in range(600)},
+    }
     assert (
         a("import", write_tree(tmp_path / "in", files))
         == "Imported 1 document and 601 assets; 0 unchanged.\n"

@@ -71,7 +71,7 @@ def test_a_killed_device_has_every_put_that_returned_and_sends_it_when_it_is_bac
 
 def test_a_restarted_peer_is_let_in_although_its_old_connection_looks_alive(a, b, paired):
     b.stop(signal.SIGKILL)
-    assert a.space()["peers"][0]["connected"]
+    assert a.json("status")["connections"] >= 1
     assert "found no member" in a.fails("sync", "--timeout", "300ms")
     a.put("note", "text")
     b.start("--listen", "127.0.0.2:0")("sync")
@@ -83,7 +83,7 @@ def test_a_member_that_falls_silent_is_dialled_while_its_connection_still_stands
     eventually(lambda: a.json("status")["connections"] == 1)
     a.put("note", "text")
     eventually(lambda: a.json("status")["connections"] > 1)
-    assert a.space()["peers"][0]["connected"]
+    assert a.json("status")["connections"] >= 1
     b.daemon.send_signal(signal.SIGCONT)
     eventually(lambda: b.text("note") == "text" and a.json("status")["connections"] == 1)
 

@@ -97,6 +97,21 @@ class Node(Handle[Mode]):
         return self._raw.status()
 
     @operation
+    def doctor(self, *, peers: bool = True) -> Pending[_ffi.Diagnosis]:
+        """Looks for damage in all that is stored, and with `peers` compares content with them."""
+        return self._raw.doctor(peers)
+
+    @operation
+    def repair(self, *, peers: bool = True) -> Pending[_ffi.Diagnosis]:
+        """Like `doctor`, and repairs what it finds. Damaged data is set aside and never deleted."""
+        return self._raw.repair(peers)
+
+    @operation
+    def backup(self, folder: str | os.PathLike[str]) -> Pending[None]:
+        """Copies the data folder to a new one, which opens as it is. Writes go on meanwhile."""
+        return self._raw.backup(os.fspath(folder))
+
+    @operation
     def listen(self) -> Pending[list[str]]:
         """Opens the network unless it is open, and returns the addresses at which peers reach this device."""
         return self._raw.listen()

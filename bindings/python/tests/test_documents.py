@@ -140,3 +140,12 @@ def test_edits_go_both_ways_between_a_document_and_pypis_loro(node):
     editor.get_text("text").delete(0, 5)
     doc.import_loro(editor.export(loro.ExportMode.Updates(loro.VersionVector.decode(doc.loro_vector()))))
     assert (doc.text(), doc.search_text()) == ("loro 😀 and back", "words")
+
+
+def test_a_backup_opens_as_it_is_and_is_checked_and_repaired(node, open_node, tmp_path):
+    node.space().doc("note").set_text("text")
+    node.backup(tmp_path / "copy")
+    copy = open_node("copy")
+    (tmp_path / "copy/spaces").chmod(0o755)
+    assert [finding.part for finding in copy.repair().findings] == ["permissions"]
+    assert (copy.doctor().findings, copy.space().doc("note").text()) == ([], "text")

@@ -301,6 +301,21 @@ pub enum Command {
         #[command(subcommand)]
         action: AssetAction,
     },
+    /// Check all stored data for damage, compare it with peers, and explain the network
+    #[command(after_help = "Example:\n  parrotlet doctor || parrotlet doctor --repair")]
+    Doctor {
+        /// Rebuild what can be, set damaged data aside, and fetch the rest from peers
+        #[arg(long)]
+        repair: bool,
+        /// Leave peers out
+        #[arg(long)]
+        offline: bool,
+        #[command(flatten)]
+        network: Network,
+    },
+    /// Copy the data folder to a new one, while it is in use
+    #[command(after_help = "Example:\n  parrotlet backup /media/disk/parrotlet-2026-04-01")]
+    Backup { folder: PathBuf },
     /// Print a line for each change, until interrupted
     #[command(after_help = "Example:\n  parrotlet watch lists/ --json")]
     Watch {

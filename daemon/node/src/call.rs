@@ -77,9 +77,10 @@ impl<T: Send + 'static> Reply<T> {
     /// Answers with the result of `work`, unless the caller loses interest or the owner closes first.
     pub async fn follow(mut self, work: impl Future<Output = Result<T>>) {
         let result = tokio::select! {
+            biased;
+            _ = self.closing.wait_for(|closing| *closing) => Err(Error::Closed),
             result = work => result,
             _ = &mut self.cancelled => Err(Error::Closed),
-            _ = self.closing.wait_for(|closing| *closing) => Err(Error::Closed),
         };
         // Closing makes work fail in ways that the next owner would not.
         let closing = *self.closing.borrow();

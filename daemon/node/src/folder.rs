@@ -15,6 +15,11 @@ const STICKY: u32 = 0o1000;
 const KEY_FILE: &str = "device.key";
 const ID_FILE: &str = "device.id";
 const NAME_FILE: &str = "device.name";
+/// The extension of a space's spare copy of its members.
+pub(crate) const SPARE: &str = "members";
+/// What a backup has besides spaces and assets.
+pub(crate) const DEVICE_FILES: [&str; 6] =
+    [KEY_FILE, ID_FILE, NAME_FILE, "config.toml", "addresses", "owner.lock"];
 
 /// Held until dropped.
 pub(crate) struct Lock(File);
@@ -38,11 +43,11 @@ pub(crate) fn private_file() -> OpenOptions {
 }
 
 /// Makes the names in a folder survive a power cut.
-fn sync_folder(path: &Path) -> io::Result<()> {
+pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
 
-fn create_private_folder(path: &Path) -> io::Result<()> {
+pub(crate) fn create_private_folder(path: &Path) -> io::Result<()> {
     let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
     DirBuilder::new().recursive(true).mode(0o700).create(path)?;
     missing.iter().filter_map(|folder| folder.parent()).try_for_each(sync_folder)
@@ -104,6 +109,7 @@ impl Folder {
                 return Err(io::Error::other("another program has it open"));
             }
             fs::rename(from, to)?;
+            let _ = fs::rename(from.with_extension(SPARE), to.with_extension(SPARE));
             remove_space_file(from);
             sync_folder(&self.path.join("spaces"))
         };
@@ -136,6 +142,8 @@ impl Folder {
             return Ok(());
         }
         let folder = self.path.join("spaces");
+        // Whatever a deleted file has left is not this one's.
+        remove_space_file(file);
         create_private_folder(&folder)
             .and_then(|()| private_file().open(file))
             .and_then(|_| sync_folder(&folder))
@@ -182,7 +190,10 @@ impl Folder {
 
     fn try_lock(&self, name: &str, lock: fn(&File) -> Result<(), TryLockError>) -> Result<Option<Lock>> {
         let path = self.path.join(name);
-        let file = private_file().open(&path).map_err(|error| Error::file(&path, error))?;
+        // On a read-only disk the lock still works, and reads go on.
+        let file = private_file()
+            .open(&path)
+            .or_else(|error| File::open(&path).map_err(|_| Error::file(&path, error)))?;
         match lock(&file) {
             Ok(()) => Ok(Some(Lock(file))),
             Err(TryLockError::WouldBlock) => Ok(None),
@@ -206,7 +217,8 @@ impl Folder {
     }
 
     pub fn has_daemon(&self) -> Result<bool> {
-        Ok(self.try_lock("daemon.lock", File::try_lock_shared)?.is_none())
+        Ok(self.path.join("daemon.lock").exists()
+            && self.try_lock("daemon.lock", File::try_lock_shared)?.is_none())
     }
 
     pub fn already_running(&self) -> Error {
@@ -231,7 +243,7 @@ pub(crate) fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// For a file that holds nothing. Left behind, it would do no harm.
 pub(crate) fn remove_space_file(file: &Path) {
-    for extension in ["db", "db-wal", "db-shm"] {
+    for extension in ["db", "db-wal", "db-shm", SPARE] {
         let _ = fs::remove_file(file.with_extension(extension));
     }
 }

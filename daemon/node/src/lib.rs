@@ -35,16 +35,16 @@ mod witness;
 
 pub use parrotlet_replica::{
     AssetInfo, AssetName, Change, ChangeKind, Cursor, DeviceId, DeviceName, DocName, DocStats, Error,
-    Existence, Expand, Hash, Hit, ListStep, Location, LogEntry, LogOptions, Match, Member, Operation, Path,
-    QueuedOp, Receipt, Result, Role, SearchOptions, Segment, SpaceId, SpaceName, SpaceStats, TextRun,
+    Existence, Expand, Hash, Hit, ListStep, Location, LogEntry, LogOptions, Match, Member, Operation, Part,
+    Path, QueuedOp, Receipt, Result, Role, SearchOptions, Segment, SpaceId, SpaceName, SpaceStats, TextRun,
     TextStep, TextUnit, TxId, UndoStack, UndoStep, Value, Version, limits,
 };
 
 pub use self::{
     api::{
-        Asset, AssetReader, AssetWriter, Difference, DocEvent, Document, Event, EventKind, Invitation,
-        JoinOptions, Joined, Left, ListOptions, Node, Presence, PresenceWatch, Space, SyncOptions,
-        SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
+        Asset, AssetReader, AssetWriter, Diagnosis, Difference, DocEvent, Document, Event, EventKind,
+        Finding, Invitation, JoinOptions, Joined, Left, ListOptions, Node, Presence, PresenceWatch, Space,
+        SyncOptions, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
     call::Call,
     files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped, TextEncoding, decode_text},

@@ -6,6 +6,7 @@
 use std::{
     collections::BTreeMap,
     net::SocketAddr,
+    path::PathBuf,
     sync::{Arc, Mutex},
     time::Duration,
 };
@@ -16,9 +17,9 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    Advertisement, AssetInfo, AssetName, Code, Cursor, Device, DeviceId, DeviceName, DocName, DocStats,
-    Error, Existence, Hash, Hit, Invitation, JoinOptions, Joined, Location, LogEntry, LogOptions, Member,
-    Path, PeerAddress, Presence, Progress, QueuedOp, Receipt, Result, Role, SearchOptions, SpaceName,
+    Advertisement, AssetInfo, AssetName, Code, Cursor, Device, DeviceId, DeviceName, Diagnosis, DocName,
+    DocStats, Error, Existence, Hash, Hit, Invitation, JoinOptions, Joined, Location, LogEntry, LogOptions,
+    Member, Path, PeerAddress, Presence, Progress, QueuedOp, Receipt, Result, Role, SearchOptions, SpaceName,
     SpaceStats, Status, SyncOptions, SyncState, TextRun, TextUnit, TxId, UndoStack, Value, Version,
     call::{Cancelled, Reply},
     config::NetworkSettings,
@@ -172,6 +173,10 @@ operations! {
     Watch "next_presence" NextPresence { space: SpaceName, doc: Option<DocName>, unless: Option<Vec<Presence>> } -> Vec<Presence> =
         |op, owner, reply| owner.space(&op.space).next_presence(op, reply);
 
+    Wait "doctor" Doctor { repair: bool, network: Option<NetworkSettings> } -> Diagnosis =
+        |op, owner, reply| owner.clone().doctor(op, reply);
+    Wait "backup" Backup { folder: PathBuf } -> () =
+        |op, owner, reply| owner.spawn(reply, owner.clone().backup(op));
     Read "spaces" Spaces {} -> Vec<SpaceName>
         = |_, owner, reply| owner.spawn(reply, owner.clone().space_names());
     Read "device" ReadDevice {} -> Device

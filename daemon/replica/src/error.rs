@@ -126,7 +126,9 @@ pub enum Error {
     NewerFormat { path: String, found: u32, supported: u32 },
     #[error("the disk is full; free some space and try again")]
     DiskFull,
-    #[error("stored data is damaged, and was left as it is: {detail}")]
+    #[error(
+        "stored data is damaged, and was left as it is: {detail}; `parrotlet doctor --repair` salvages it"
+    )]
     DamagedStore { detail: String },
     #[error("storage: {detail}")]
     Storage { detail: String },

@@ -122,6 +122,17 @@ impl HashTree {
         Ok(Self { root, rows, changed_rows: BTreeSet::new() })
     }
 
+    pub fn has_same_nodes(&self, other: &Self) -> bool {
+        let filled = |tree: &Self| -> Vec<_> {
+            tree.rows
+                .iter()
+                .map(|(index, row)| (*index, **row))
+                .filter(|(_, row)| *row != [Digest::default(); FAN_OUT])
+                .collect()
+        };
+        filled(self) == filled(other)
+    }
+
     pub fn root(&self) -> Digest {
         self.root
     }

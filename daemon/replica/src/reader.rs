@@ -2,7 +2,7 @@
 
 use std::{
     path::PathBuf,
-    sync::{Arc, Mutex, PoisonError, RwLock},
+    sync::{Arc, Mutex, PoisonError, RwLock, atomic::AtomicU32},
     time::Duration,
 };
 
@@ -86,6 +86,8 @@ pub struct Reader {
     pub(crate) env: Arc<dyn Environment>,
     pub(crate) assets_root: PathBuf,
     pub(crate) on_demand: bool,
+    /// While there are any, no content is collected. The sweep makes up for it.
+    pub(crate) pins: AtomicU32,
     idle: Mutex<Vec<Box<dyn Storage>>>,
     /// Each read holds it shared.
     gate: RwLock<()>,
@@ -155,6 +157,7 @@ impl Reader {
             env,
             assets_root: PathBuf::new(),
             on_demand: false,
+            pins: AtomicU32::new(0),
             cache: Cache::new(limits),
             idle: Mutex::default(),
             gate: RwLock::default(),

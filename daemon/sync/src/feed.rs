@@ -46,10 +46,6 @@ impl Feed {
         *self = Self { told: self.told, gap: true, gained: self.gained, ..Self::default() };
     }
 
-    pub fn has_opened(&self) -> bool {
-        self.told.is_some()
-    }
-
     pub fn poll(&mut self, replica: &Replica) -> Option<Update> {
         let (tx, members) = (replica.tx(), replica.members()?.digest());
         if self.told == Some(tx) {

@@ -8,6 +8,7 @@ use crate::{
     Message,
     announcements::Company,
     presence::{self, Topic, Values},
+    puller::RETRY_AFTER,
     session::Session,
 };
 
@@ -35,8 +36,8 @@ pub struct PeerView {
     pub stuck: Vec<(DocName, String)>,
 }
 
-/// Drive it so: any number of [`Hub::handle`] and local writes, then [`Replica::commit`] with its
-/// result passed to [`Hub::committed`], then [`Hub::poll_transmit`] for as long as a link has room.
+/// Drive it so: any number of [`Hub::handle`] and local writes, then [`Hub::commit`], then
+/// [`Hub::poll_transmit`] for as long as a link has room.
 ///
 /// `now` is the time since any fixed moment.
 #[derive(Default)]
@@ -71,22 +72,31 @@ impl Hub {
         match session.handle(replica, message, now) {
             Err(error) if error.is_storage() => {
                 tracing::warn!(%error, "cannot store what a peer sent");
-                session.puller.set_back(now);
+                session.set_back(now);
                 Ok(())
             }
             result => result,
         }
     }
 
-    pub fn committed(&mut self, replica: &Replica, commit: &Result<Commit>, now: Duration) {
-        let peers: Vec<_> = self.sessions.values().map(|session| session.peer).collect();
+    /// Commits the open group, and notes what the peers are to be told of it.
+    pub fn commit(&mut self, replica: &mut Replica, now: Duration) -> Result<Commit> {
+        self.sessions.values_mut().for_each(|session| session.resume(replica));
+        let (commit, peers) =
+            (replica.commit(), Vec::from_iter(self.sessions.values().map(|session| session.peer)));
         for session in self.sessions.values_mut() {
             let twinned = peers.iter().filter(|peer| **peer == session.peer).count() > 1;
-            match commit {
+            match &commit {
                 Ok(commit) => session.committed(replica, commit, twinned),
-                Err(_) => session.puller.set_back(now),
+                Err(_) => session.set_back(now),
             }
         }
+        commit
+    }
+
+    /// When to call `commit` again, for what an earlier one could not store.
+    pub fn commit_deadline(&self, now: Duration) -> Option<Duration> {
+        self.sessions.values().any(Session::has_unstored_log).then(|| now + RETRY_AFTER)
     }
 
     /// The next message for `link`. After an error the link should be closed.

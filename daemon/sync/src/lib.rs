@@ -5,6 +5,7 @@
 
 mod announcements;
 mod barrier;
+pub mod comparison;
 mod feed;
 mod fetcher;
 pub mod frame;

@@ -19,7 +19,7 @@ use crate::{
 const WANTED: usize = 16_384;
 /// With more refused documents than this, nothing more is acknowledged.
 const REFUSED: usize = 1000;
-const RETRY_AFTER: Duration = Duration::from_secs(2);
+pub(crate) const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 enum Request {

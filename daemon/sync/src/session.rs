@@ -44,6 +44,8 @@ pub(crate) struct Session {
     agreed: bool,
     /// The digest of the log as it was last sent.
     members_sent: Option<Hash>,
+    /// The peer's log until it is committed, since the peer sends it only once. With whether the open group has it.
+    unstored: Option<(Vec<Entry>, bool)>,
     /// The peer says that it does not know this device, or the space.
     unknown: bool,
     /// The peer is no member, and is to be told so. With whether it has sent its log.
@@ -72,6 +74,7 @@ impl Session {
             server: Server::default(),
             agreed: false,
             members_sent: None,
+            unstored: None,
             unknown: false,
             owes_refusal: None,
             owes_log: false,
@@ -124,10 +127,35 @@ impl Session {
             .or_else(|error| if error.is_storage() { Err(error) } else { Ok(()) })
     }
 
+    fn take_log(&mut self, replica: &mut Replica, entries: Vec<Entry>) -> Result<()> {
+        let merged = self.merge(replica, &entries);
+        self.unstored =
+            merged.as_ref().err().is_none_or(Error::is_storage).then_some((entries, merged.is_ok()));
+        merged
+    }
+
+    /// Takes again a log that could not be stored.
+    pub fn resume(&mut self, replica: &mut Replica) {
+        if let Some((entries, _)) = self.unstored.take_if(|(_, in_group)| !*in_group) {
+            // It is kept if this fails.
+            let _ = self.take_log(replica, entries);
+        }
+    }
+
+    /// What was received may not have been stored.
+    pub fn set_back(&mut self, now: Duration) {
+        self.puller.set_back(now);
+        self.unstored.iter_mut().for_each(|(_, in_group)| *in_group = false);
+    }
+
+    pub fn has_unstored_log(&self) -> bool {
+        self.unstored.is_some()
+    }
+
     pub fn handle(&mut self, replica: &mut Replica, message: Message, now: Duration) -> Result<()> {
         self.mutual |= self.role(replica).is_some();
         if let Message::Members { entries } | Message::Removed { entries, .. } = &message {
-            self.merge(replica, entries)?;
+            self.take_log(replica, entries.clone())?;
         }
         let Some(role) = self.role(replica) else {
             let is_member = replica.members().is_some_and(|members| members.get(&self.peer).is_some());
@@ -199,16 +227,25 @@ impl Session {
 
     /// A conversation that starts again. Those who wait for an answer to a probe get one from it.
     fn afresh(&self) -> Self {
-        Self { probes: self.probes, mutual: self.mutual, ..Self::new(self.peer) }
+        Self {
+            probes: self.probes,
+            mutual: self.mutual,
+            unstored: self.unstored.clone(),
+            ..Self::new(self.peer)
+        }
     }
 
     /// `twinned` says that another run of the peer's key is connected too.
     pub fn committed(&mut self, replica: &Replica, commit: &Commit, twinned: bool) {
+        self.unstored.take_if(|(_, in_group)| *in_group);
         let mutual = self.role(replica).is_some();
         if self.mutual && !mutual {
             let is_member = replica.members().is_some_and(|members| members.get(&self.peer).is_some());
-            *self =
-                Self { owes_refusal: self.owes_refusal.or((!is_member).then_some(false)), ..self.afresh() };
+            *self = Self {
+                owes_refusal: self.owes_refusal.or((!is_member).then_some(false)),
+                owes_log: is_member,
+                ..self.afresh()
+            };
         }
         self.mutual = mutual;
         self.puller.committed(replica, commit);
@@ -257,9 +294,10 @@ impl Session {
             self.members_sent = Some(digest);
             return Ok(Some(Message::Members { entries: members.entries() }));
         }
-        // Until the peer has spoken, one update is enough. If it knows nothing of us, it speaks first.
-        let quiet = self.told.is_none() && (self.unknown || self.feed.has_opened());
-        if !quiet && let Some(update) = self.feed.poll(replica) {
+        // If it knows nothing of us, it speaks first. Else it must hear of each commit, or it might say "in sync" falsely.
+        if !self.is_unknown_to_peer()
+            && let Some(update) = self.feed.poll(replica)
+        {
             return Ok(Some(Message::Update(update)));
         }
         if !self.agreed || self.told.is_none() {

@@ -16,13 +16,20 @@ pub struct Request {
     pub space: SpaceId,
     /// Each hash with its size, and the number of pieces that have come already.
     pub contents: Vec<(Hash, u64, u64)>,
+    /// Asks instead for the fingerprints of all live documents.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fingerprints: bool,
 }
 
 impl Request {
     pub fn new(space: SpaceId, shelf: &Shelf, missing: &[(Hash, u64)]) -> Self {
         // The last piece is always sent, since it may be there only in part.
         let kept = |hash, size: u64| shelf.received(hash).min(size.saturating_sub(1)) / PIECE;
-        Self { space, contents: missing.iter().map(|&(hash, size)| (hash, size, kept(hash, size))).collect() }
+        Self {
+            space,
+            fingerprints: false,
+            contents: missing.iter().map(|&(hash, size)| (hash, size, kept(hash, size))).collect(),
+        }
     }
 
     /// For a transfer that failed: the content after the last that arrived.
@@ -40,6 +47,9 @@ pub fn serve(
     allowed: impl Fn() -> bool,
     mut damaged: impl FnMut(Hash, u64),
 ) -> Result<()> {
+    if request.fingerprints {
+        return crate::comparison::serve(reader, out, allowed);
+    }
     let mut piece = Vec::new();
     let mut send = |bytes: Option<&[u8]>| {
         allowed().then_some(()).ok_or_else(|| Error::network("the peer is no member"))?;

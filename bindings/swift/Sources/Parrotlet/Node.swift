@@ -50,6 +50,15 @@ public struct Node: Sendable {
 
     public func status() async throws -> Status { try await raw.status().value() }
 
+    /// Looks for damage in all that is stored, and with `peers` compares content with them.
+    public func doctor(peers: Bool = true) async throws -> Diagnosis { try await raw.doctor(peers: peers).value() }
+
+    /// Like ``doctor(peers:)``, and repairs what it finds. Damaged data is set aside and never deleted.
+    public func repair(peers: Bool = true) async throws -> Diagnosis { try await raw.repair(peers: peers).value() }
+
+    /// Copies the data folder to a new one, which opens as it is. Writes go on meanwhile.
+    public func backup(to folder: URL) async throws { try await raw.backup(folder: folder.path).value() }
+
     /// Opens the network unless it is open, and returns the addresses at which peers reach this device.
     @discardableResult
     public func listen() async throws -> [String] { try await raw.listen().value() }

@@ -28,6 +28,7 @@ extension PendingAssets: Pending {}
 extension PendingBytes: Pending {}
 extension PendingCount: Pending {}
 extension PendingDevice: Pending {}
+extension PendingDiagnosis: Pending {}
 extension PendingDifferences: Pending {}
 extension PendingDocStats: Pending {}
 extension PendingExportReport: Pending {}

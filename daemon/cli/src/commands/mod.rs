@@ -11,6 +11,7 @@ mod queue;
 mod search;
 mod status;
 mod sync;
+mod upkeep;
 mod watch;
 
 use parrotlet::{DocName, Document, JoinOptions, LogOptions, Node, Options, SearchOptions, Space, SpaceName};
@@ -115,6 +116,10 @@ pub fn run(args: Args) -> Outcome {
         }
         Command::Merge { doc, fork } => documents::write(&context, &doc, |doc| doc.merge(fork.as_str())),
         Command::Asset { action } => assets::asset(context, action),
+        Command::Doctor { repair, offline, network } => {
+            upkeep::doctor(&context.with(network), repair, !offline)
+        }
+        Command::Backup { folder } => upkeep::backup(&context, &folder),
         Command::Watch { prefix, present } => watch::watch(&context, &prefix.unwrap_or_default(), present),
         Command::Queue { action } => queue::queue(&context, action),
     }

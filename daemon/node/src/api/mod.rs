@@ -10,6 +10,7 @@ mod phone;
 mod presence;
 mod space;
 mod transaction;
+mod upkeep;
 mod watch;
 
 pub use self::{
@@ -23,5 +24,6 @@ pub use self::{
     presence::{Presence, PresenceWatch},
     space::{ListOptions, Space, SyncOptions},
     transaction::Transaction,
+    upkeep::{Diagnosis, Finding},
     watch::{DocEvent, Event, EventKind, SyncWatch, Watch, WatchOptions},
 };

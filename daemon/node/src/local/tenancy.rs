@@ -189,6 +189,11 @@ impl Tenancy {
                 let owner = Owner::start(self.folder.clone(), self.settings.clone()).await?;
                 return match self.settings.local_socket.then(|| Server::bind(&owner)).transpose() {
                     Ok(server) => Ok(Hold::Owner(owner, server, lock)),
+                    // Where the disk is full or read-only, reads must go on. Other processes wait their turn.
+                    Err(error) if !daemon => {
+                        tracing::debug!(%error, "cannot serve the local socket");
+                        Ok(Hold::Owner(owner, None, lock))
+                    }
                     Err(error) => owner.close().await.and(Err(error)),
                 };
             }

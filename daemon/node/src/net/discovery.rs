@@ -32,7 +32,7 @@ pub struct Advertisement {
 pub(super) struct Found {
     /// Greater for a later announcement.
     turn: u64,
-    device: DeviceId,
+    pub device: DeviceId,
     pub addresses: Vec<SocketAddr>,
     pub selectors: Vec<String>,
 }

@@ -140,6 +140,35 @@ impl Network {
         self.endpoint.addresses()
     }
 
+    pub fn link_to(&self, device: DeviceId) -> Option<Arc<Link>> {
+        self.links.to(device).into_iter().rfind(|link| !link.is_silent())
+    }
+
+    /// How discovery is going, for people.
+    pub fn explain(&self) -> Vec<String> {
+        let interface = |found: &if_addrs::Interface| {
+            format!(
+                "interface {} has {}{}",
+                found.name,
+                found.ip(),
+                if found.is_oper_up() || found.is_loopback() { "" } else { ", and is down" }
+            )
+        };
+        let mut lines: Vec<_> = if_addrs::get_if_addrs().unwrap_or_default().iter().map(interface).collect();
+        lines.push(format!("listening on UDP {}", self.endpoint.local()));
+        let (found, company) = (self.discovery.found.borrow(), self.company.borrow());
+        lines.push(match (&self.mdns, found.is_empty()) {
+            (None, _) => "mDNS is off, so devices are found only by their addresses",
+            (Some(_), false) => "multicast works: other devices are heard",
+            (Some(_), true) => "no device is heard by multicast: none is running here, or UDP port 5353 is blocked; `--peer` needs no multicast",
+        }.into());
+        for found in found.values() {
+            let who = if company.contains_key(&found.device) { "a member" } else { "no member" };
+            lines.push(format!("device {:?}, {who}, is announced at {:?}", found.device, found.addresses));
+        }
+        lines
+    }
+
     pub fn connections(&self) -> u64 {
         self.endpoint.connections()
     }

@@ -8,6 +8,7 @@ use std::{
 
 use parrotlet_replica::{Arrival, Reader};
 use parrotlet_sync::{
+    comparison,
     frame::Encoder,
     transfer::{self, Request},
 };
@@ -16,7 +17,7 @@ use tokio::{runtime::Handle, sync::Semaphore, task::spawn_blocking, time::timeou
 
 use super::{Network, link::Link};
 use crate::{
-    Error, Hash, Result, SpaceId,
+    DocName, Error, Hash, Result, SpaceId,
     stream::{Incoming, Outgoing},
 };
 
@@ -50,6 +51,21 @@ impl Write for Blocking<SendStream> {
 }
 
 impl Link {
+    /// Opens a stream, and runs `work` on a thread of its own with a way to send the request and read the answer.
+    async fn ask<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(Box<dyn FnOnce(&Request) -> Result<Blocking<RecvStream>>>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let _turn = (self.fetching.acquire().await, FETCHING.acquire().await);
+        let opened = timeout(READ_PATIENCE, self.connection.open_bi()).await.map_err(Error::network)?;
+        let ((sink, source), runtime) = (opened.map_err(Error::network)?, Handle::current());
+        let send = move |request: &Request| {
+            runtime.block_on(Outgoing::new(sink, Encoder::plain()).send(request))?;
+            Ok(Blocking(source, runtime))
+        };
+        spawn_blocking(|| work(Box::new(send))).await.map_err(Error::internal)?
+    }
+
     /// Returns what has arrived, also if it then failed.
     pub async fn fetch(
         &self,
@@ -57,20 +73,19 @@ impl Link {
         reader: Arc<Reader>,
         missing: Vec<(Hash, u64)>,
     ) -> (Vec<Arrival>, Result<()>) {
-        let fetch = async {
-            let _turn = (self.fetching.acquire().await, FETCHING.acquire().await);
-            let opened = timeout(READ_PATIENCE, self.connection.open_bi()).await.map_err(Error::network)?;
-            let ((sink, source), runtime) = (opened.map_err(Error::network)?, Handle::current());
-            let receive = move || {
-                let shelf = reader.shelf()?.ok_or_else(|| Error::internal("the space has no assets"))?;
-                let (request, mut arrived) = (Request::new(space, &shelf, &missing), Vec::new());
-                runtime.block_on(Outgoing::new(sink, Encoder::plain()).send(&request))?;
-                let ended = transfer::receive(&request, &shelf, &mut Blocking(source, runtime), &mut arrived);
-                Ok((arrived, ended))
-            };
-            spawn_blocking(receive).await.map_err(Error::internal)?
-        };
+        let fetch = self.ask(move |send| {
+            let shelf = reader.shelf()?.ok_or_else(|| Error::internal("the space has no assets"))?;
+            let (request, mut arrived) = (Request::new(space, &shelf, &missing), Vec::new());
+            let ended = transfer::receive(&request, &shelf, &mut send(&request)?, &mut arrived);
+            Ok((arrived, ended))
+        });
         fetch.await.unwrap_or_else(|error| (Vec::new(), Err(error)))
+    }
+
+    /// The documents that have the same version there, and other content.
+    pub async fn compare(&self, space: SpaceId, reader: Arc<Reader>) -> Result<Vec<DocName>> {
+        let request = Request { space, contents: Vec::new(), fingerprints: true };
+        self.ask(move |send| comparison::receive(&reader, &mut io::BufReader::new(send(&request)?))).await
     }
 }
 
@@ -166,7 +181,8 @@ mod tests {
             let mut messages = Outgoing::new(sink, Encoder::plain());
             messages.send(&Hello::new(0)).await.unwrap();
             let (sink, mut source) = connection.open_bi().await.unwrap();
-            let request = Request { space: status.spaces[space].id, contents: vec![(hash, 6, 0)] };
+            let request =
+                Request { space: status.spaces[space].id, contents: vec![(hash, 6, 0)], fingerprints: false };
             Outgoing::new(sink, Encoder::plain()).send(&request).await.unwrap();
             assert_eq!(source.read_to_end(100).await.unwrap().ends_with(b"secret"), gets_it, "{seed}");
         }

@@ -9,7 +9,7 @@ use std::{
     },
 };
 
-use parrotlet_replica::{DeviceKey, Reader, Roster, storage::Sqlite};
+use parrotlet_replica::{DeviceKey, Identity, Reader, Roster, storage::Sqlite};
 use tokio::{
     runtime::Handle,
     sync::{OnceCell, watch},
@@ -44,6 +44,10 @@ pub(crate) struct Context {
 impl Context {
     pub fn device_name(&self) -> DeviceName {
         lock(&self.name).clone()
+    }
+
+    pub(super) fn identity(&self, space: &SpaceName) -> Identity {
+        Identity { key: self.key.clone(), device: self.device_name(), space: space.clone() }
     }
 
     pub fn book(&self) -> &AddressBook {
@@ -148,7 +152,9 @@ fn scan(context: &Context) -> Result<Vec<Error>> {
     let mut unreadable = Vec::new();
     for file in context.folder.space_files()? {
         let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
-        match reader.roster() {
+        // Opening an empty file would set it up as a new space.
+        let is_empty = file.metadata().is_ok_and(|file| file.len() == 0);
+        match if is_empty { Ok(None) } else { reader.roster() } {
             Ok(Some(roster)) if let Some(roster) = context.named(roster.clone(), &file) => {
                 // A roster that is there already was committed meanwhile, and is newer.
                 context.rosters.send_modify(|rosters| {
@@ -162,7 +168,10 @@ fn scan(context: &Context) -> Result<Vec<Error>> {
                     roster.name
                 ),
             }),
-            Ok(None) => {}
+            Ok(None) if super::spare::read(&file).is_none() => {}
+            Ok(None) => {
+                unreadable.push(Error::DamagedStore { detail: format!("{file:?} has lost its members") })
+            }
             Err(error) => unreadable.push(error),
         }
     }

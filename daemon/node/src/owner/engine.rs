@@ -2,12 +2,13 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use parrotlet_replica::{Identity, Replica};
+use parrotlet_replica::Replica;
 use parrotlet_sync::{Barrier, Hub, LinkId, Message, Verdict};
 use tokio::sync::{oneshot, watch};
 
 use super::{
-    Mailbox, compaction::Compaction, presence::Presences, report::StateWatchers, subscriptions::Subscriptions,
+    Mailbox, compaction::Compaction, presence::Presences, report::StateWatchers, spare,
+    subscriptions::Subscriptions,
 };
 use crate::{
     Error, Result, SpaceName, folder::remove_space_file, net::Link, system::uptime, witness::FileWitness,
@@ -43,9 +44,11 @@ pub(super) struct Engine {
 impl Engine {
     pub fn open(space: &Mailbox) -> Result<Self> {
         let context = &space.context;
+        if space.file.metadata().is_ok_and(|file| file.len() == 0) && spare::read(&space.file).is_some() {
+            return Err(Error::DamagedStore { detail: format!("{:?} is empty", space.file) });
+        }
         context.folder.create_space_file(&space.file)?;
-        let identity =
-            Identity { key: context.key.clone(), device: context.device_name(), space: space.name.clone() };
+        let identity = context.identity(&space.name);
         let witness = FileWitness::new(&space.file, context.settings.witness_dir.clone());
         let replica = Replica::open(space.reader.clone(), identity, Box::new(witness))?;
         let (hub, links, subscriptions, barriers, state_watchers, compaction, after_commit) =
@@ -84,8 +87,7 @@ impl Engine {
             // A failure fails the commit too, and is reported there.
             let _ = self.replica.flush();
         }
-        let commit = self.replica.commit();
-        self.hub.committed(&self.replica, &commit, now);
+        let commit = self.hub.commit(&mut self.replica, now);
         self.fetch_contents(space, now);
         self.advance_barriers();
         self.transmit(space, now);
@@ -96,6 +98,7 @@ impl Engine {
                 if let Some(roster) =
                     changed.and_then(|roster| space.context.named(roster.clone(), &space.file))
                 {
+                    spare::write(&space.file, &roster);
                     space
                         .context
                         .rosters
@@ -117,10 +120,16 @@ impl Engine {
         let ready = self.links.iter().filter(|(_, link)| link.has_room());
         let walks = ready.filter_map(|(id, _)| self.hub.poll_deadline(&self.replica, *id)).min();
         let walks = walks.map(|at| if self.replica.is_settled() { at } else { now + Duration::from_secs(2) });
-        [self.flush_at, walks, self.report_presence(now), self.compaction.poll(space, now)]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            self.flush_at,
+            walks,
+            self.hub.commit_deadline(now),
+            self.report_presence(now),
+            self.compaction.poll(space, now),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     /// Before transmitting this plans probes; after it, what was acknowledged counts.
@@ -184,9 +193,9 @@ impl Engine {
         moved
     }
 
-    /// After a panic. The peers connect again, and start afresh.
+    /// After a panic, or before a repair. The peers connect again, and start afresh.
     pub fn abandon(self) {
-        self.links.values().for_each(|link| link.fail(&Error::internal("a job panicked")));
+        self.links.values().for_each(|link| link.fail(&Error::internal("its space was opened afresh")));
     }
 }
 

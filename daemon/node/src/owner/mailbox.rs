@@ -37,6 +37,8 @@ struct Queue {
     running: bool,
     /// Told when the jobs are done and the space is closed.
     closing: Option<oneshot::Sender<Result<()>>>,
+    /// To run between two groups, with the file closed.
+    alone: Vec<Box<dyn FnOnce() + Send>>,
     /// The uptime at which a timer will post an empty job.
     alarm: Option<Duration>,
 }
@@ -173,6 +175,20 @@ impl Mailbox {
         }
     }
 
+    /// Runs `work` with no connection to the file open. The owner must start afresh afterwards.
+    pub(super) async fn alone<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (done, result) = oneshot::channel();
+        {
+            let mut queue = lock(&self.queue);
+            queue.alone.push(Box::new(|| drop(catch_unwind(AssertUnwindSafe(|| done.send(work()).is_ok())))));
+            self.ensure_running(&mut queue);
+        }
+        result.await.map_err(|_| Error::internal("the repair panicked; see the log"))?
+    }
+
     /// Makes the engine look at its links and deadlines again.
     pub fn wake(self: &Arc<Self>) {
         self.post(|_| {});
@@ -200,6 +216,13 @@ impl Mailbox {
         let mut engine = lock(&self.engine);
         loop {
             let mut queue = lock(&self.queue);
+            if let Some(work) = queue.alone.pop() {
+                drop(queue);
+                // Closing it cleanly would write to a file that may be damaged.
+                engine.take().into_iter().for_each(Engine::abandon);
+                self.reader.exclusively(work);
+                continue;
+            }
             if queue.jobs.is_empty() {
                 let Some(done) = queue.closing.take() else {
                     queue.running = false;

@@ -1,19 +1,23 @@
 //! The process that owns a data folder: its spaces and its network.
 
 mod assets;
+mod backup;
 mod catalog;
 mod compaction;
+mod doctor;
 mod engine;
 mod invitations;
 mod mailbox;
 mod members;
 mod presence;
+mod repair;
 mod report;
 mod search;
+mod spare;
 mod subscriptions;
 mod sync_wait;
 
-use std::{net::SocketAddr, sync::Arc};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use tokio::{
     runtime::Handle,
@@ -124,12 +128,15 @@ impl Owner {
     pub fn network_changed(&self, reply: Reply<()>) {
         reply.send(Ok(()));
         if self.network.initialized() {
+            self.begin_closing();
             self.restart.notify_one();
         }
     }
 
+    /// It gives attached processes a moment to be sent the answer that asked for the restart.
     pub async fn wants_restart(&self) {
         self.restart.notified().await;
+        tokio::time::sleep(Duration::from_millis(20)).await;
     }
 
     /// Never returns unless this is a daemon. The next owner is asked again.

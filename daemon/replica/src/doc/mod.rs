@@ -96,6 +96,18 @@ impl Doc {
         &self.roots
     }
 
+    /// The roots, as found in the history and not as they were recorded.
+    pub fn count_roots(&mut self) -> Result<Roots> {
+        self.guard(|doc| {
+            let (mut roots, spans) = (Roots::default(), doc.vector.iter());
+            let changed = spans.flat_map(|(writer, end)| {
+                doc.loro.get_changed_containers_in(ID::new(writer, 0), end as usize)
+            });
+            changed.for_each(|container| roots.note(&container));
+            Ok(roots)
+        })
+    }
+
     pub fn heads(&self) -> Heads {
         sorted(&self.loro.oplog_frontiers())
     }

@@ -1,6 +1,6 @@
 //! Changing assets, taking in their contents, and collecting those that nothing refers to.
 
-use std::{fs, time::Duration};
+use std::{fs, sync::atomic::Ordering, time::Duration};
 
 use super::{Origin, Replica, meta, store::Draft};
 use crate::{
@@ -163,6 +163,23 @@ impl Replica {
         })
     }
 
+    /// For a repair: takes back a content whose row was lost, from whichever shelf has its file.
+    pub(super) fn find_content(&mut self, hash: Hash) -> Result<()> {
+        let (root, own) = (self.reader.assets_root.clone(), self.shelf()?.path(hash, ""));
+        if self.storage.outline(hash)?.is_some_and(|outline| outline.is_sound()) && own.exists() {
+            return Ok(());
+        }
+        for shelf in fs::read_dir(&root).into_iter().flatten().flatten() {
+            let Ok(mut file) = fs::File::open(shelf.path().join(hash.to_string())) else { continue };
+            let mut staging = crate::Staging::new(&root, &*self.reader.env)?;
+            std::io::copy(&mut file, &mut staging).map_err(|error| Error::file(&root, error))?;
+            if let Some(arrival) = Some(staging.finish()?).filter(|arrival| arrival.outline.hash == hash) {
+                return self.take_content(&arrival);
+            }
+        }
+        Ok(())
+    }
+
     fn note_gone(&mut self, hash: Hash, asked: bool) -> Result<()> {
         self.storage.set_outline(hash, None)?;
         (self.group.shelving.changed, self.group.advances, self.group.commit.wants) = (true, true, true);
@@ -232,6 +249,9 @@ impl Replica {
 
     /// After the commit, or its failure: removes the files that no row says are here.
     pub(super) fn collect(&mut self, shelving: Shelving, committed: bool) {
+        if self.reader.pins.load(Ordering::SeqCst) > 0 {
+            return;
+        }
         let doubtful = if committed { &shelving.released } else { &shelving.placed };
         if let (false, Ok(Some(shelf))) =
             (doubtful.is_empty() && shelving.placed.is_empty(), self.reader.shelf_in(&*self.storage))
@@ -250,6 +270,9 @@ impl Replica {
 
     /// Removes what crashes have left behind, and returns how many files that was.
     pub fn sweep(&mut self) -> Result<u64> {
+        if self.reader.pins.load(Ordering::SeqCst) > 0 {
+            return Ok(0);
+        }
         let (shelf, now) = (self.reader.shelf_in(&*self.storage)?, self.reader.env.wall_ms());
         let folders = ["incoming"].into_iter().chain(shelf.as_ref().map(|shelf| shelf.folder.as_str()));
         let mut count = 0;

@@ -104,6 +104,7 @@ impl Replica {
         entries: &[Entry],
         worth: impl FnOnce(&Members, &Members) -> bool,
     ) -> Result<()> {
+        self.refresh()?;
         let members = self.existing_members()?;
         let (merged, added) = members.merged(entries)?;
         if added.is_empty() || !worth(members, &merged) {

@@ -14,6 +14,7 @@ mod local;
 mod membership;
 pub(crate) mod meta;
 mod quarantine;
+mod repair;
 mod resend;
 mod store;
 mod undo;
@@ -277,7 +278,8 @@ impl Replica {
     fn grouped<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if !self.in_group {
             self.refresh()?;
-            self.storage.begin_write()?;
+            // A file that was read-only when it was opened stays so, until it is opened again.
+            self.storage.begin_write().inspect_err(|_| self.storage.park())?;
             self.in_group = true;
         }
         self.group.failure.clone().map_or(Ok(()), Err)?;

@@ -99,21 +99,33 @@ fn collect(value: Value, path: Path, out: &mut Texts) {
     }
 }
 
+/// What is indexed of a document. Its `value` is asked for unless a host has supplied the text.
+pub(crate) fn texts_of(
+    storage: &dyn Storage,
+    row: &DocRow,
+    value: impl FnOnce() -> Result<Value>,
+) -> Result<Texts> {
+    let mut texts = Vec::new();
+    match storage.search_text(row.id)? {
+        Some(text) => texts.push((Path::default(), text)),
+        None => collect(value()?, Path::default(), &mut texts),
+    }
+    Ok(texts)
+}
+
 impl Reader {
     fn texts(&self, storage: &dyn Storage, row: &DocRow) -> Result<Texts> {
-        if let Some(text) = storage.search_text(row.id)? {
-            return Ok(vec![(Path::default(), text)]);
-        }
-        // Indexing must not push the documents that are in use out of the cache.
-        let in_use = self.cache.holds(&row.name);
-        let mut copy =
-            if in_use { self.cache.take(storage, row) } else { Copy::default().catch_up(storage, row) }?;
-        let mut texts = Vec::new();
-        collect(copy.doc.value(&Path::default())?, Path::default(), &mut texts);
-        if in_use {
-            self.cache.put(row.name.clone(), copy, self.env.uptime());
-        }
-        Ok(texts)
+        texts_of(storage, row, || {
+            // Indexing must not push the documents that are in use out of the cache.
+            let in_use = self.cache.holds(&row.name);
+            let mut copy =
+                if in_use { self.cache.take(storage, row) } else { Copy::default().catch_up(storage, row) }?;
+            let value = copy.doc.value(&Path::default());
+            if in_use {
+                self.cache.put(row.name.clone(), copy, self.env.uptime());
+            }
+            value
+        })
     }
 
     /// The next documents that the index lacks, if it lacks any.

@@ -63,7 +63,7 @@ impl Sqlite {
         }
     }
 
-    fn open(path: &Path) -> Result<Connection> {
+    pub(super) fn open(path: &Path) -> Result<Connection> {
         // So a folder called `file:x?mode=memory` is only a folder.
         let flags = OpenFlags::default() - OpenFlags::SQLITE_OPEN_URI;
         Self::prepare(Connection::open_with_flags(Path::new(".").join(path), flags)?, path)

@@ -9,6 +9,7 @@ mod search;
 mod sqlite;
 mod statements;
 mod undo;
+mod upkeep;
 
 use std::{ops::Range, sync::Arc};
 
@@ -20,6 +21,7 @@ pub use self::{
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
     search::SearchStorage,
     undo::{Inverse, Mark, Step, StepRow, UndoStorage},
+    upkeep::{Filed, UpkeepStorage, salvage},
 };
 use crate::{DocName, Entry, Existence, Hash, InvitationRecord, Leaf, Result, Stamp, Vector};
 
@@ -27,7 +29,9 @@ use crate::{DocName, Entry, Existence, Hash, InvitationRecord, Leaf, Result, Sta
 pub type Connect = Arc<dyn Fn() -> Result<Box<dyn Storage>> + Send + Sync>;
 
 /// One connection. Between a `begin_*` and its end, reads see one state and the connection's own writes.
-pub trait Storage: AssetStorage + QueueStorage + UndoStorage + HistoryStorage + SearchStorage + Send {
+pub trait Storage:
+    UpkeepStorage + AssetStorage + QueueStorage + UndoStorage + HistoryStorage + SearchStorage + Send
+{
     /// Waits for no writer.
     fn begin_read(&self) -> Result<()>;
     fn begin_write(&self) -> Result<()>;

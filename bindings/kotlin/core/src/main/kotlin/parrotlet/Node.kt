@@ -3,6 +3,7 @@ package parrotlet
 import kotlinx.coroutines.NonCancellable
 import kotlinx.coroutines.flow.Flow
 import kotlinx.coroutines.withContext
+import java.io.File
 import kotlin.time.Duration
 import kotlin.time.Duration.Companion.seconds
 
@@ -18,6 +19,15 @@ public class Node internal constructor(private val raw: RawNode) : AutoCloseable
     public suspend fun rename(name: String): Unit = raw.rename(name).await { result() }
 
     public suspend fun status(): Status = raw.status().await { result() }
+
+    /** Looks for damage in all that is stored, and with [peers] compares content with them. */
+    public suspend fun doctor(peers: Boolean = true): Diagnosis = raw.doctor(peers).await { result() }
+
+    /** Like [doctor], and repairs what it finds. Damaged data is set aside and never deleted. */
+    public suspend fun repair(peers: Boolean = true): Diagnosis = raw.repair(peers).await { result() }
+
+    /** Copies the data folder to a new one, which opens as it is. Writes go on meanwhile. */
+    public suspend fun backup(folder: File): Unit = raw.backup(folder.path).await { result() }
 
     /** Opens the network unless it is open, and returns the addresses at which peers reach this device. */
     public suspend fun listen(): List<String> = raw.listen().await { result() }

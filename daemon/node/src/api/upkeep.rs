@@ -1,0 +1,50 @@
+//! Checking, repairing and backing up a data folder.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Call, Error, Node, Part, SpaceName, operations};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Diagnosis {
+    /// The damage. Empty if there is none.
+    pub findings: Vec<Finding>,
+    /// What was done about it, for people.
+    pub repairs: Vec<String>,
+    /// Interfaces, discovery and which members were compared with, for people.
+    pub network: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Finding {
+    pub space: Option<SpaceName>,
+    pub part: Part,
+    pub detail: String,
+}
+
+impl Node {
+    /// Reads all that is stored, and looks for damage. With `peers` it also compares content with the members that it reaches.
+    pub fn doctor(&self, peers: bool) -> Call<Diagnosis> {
+        self.call(operations::Doctor { repair: false, network: peers.then(|| self.network()) })
+    }
+
+    /// Like `doctor`, and repairs what it finds. Damaged data is set aside and never deleted. What is
+    /// lost here comes back with the next sync.
+    pub fn repair(&self, peers: bool) -> Call<Diagnosis> {
+        Call::attempt(|| {
+            self.check_writable()?;
+            Ok(self.call(operations::Doctor { repair: true, network: peers.then(|| self.network()) }))
+        })
+    }
+
+    /// Makes `folder`, which must be new or empty, a copy of the data folder that opens as it is. Writes go on meanwhile.
+    pub fn backup(&self, folder: impl AsRef<Path>) -> Call<()> {
+        Call::attempt(|| {
+            let folder = std::path::absolute(&folder).map_err(|error| Error::file(folder.as_ref(), error))?;
+            Ok(self.call(operations::Backup { folder }))
+        })
+    }
+}

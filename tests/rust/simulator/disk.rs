@@ -1,0 +1,79 @@
+//! What is durable on a device, read with plain SQL and stock Loro and no code of the product's.
+
+use std::{collections::BTreeSet, path::PathBuf};
+
+use loro::{LoroDoc, ToJson};
+use rusqlite::{Connection, Params, types::FromSql};
+
+pub struct Disk(pub Connection, pub PathBuf);
+
+fn tokens_in(doc: &LoroDoc) -> Vec<String> {
+    doc.get_movable_list("tokens")
+        .to_vec()
+        .iter()
+        .map(|token| token.as_string().unwrap().to_string())
+        .collect()
+}
+
+impl Disk {
+    pub fn column<T: FromSql>(&self, sql: &str, params: impl Params) -> Vec<T> {
+        self.0
+            .prepare(sql)
+            .unwrap()
+            .query_map(params, |row| row.get(0))
+            .unwrap()
+            .map(Result::unwrap)
+            .collect()
+    }
+
+    /// Deleted or not.
+    pub fn doc(&self, name: &str) -> LoroDoc {
+        let sql = "SELECT blobs.bytes FROM documents JOIN blobs ON blobs.id >> 32 = documents.id WHERE name = ? ORDER BY blobs.id";
+        let doc = LoroDoc::new();
+        self.column::<Vec<u8>>(sql, [name])
+            .iter()
+            .for_each(|blob| assert!(doc.import(blob).unwrap().pending.is_none()));
+        doc
+    }
+
+    pub fn tokens(&self, name: &str) -> Vec<String> {
+        tokens_in(&self.doc(name))
+    }
+
+    pub fn set_aside(&self) -> BTreeSet<String> {
+        let blobs = self.column::<Vec<u8>>("SELECT bytes FROM set_aside WHERE doc IN ('kept', 'purged')", []);
+        blobs.iter().flat_map(|blob| tokens_in(&LoroDoc::from_snapshot(blob).unwrap())).collect()
+    }
+
+    pub fn anywhere(&self) -> BTreeSet<String> {
+        super::DOCS.iter().flat_map(|doc| self.tokens(doc)).chain(self.set_aside()).collect()
+    }
+
+    /// Each asset's name with its content, if that is here.
+    pub fn assets(&self) -> Vec<(String, Option<Vec<u8>>)> {
+        let shelf = self
+            .column::<String>("SELECT substr(value, 1, 16) FROM sync_meta WHERE key = 'shelf'", [])
+            .concat();
+        let each = self
+            .column::<String>("SELECT name || lower(hex(hash)) FROM assets ORDER BY name", [])
+            .into_iter();
+        let read = |hash: &str| {
+            std::fs::read(self.1.join(&shelf).join(hash))
+                .ok()
+                .inspect(|bytes| assert_eq!(blake3::hash(bytes).to_hex().as_str(), hash))
+        };
+        each.map(|asset| (asset.clone(), read(&asset[1..]))).collect()
+    }
+
+    /// All that two devices in sync agree on.
+    pub fn summary(&self) -> String {
+        let values = super::DOCS.map(|doc| self.doc(doc).get_deep_value().to_json_value());
+        let live = self.column::<String>("SELECT name FROM documents WHERE existence = 1 ORDER BY name", []);
+        let checksum = self.column::<String>("SELECT value FROM sync_meta WHERE key = 'checksum'", []);
+        format!("{checksum:?} {live:?} {:?} {} {}", self.assets(), values[0], values[1])
+    }
+
+    pub fn last_entry(&self) -> Vec<u8> {
+        self.column("SELECT body FROM membership ORDER BY id DESC LIMIT 1", []).remove(0)
+    }
+}
