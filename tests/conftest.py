@@ -1,6 +1,7 @@
 import gzip
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -77,3 +78,14 @@ def notes(tmp_path_factory, unavailable):
         files = {row["name"]: row["text"].encode() for row in map(json.loads, rows)}
     assert len(files) == 10_000
     return write_tree(tmp_path_factory.mktemp("notes"), files)
+
+
+@pytest.fixture(scope="session")
+def deb(tmp_path_factory, unavailable):
+    """The package of the binary under test."""
+    if not shutil.which("dpkg-shlibdeps"):
+        unavailable("building the .deb needs dpkg-dev")
+    folder = tmp_path_factory.mktemp("deb")
+    quick = os.environ | {"DPKG_DEB_COMPRESSOR_TYPE": "none"}
+    subprocess.run([Path(__file__).parents[1] / "packaging/deb", folder], env=quick, check=True)
+    return next(folder.iterdir())

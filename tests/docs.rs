@@ -2,3 +2,4 @@
 #![cfg_attr(doctest, doc = include_str!("../docs/documents.md"))]
 #![cfg_attr(doctest, doc = include_str!("../docs/history.md"))]
 #![cfg_attr(doctest, doc = include_str!("../docs/assets.md"))]
+#![cfg_attr(doctest, doc = include_str!("../README.md"))]

@@ -31,6 +31,7 @@ test_kotlin() {
     "${maven[@]}" --file bindings/kotlin/pom.xml install
     "${maven[@]}" --quiet --file bindings/kotlin/example/pom.xml clean package
     local built=$PWD/bindings/kotlin/example/target
+    export PARROTLET_MAVEN=$cache/maven
     export PARROTLET_TODO_KOTLIN="java -Dfile.encoding=UTF-8 -cp '$built/todo-1.jar:$built/dependency/*' TodoKt"
 }
 

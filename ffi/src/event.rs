@@ -41,7 +41,8 @@ impl Out<Event> for parrotlet::Event {
     fn out(self) -> Event {
         let event = match self {
             Self::Document(event) => event,
-            Self::Lagged { missed } => {
+            other => {
+                let missed = if let Self::Lagged { missed } = other { missed } else { 0 };
                 let (doc, version, changes) = Default::default();
                 return Event {
                     kind: EventKind::Lagged,

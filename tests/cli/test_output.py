@@ -117,3 +117,12 @@ def test_the_demo_runs():
     demo = Path(__file__).parent.parent / "demo"
     shown = subprocess.check_output([demo], timeout=PATIENCE, text=True)
     assert shown.count("eggs\n    milk\n    tea\n") == 2
+
+
+def test_the_session_in_getting_started_gives_what_it_shows(a):
+    page = (Path(__file__).parents[2] / "docs/getting-started.md").read_text()
+    lines = re.search(r"```console\n(.*?)```", page, re.DOTALL)[1].splitlines()
+    typed = "\n".join(line[2:] for line in lines if line.startswith("$ "))
+    settings = {"PARROTLET_DIR": str(a.dir), "PATH": f"{Path(BINARY).parent}:{os.environ['PATH']}"}
+    shown = subprocess.check_output(["sh", "-ec", typed], env=os.environ | settings, text=True)
+    assert shown.splitlines() == [line for line in lines if not line.startswith("$ ")]

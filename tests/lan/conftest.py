@@ -1,3 +1,5 @@
+import os
+import shlex
 import shutil
 
 import pytest
@@ -15,3 +17,14 @@ def lan(device, unavailable):
         unavailable(str(error))
     yield network
     network.close()
+
+
+@pytest.fixture
+def example(unavailable):
+    """Gives the command of a language's to-do example."""
+
+    def command(language):
+        setting = f"PARROTLET_TODO_{language.upper()}"
+        return shlex.split(os.environ.get(setting) or unavailable(f"the {language} example is not built"))
+
+    return command

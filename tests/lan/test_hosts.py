@@ -1,12 +1,8 @@
 """Each package's to-do example, driven as a person would."""
 
-import os
 import queue
-import re
-import shlex
 import subprocess
 import threading
-from pathlib import Path
 
 import pytest
 
@@ -37,15 +33,6 @@ class Todo:
     def quit(self):
         self.process.stdin.close()
         assert self.process.wait(PATIENCE) == 0
-
-
-@pytest.fixture
-def example(unavailable):
-    def command(language):
-        setting = f"PARROTLET_TODO_{language.upper()}"
-        return shlex.split(os.environ.get(setting) or unavailable(f"the {language} example is not built"))
-
-    return command
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
@@ -88,11 +75,3 @@ def test_three_languages_and_the_daemon_each_edit_while_cut_off_and_end_equal(la
     for program in programs:
         assert program.type("list", "list:", expected) == expected
         program.quit()
-
-
-def test_the_python_readmes_programs_run(lan, example, tmp_path):
-    readme = (Path(__file__).parents[2] / "bindings" / "python" / "README.md").read_text()
-    python, shown = [*lan.host("host").host, example("python")[0], "-c"], ""
-    for program in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
-        shown += subprocess.check_output([*python, program], cwd=tmp_path, text=True, timeout=PATIENCE)
-    assert shown == "[{'done': False, 'name': 'milk'}]\nlists/groceries False True\nEventKind.EDITED milk\n\n"

@@ -139,3 +139,11 @@ def test_a_listener_on_the_link_learns_no_name_id_text_or_secret(lan, tmp_path):
     assert b"_parrotlet" in seen and code[:4].encode() in seen
     for secret in [b"secret", b"alices", code[4:].encode(), space.encode(), bytes.fromhex(space)]:
         assert secret not in seen
+
+
+def test_a_second_daemon_on_a_host_takes_another_port_and_says_so(lan, device):
+    first = lan.host("first").start()
+    second = device("second", first.host).start()
+    assert first.address().endswith(":7727") and not second.address().endswith(":7727")
+    assert "7727" in second.log.read_text()
+    join(first, second)

@@ -135,7 +135,7 @@ fn a_newer_or_damaged_file_is_refused_untouched() {
     let mut device = Device::new(0);
     device.put("a", "x");
     device.close();
-    device.sql().pragma_update(None, "user_version", 99).unwrap();
+    device.sql().execute_batch("PRAGMA user_version = 99; PRAGMA wal_checkpoint(TRUNCATE)").unwrap();
     let newer = fs::read(device.file()).unwrap();
     assert!(matches!(device.open(), Err(Error::NewerFormat { found: 99, .. })));
     assert_eq!(fs::read(device.file()).unwrap(), newer);

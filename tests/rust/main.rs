@@ -3,6 +3,7 @@
 mod api;
 mod assets;
 mod base;
+mod batches;
 mod convergence;
 mod data;
 mod device;

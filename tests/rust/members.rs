@@ -23,7 +23,7 @@ impl Log {
     }
 
     fn try_grant(&self, by: u8, to: u8, role: Role) -> Result<Self> {
-        self.decide(by, Decision::Grant(Member { id: key(to).id(), name: to.to_string().parse()?, role }))
+        self.decide(by, Decision::Grant(Member::new(key(to).id(), to.to_string().parse()?, role)))
     }
 
     fn admin(&self, by: u8, to: u8) -> Self {

@@ -28,7 +28,7 @@ fn an_event_tells_the_document_the_version_the_origin_and_the_changes() {
         let (first, event) = (next(watch), next(watch));
         let steps =
             vec![TextStep::Retain { count: 2, marks: BTreeMap::new() }, TextStep::Delete { count: 1 }];
-        assert_eq!(event.changes, [Change { path: "text".into(), kind: ChangeKind::Text(steps) }]);
+        assert_eq!(event.changes, [Change::new("text".into(), ChangeKind::Text(steps))]);
         assert_eq!(
             (event.doc.as_str(), event.kind, &event.version, event.local),
             ("lists/one", EventKind::Edited, &version, local)

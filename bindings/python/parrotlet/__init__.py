@@ -10,6 +10,7 @@ from ._ffi import (
     Change,
     ChangeKind,
     Device,
+    Diagnosis,
     Difference,
     DocStats,
     Event,
@@ -17,6 +18,7 @@ from ._ffi import (
     Existence,
     ExportReport,
     FileProblem,
+    Finding,
     Hit,
     ImportReport,
     Invitation,
@@ -55,7 +57,7 @@ from ._native import Path
 from ._node import Node, Options, open, open_async
 from ._space import Space
 from ._streams import Stream, forward_logs
-from ._transaction import Transaction
+from ._transaction import Submission, Transaction
 
 __all__ = [
     "Advertisement",
@@ -67,6 +69,7 @@ __all__ = [
     "Change",
     "ChangeKind",
     "Device",
+    "Diagnosis",
     "Difference",
     "DocStats",
     "Document",
@@ -76,6 +79,7 @@ __all__ = [
     "Existence",
     "ExportReport",
     "FileProblem",
+    "Finding",
     "Hit",
     "ImportReport",
     "Invitation",
@@ -105,6 +109,7 @@ __all__ = [
     "SpaceStatus",
     "Status",
     "Stream",
+    "Submission",
     "SyncOutcome",
     "SyncProgress",
     "SyncState",

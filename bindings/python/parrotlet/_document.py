@@ -9,7 +9,7 @@ from . import _ffi
 from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
 from ._native import Path, aware, lower_value
 from ._streams import Stream, events
-from ._transaction import Transaction
+from ._transaction import Submission, Transaction
 
 
 class Document(Handle[Mode]):
@@ -45,6 +45,17 @@ class Document(Handle[Mode]):
         return Transaction(
             lambda edits: self._raw.commit(edits, base, tx_id, label, group), self._mode is Blocking
         )
+
+    def submit(
+        self,
+        *,
+        base: str | None = None,
+        tx_id: str | None = None,
+        label: str | None = None,
+        group: str | None = None,
+    ) -> Submission:
+        """Like `edit`, without waiting. Transactions apply in the order submitted, and share commits."""
+        return Submission(lambda edits: self._raw.commit(edits, base, tx_id, label, group), True)
 
     @operation
     def set_text(

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import _ffi
-from ._calls import Pending, wait, wait_async
+from ._calls import Pending, block, until_ended, wait, wait_async
+from ._errors import Error
 from ._native import Path, lower_value, segments
 
 if TYPE_CHECKING:
@@ -122,3 +123,45 @@ class Transaction:
         operations = self._end()
         if failure is None:
             self.receipt = await wait_async(self._commit(operations))
+
+
+class Submission(Transaction):
+    """A transaction whose `with` block ends without waiting for the disk, under asyncio too.
+
+    `wait()`, or awaiting it, gives its receipt once it is durable, or raises its error.
+    """
+
+    _pending: Pending[_ffi.Receipt] | None = None
+    _outcome: _ffi.Receipt | Error | None = None
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        operations = self._end()
+        if failure is None:
+            self._pending, self._outcome = self._commit(operations), None
+
+    async def __aexit__(self, failure: object, *_: object) -> None:
+        self.__exit__(failure)
+
+    def _submitted(self) -> Pending[_ffi.Receipt]:
+        if self._pending is None:
+            raise RuntimeError("a transaction is submitted at the end of its `with` block")
+        return self._pending
+
+    def done(self) -> bool:
+        """Whether it is durable or has failed, so that `wait()` would not block."""
+        return self._submitted().block(0)
+
+    def wait(self) -> _ffi.Receipt:
+        if self._outcome is None:
+            block(self._submitted())
+            try:
+                self._outcome = self.receipt = self._submitted().take()
+            except Error as error:
+                self._outcome = error
+        if isinstance(self._outcome, Error):
+            raise self._outcome
+        return self._outcome
+
+    def __await__(self) -> Generator[Any, None, _ffi.Receipt]:
+        yield from until_ended(self._submitted()).__await__()
+        return self.wait()

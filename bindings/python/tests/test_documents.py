@@ -1,3 +1,4 @@
+import asyncio
 import datetime
 import pickle
 
@@ -149,3 +150,20 @@ def test_a_backup_opens_as_it_is_and_is_checked_and_repaired(node, open_node, tm
     (tmp_path / "copy/spaces").chmod(0o755)
     assert [finding.part for finding in copy.repair().findings] == ["permissions"]
     assert (copy.doctor().findings, copy.space().doc("note").text()) == ([], "text")
+
+
+def test_submitted_edits_apply_in_order_and_each_tells_its_outcome(node):
+    doc, submitted = node.space().doc("typed"), []
+    for at in [*range(200), 999]:
+        with doc.submit() as tx:
+            tx.splice("text", at, 0, str(at % 10))
+        submitted.append(tx)
+    for _ in range(2):
+        with pytest.raises(Error.OutOfRange):
+            submitted[-1].wait()
+    assert all(tx.done() for tx in submitted) and doc.text() == "0123456789" * 20
+
+    async def third():
+        return await submitted[2]
+
+    assert doc.at(asyncio.run(third()).version).text() == doc.at(submitted[2].wait().version).text() == "012"

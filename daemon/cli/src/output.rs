@@ -11,6 +11,8 @@ use serde_json::json;
 pub enum Failure {
     /// Whoever read the output has had enough, which is no error.
     PipeClosed,
+    /// The output has said it all.
+    Told,
     Product(parrotlet::Error),
     /// A kind for programs, and a message for people.
     Command(&'static str, String),
@@ -36,7 +38,7 @@ impl From<io::Error> for Failure {
 impl Failure {
     pub fn report(&self, json: bool) {
         let (kind, message) = match self {
-            Self::PipeClosed => return,
+            Self::PipeClosed | Self::Told => return,
             Self::Product(error) => (error.kind(), error.to_string()),
             Self::Command(kind, message) => (kind.to_string(), message.clone()),
         };

@@ -3,7 +3,7 @@
 use std::{
     fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError},
     io::{self, ErrorKind, Write},
-    os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt, PermissionsExt},
+    os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt},
     path::{Path, PathBuf},
 };
 
@@ -67,6 +67,13 @@ impl Folder {
         let open = || {
             if path.exists() && !path.is_dir() {
                 return Err(io::Error::other("it is not a folder"));
+            }
+            // Root could use it, but would leave files there that its user cannot.
+            let user = path.join("owner.lock").metadata().map_or(0, |lock| lock.uid());
+            if user != 0 && rustix::process::geteuid().is_root() {
+                return Err(io::Error::other(format!(
+                    "it is another user's; run this with `sudo -u '#{user}'`"
+                )));
             }
             create_private_folder(&std::path::absolute(path)?)?;
             restrict(path)?;

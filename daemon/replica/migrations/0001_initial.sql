@@ -10,7 +10,7 @@ CREATE TABLE documents (
     name       TEXT NOT NULL UNIQUE,
     key        INTEGER NOT NULL,
     leaf       BLOB,
-    existence   INTEGER NOT NULL, -- 0 absent, 1 live, 2 deleted
+    existence  INTEGER NOT NULL, -- 0 absent, 1 live, 2 deleted
     state      BLOB NOT NULL,
     heads      BLOB NOT NULL,
     roots      BLOB NOT NULL,
@@ -83,6 +83,7 @@ CREATE TABLE hash_tree (
     digests BLOB NOT NULL
 ) STRICT;
 
+-- IN with three values would build a table for each row that is checked.
 CREATE TABLE client_ops (
     id            INTEGER PRIMARY KEY,
     kind          TEXT NOT NULL CHECK (kind IN ('tx', 'asset')),
@@ -97,7 +98,7 @@ CREATE TABLE client_ops (
     generation    INTEGER,
     label         TEXT,
     outcome       BLOB,
-    undo_redo     TEXT NOT NULL DEFAULT 'none' CHECK (undo_redo IN ('none', 'undo', 'redo')),
+    undo_redo     TEXT NOT NULL DEFAULT 'none' CHECK (undo_redo = 'none' OR undo_redo = 'undo' OR undo_redo = 'redo'),
     forward       BLOB,
     inverse       BLOB,
     inferred      INTEGER NOT NULL DEFAULT 0,

@@ -6,7 +6,10 @@ use serde::{Serialize, de::DeserializeOwned};
 use crate::{Error, Result};
 
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
-    minicbor_serde::to_vec(value).map_err(Error::internal)
+    // Most records fit, and so are never moved.
+    let mut out = minicbor_serde::Serializer::new(Vec::with_capacity(256));
+    value.serialize(&mut out).map_err(Error::internal)?;
+    Ok(out.into_encoder().into_writer())
 }
 
 /// Decodes what another process sent.

@@ -24,9 +24,16 @@ impl Changes {
 
 /// A change at one path. Applying an event's changes in order turns the old value into the new.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Change {
     pub path: Path,
     pub kind: ChangeKind,
+}
+
+impl Change {
+    pub fn new(path: Path, kind: ChangeKind) -> Self {
+        Self { path, kind }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

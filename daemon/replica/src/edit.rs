@@ -9,6 +9,7 @@ use crate::{DocName, Environment, Error, Path, Result, Value, Version, limits};
 /// What positions and lengths in a text count.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum TextUnit {
     /// Unicode scalars, as Rust's `chars` and Python's strings do.
     #[default]
@@ -175,6 +176,7 @@ fn measure(value: &Value, levels: usize, path: &Path) -> Result<usize> {
 
 impl Value {
     /// Checks that it could stand in a document, and returns its size in bytes.
+    #[doc(hidden)]
     pub fn measure(&self) -> Result<usize> {
         measure(self, limits::NESTING, &Path::default())
     }
@@ -187,6 +189,7 @@ pub struct TxId(String);
 
 impl TxId {
     /// A unique id. It begins with the time, so that new ids lie together in the index.
+    #[doc(hidden)]
     pub fn generate(env: &dyn Environment) -> Self {
         Self(format!("{:011x}{:016x}", env.wall_ms(), u64::from_be_bytes(env.random())))
     }

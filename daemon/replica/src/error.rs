@@ -157,22 +157,27 @@ fn at(operation: &Option<u32>) -> String {
 }
 
 impl Error {
+    #[doc(hidden)]
     pub fn invalid(what: &str, detail: impl ToString) -> Self {
         Self::Invalid { what: what.into(), detail: detail.to_string() }
     }
 
+    #[doc(hidden)]
     pub fn protocol(detail: impl ToString) -> Self {
         Self::BrokenProtocol { detail: detail.to_string() }
     }
 
+    #[doc(hidden)]
     pub fn network(detail: impl ToString) -> Self {
         Self::Network { detail: detail.to_string() }
     }
 
+    #[doc(hidden)]
     pub fn internal(detail: impl ToString) -> Self {
         Self::Internal { detail: detail.to_string() }
     }
 
+    #[doc(hidden)]
     pub fn file(path: &std::path::Path, error: std::io::Error) -> Self {
         match error.kind() {
             std::io::ErrorKind::StorageFull => Self::DiskFull,
@@ -202,6 +207,7 @@ impl Error {
     }
 
     /// Whether the store failed as a whole, as opposed to one request or one document.
+    #[doc(hidden)]
     pub fn is_storage(&self) -> bool {
         matches!(self, Self::DiskFull | Self::Storage { .. } | Self::DamagedStore { .. })
     }

@@ -71,6 +71,7 @@ id!(
 
 impl Hash {
     /// Hashes `parts`, each behind its length, under a `purpose` that no other hash shares.
+    #[doc(hidden)]
     pub fn of(purpose: &str, parts: &[&[u8]]) -> Self {
         let mut hasher = blake3::Hasher::new();
         for part in [purpose.as_bytes()].iter().chain(parts) {
@@ -80,6 +81,7 @@ impl Hash {
     }
 
     /// The first `N` bytes.
+    #[doc(hidden)]
     pub fn head<const N: usize>(&self) -> [u8; N] {
         std::array::from_fn(|index| self.0[index])
     }

@@ -25,6 +25,7 @@ pub const QUERY: usize = 4096;
 pub const BEHIND: usize = 10_000;
 
 /// Fails with [`Error::TooLarge`] if `size` bytes of `what` are over `limit`.
+#[doc(hidden)]
 pub fn check(what: &str, size: usize, limit: usize) -> Result<()> {
     if size > limit {
         return Err(Error::TooLarge { what: what.into(), size: size as u64, limit: limit as u64 });

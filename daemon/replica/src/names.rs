@@ -90,6 +90,7 @@ name!(
 
 impl DocName {
     /// `prefix` in the form in which names are compared.
+    #[doc(hidden)]
     pub fn normalize_prefix(prefix: &str) -> String {
         prefix.nfc().collect()
     }

@@ -1,6 +1,6 @@
 //! Telling one peer of commits as they happen.
 
-use parrotlet_replica::{Committed, Delta, Origin, Replica};
+use parrotlet_replica::{Delta, Origin, Replica};
 
 use crate::Update;
 
@@ -22,8 +22,7 @@ pub(crate) struct Feed {
 impl Feed {
     /// An author sends its own edits. Those of others are only announced, since the peer may well
     /// get them from their author.
-    pub fn push(&mut self, committed: &Committed) {
-        let Committed { delta, origin, .. } = committed;
+    pub fn push(&mut self, delta: &Delta, origin: Origin) {
         if self.gap {
             return;
         }
@@ -31,7 +30,7 @@ impl Feed {
             Origin::Local if delta.size() <= BACKLOG_BYTES / 4 => delta.clone(),
             Origin::Local => Delta::announcing(delta.name.clone(), delta.state.clone()),
             Origin::Peer { device, .. } => {
-                Delta { via: Some(*device), ..Delta::announcing(delta.name.clone(), delta.state.clone()) }
+                Delta { via: Some(device), ..Delta::announcing(delta.name.clone(), delta.state.clone()) }
             }
         };
         self.bytes += delta.size();

@@ -142,13 +142,18 @@ impl Puller {
     fn accept(&mut self, replica: &mut Replica, delta: Delta, pushed: Option<Duration>) -> Result<()> {
         let name = delta.name.clone();
         let (asked, pushed) = (pushed.is_none(), pushed.map(|now| (delta.state.clone(), delta.via, now)));
-        match replica.accept(self.peer, delta, asked) {
-            Ok(Accepted::Held) => drop(self.refused.remove(&name)),
-            Ok(Accepted::Behind) if let Some((state, via, now)) = pushed => {
-                self.announced.note(name, state, via, now)
-            }
-            Ok(Accepted::Behind) => self.refuse(name, "the peer did not send what it says it holds".into()),
+        let accepted = replica.accept(self.peer, delta, asked);
+        if let (Ok(Accepted::Behind), Some((state, via, now))) = (&accepted, pushed) {
+            self.announced.note(name, state, via, now);
+            return Ok(());
+        }
+        self.note(name, accepted)
+    }
 
+    fn note(&mut self, name: DocName, accepted: Result<Accepted>) -> Result<()> {
+        match accepted {
+            Ok(Accepted::Held) => drop(self.refused.remove(&name)),
+            Ok(Accepted::Behind) => self.refuse(name, "the peer did not send what it says it holds".into()),
             Err(error) if error.is_storage() => return Err(error),
             Err(error) => self.refuse(name, error.to_string()),
         }
@@ -200,9 +205,11 @@ impl Puller {
     }
 
     pub fn batch(&mut self, replica: &mut Replica, batch: Batch, trusted: bool) -> Result<()> {
-        if !matches!(self.in_flight.front(), Some(Request::Fetch(_) | Request::Want)) {
-            return Err(unasked("batch"));
-        }
+        let is_whole = match self.in_flight.front() {
+            Some(Request::Fetch(_)) => true,
+            Some(Request::Want) => false,
+            _ => return Err(unasked("batch")),
+        };
         if !batch.more {
             self.in_flight.pop_front();
         }
@@ -212,6 +219,9 @@ impl Puller {
         }
         for (name, reason) in batch.unavailable {
             self.refuse(name, format!("the peer cannot read it: {reason}"));
+        }
+        if is_whole {
+            return replica.accept_whole(self.peer, batch.docs, |name, accepted| self.note(name, accepted));
         }
         batch.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, None))
     }

@@ -10,12 +10,36 @@ use crate::{Batch, Message};
 pub(crate) const WINDOW: usize = 32;
 /// The most documents in one `want`.
 pub(crate) const WANT_DOCS: usize = 256;
-const BATCH_BYTES: usize = 256 << 10;
+const BATCH_BYTES: usize = 768 << 10;
+
+/// The documents that are still to be sent whole.
+enum Rest {
+    Keys(Range<u64>),
+    /// A whole space goes in the order in which it was stored. That reads, compresses and is stored fastest.
+    Places(Range<u64>),
+}
+
+impl Rest {
+    fn is_empty(&self) -> bool {
+        let (Self::Keys(rest) | Self::Places(rest)) = self;
+        rest.is_empty()
+    }
+
+    fn next(&mut self, replica: &Replica) -> Result<Vec<DocName>> {
+        match self {
+            Self::Keys(keys) => {
+                Ok(replica.leaves(keys, WANT_DOCS)?.into_iter().map(|(name, _)| name).collect())
+            }
+            Self::Places(places) => replica.names_at(places, WANT_DOCS),
+        }
+    }
+}
 
 enum Request {
     List(Prefix),
-    /// These documents, and then all those with one of these keys.
-    Docs(VecDeque<(DocName, DocState)>, Range<u64>),
+    /// These documents, and then the rest.
+    Docs(VecDeque<(DocName, DocState)>, Rest),
+    Everything,
 }
 
 #[derive(Default)]
@@ -29,14 +53,18 @@ impl Server {
     }
 
     pub fn fetch(&mut self, prefix: Prefix) -> Result<()> {
-        self.push(Request::Docs(VecDeque::new(), prefix.keys()))
+        self.push(if prefix == Prefix::ROOT {
+            Request::Everything
+        } else {
+            Request::Docs(VecDeque::new(), Rest::Keys(prefix.keys()))
+        })
     }
 
     pub fn want(&mut self, docs: Vec<(DocName, DocState)>) -> Result<()> {
         if docs.len() > WANT_DOCS {
             return Err(Error::protocol(format!("a want for over {WANT_DOCS} documents")));
         }
-        self.push(Request::Docs(docs.into(), 0..0))
+        self.push(Request::Docs(docs.into(), Rest::Keys(0..0)))
     }
 
     fn push(&mut self, request: Request) -> Result<()> {
@@ -50,8 +78,14 @@ impl Server {
     pub fn poll(&mut self, replica: &mut Replica) -> Result<Option<Message>> {
         let answer = match self.requests.front_mut() {
             None => return Ok(None),
-            Some(Request::List(prefix)) => list(replica, *prefix)?,
-            Some(Request::Docs(docs, keys)) => Message::Batch(batch(replica, docs, keys)?),
+            Some(Request::List(prefix)) => replica.reading(|replica| list(replica, *prefix))?,
+            Some(Request::Docs(docs, rest)) => {
+                Message::Batch(replica.reading(|replica| batch(replica, docs, rest))?)
+            }
+            Some(everything @ Request::Everything) => {
+                *everything = Request::Docs(VecDeque::new(), Rest::Places(replica.places()?));
+                return self.poll(replica);
+            }
         };
         if !matches!(answer, Message::Batch(Batch { more: true, .. })) {
             self.requests.pop_front();
@@ -69,17 +103,11 @@ fn list(replica: &Replica, prefix: Prefix) -> Result<Message> {
     })
 }
 
-fn batch(
-    replica: &mut Replica,
-    docs: &mut VecDeque<(DocName, DocState)>,
-    keys: &mut Range<u64>,
-) -> Result<Batch> {
+fn batch(replica: &mut Replica, docs: &mut VecDeque<(DocName, DocState)>, rest: &mut Rest) -> Result<Batch> {
     let (mut batch, mut bytes) = (Batch::default(), 0);
     while bytes < BATCH_BYTES {
-        if docs.is_empty() && !keys.is_empty() {
-            docs.extend(
-                replica.leaves(keys, WANT_DOCS)?.into_iter().map(|(name, _)| (name, DocState::default())),
-            );
+        if docs.is_empty() && !rest.is_empty() {
+            docs.extend(rest.next(replica)?.into_iter().map(|name| (name, DocState::default())));
         }
         let Some((name, have)) = docs.pop_front() else { break };
         match replica.delta_for(&name, &have) {
@@ -94,6 +122,6 @@ fn batch(
             }
         }
     }
-    batch.more = !docs.is_empty() || !keys.is_empty();
+    batch.more = !docs.is_empty() || !rest.is_empty();
     Ok(batch)
 }

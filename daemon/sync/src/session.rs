@@ -255,11 +255,11 @@ impl Session {
         }
         if self.agreed && may_write(replica) {
             let echo = Origin::Peer { device: self.peer, has_all: true };
-            commit
-                .docs
-                .iter()
+            let apart = commit.docs.iter().filter(|doc| !commit.joined.contains_key(&doc.delta.name));
+            apart
                 .filter(|doc| twinned || doc.origin != echo)
-                .for_each(|doc| self.feed.push(doc));
+                .for_each(|doc| self.feed.push(&doc.delta, doc.origin));
+            commit.joined.values().for_each(|delta| self.feed.push(delta, Origin::Local));
         } else if !commit.docs.is_empty() {
             self.feed.skip();
         }

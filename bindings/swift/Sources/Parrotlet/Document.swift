@@ -28,6 +28,19 @@ public struct Document: Sendable {
         return try await raw.commit(operations: transaction.operations, base: base, txId: txId, label: label, group: group).value()
     }
 
+    /// Like ``edit(base:txId:label:group:isolation:_:)``, without waiting. Transactions apply in the order submitted, and share commits.
+    ///
+    /// The task ends once this one is durable. Cancelling it does not take the edit back.
+    public func submit(
+        base: String? = nil, txId: String? = nil, label: String? = nil, group: String? = nil,
+        _ build: (inout Transaction) throws -> Void
+    ) throws -> Task<Receipt, any Error> {
+        var transaction = Transaction()
+        try build(&transaction)
+        let pending = try raw.commit(operations: transaction.operations, base: base, txId: txId, label: label, group: group)
+        return Task { try await pending.value() }
+    }
+
     /// Makes the smallest edit that gives the root text this content.
     @discardableResult
     public func setText(

@@ -10,6 +10,15 @@ private struct Item: Codable, Equatable {
 }
 
 final class DocumentTests: NodeTestCase {
+    func testSubmittedEditsApplyInOrderAndEachTellsItsOutcome() async throws {
+        let doc = try await open("a").space().doc("typed")
+        let typed = try (0..<200).map { at in try doc.submit { $0.splice("text", at: at, delete: 0, "\(at % 10)") } }
+        let refused = try doc.submit { $0.splice("text", at: 999, delete: 0, "x") }
+        guard case .failure(ParrotletError.OutOfRange) = await refused.result else { return XCTFail("it was not refused") }
+        check(try await doc.at(typed[2].value.version).text(), "012")
+        check(try await doc.text(), String(repeating: "0123456789", count: 20))
+    }
+
     func testValuesAreLiteralsOrCodableEmbeddedOrAttached() async throws {
         for (index, node) in [try await open("a"), try await open("a")].enumerated() {
             let (doc, item) = (try node.space().doc("d\(index)"), Item(name: "milk", count: .max, photo: Data([0, 255])))

@@ -1,5 +1,9 @@
 //! `run`.
 
+use std::time::Duration;
+
+use parrotlet::Node;
+use sd_notify::NotifyState;
 use serde_json::json;
 
 use super::Context;
@@ -7,6 +11,23 @@ use crate::{
     output::{self, Failure, Outcome},
     signals::Signals,
 };
+
+/// Without a systemd to hear it, this does nothing.
+fn notify(states: &[NotifyState]) {
+    if let Err(error) = sd_notify::notify(states) {
+        tracing::warn!(%error, "cannot notify systemd");
+    }
+}
+
+/// Ends only if the node fails. systemd's watchdog is fed for as long as the node's network thread answers.
+async fn keep_watch(node: &Node) -> parrotlet::Result<()> {
+    let Some(limit) = sd_notify::watchdog_enabled() else { return std::future::pending().await };
+    loop {
+        node.listen().await?;
+        notify(&[NotifyState::Watchdog]);
+        tokio::time::sleep((limit / 3).max(Duration::from_millis(10))).await;
+    }
+}
 
 pub fn run(context: Context) -> Outcome {
     let mut signals = Signals::catch()?;
@@ -25,7 +46,9 @@ pub fn run(context: Context) -> Outcome {
             failed => return failed,
         }
     }
-    signals.until(std::future::pending::<()>());
+    notify(&[NotifyState::Ready, NotifyState::Status(&format!("listening on {}", shown.join(", ")))]);
+    signals.until(keep_watch(&node)).transpose()?;
+    notify(&[NotifyState::Stopping]);
     node.close()?;
     tracing::info!("stopped");
     Ok(())

@@ -22,13 +22,13 @@ pub fn devices(context: &Context, action: Option<DevicesAction>) -> Outcome {
             let mut members = space.devices().wait()?;
             members.sort_by_key(|member| (member.id != own, member.name.clone()));
             if context.json {
-                let fields = |Member { id, name, role }| json!({"id": id, "name": name, "role": role, "this_device": id == own});
+                let fields = |Member { id, name, role, .. }| json!({"id": id, "name": name, "role": role, "this_device": id == own});
                 return output::json(&members.into_iter().map(fields).collect::<Vec<_>>());
             }
             if members.is_empty() {
                 output::hint("This space has no members yet. It begins with its first write or invitation.");
             }
-            return output::lines(members.iter().map(|Member { id, name, role }| {
+            return output::lines(members.iter().map(|Member { id, name, role, .. }| {
                 format!("{}\t{id:.16}\t{role}{}", inline(name), if *id == own { "\tthis device" } else { "" })
             }));
         }

@@ -9,6 +9,7 @@ mod members;
 mod pairing;
 mod queue;
 mod search;
+mod shell;
 mod status;
 mod sync;
 mod upkeep;
@@ -20,6 +21,7 @@ use crate::{
     args::{Args, Command, Network, SpacesAction},
     moment::Moment,
     output::{self, Outcome},
+    service,
 };
 
 /// The global options.
@@ -56,7 +58,7 @@ impl Context {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let options = Options::new(args.dir.map_or_else(Options::default_dir, Ok)?);
+    let options = Options::new(args.dir.clone().map_or_else(Options::default_dir, Ok)?);
     let context = Context { options, space: args.space, json: args.json };
     match args.command {
         Command::Run { network } => daemon::run(context.with(network)),
@@ -122,5 +124,8 @@ pub fn run(args: Args) -> Outcome {
         Command::Backup { folder } => upkeep::backup(&context, &folder),
         Command::Watch { prefix, present } => watch::watch(&context, &prefix.unwrap_or_default(), present),
         Command::Queue { action } => queue::queue(&context, action),
+        Command::Service { system, action } => service::service(args.dir, system, args.json, action),
+        Command::Completions { shell } => shell::completions(shell),
+        Command::Man { folder } => shell::man(&folder),
     }
 }

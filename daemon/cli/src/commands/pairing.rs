@@ -26,7 +26,7 @@ fn show(context: &Context, invitation: &Invitation, expires: Duration) -> Outcom
     let Invitation { space, code, link, role, expires_at, .. } = invitation;
     if context.json {
         return output::json(
-            &json!({"code": code, "link": link, "role": role, "space": space, "expires": output::time(*expires_at)}),
+            &json!({"code": code, "link": link, "role": role, "space": space, "expires_at": output::time(*expires_at)}),
         );
     }
     output::line(code)?;

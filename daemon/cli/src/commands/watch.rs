@@ -56,6 +56,7 @@ pub fn watch(context: &Context, prefix: &str, present: bool) -> Outcome {
                     kind.as_str().unwrap_or_default()
                 ))?;
             }
+            _ => {}
         }
     }
     Ok(())

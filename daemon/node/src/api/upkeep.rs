@@ -44,7 +44,15 @@ impl Node {
     pub fn backup(&self, folder: impl AsRef<Path>) -> Call<()> {
         Call::attempt(|| {
             let folder = std::path::absolute(&folder).map_err(|error| Error::file(folder.as_ref(), error))?;
-            Ok(self.call(operations::Backup { folder }))
+            let copied = self.call(operations::Backup { folder: folder.clone() });
+            // A service may have a /tmp of its own, which goes when it stops.
+            let unseen = || {
+                std::io::Error::other("the daemon sees another folder under that name, so this is no backup")
+            };
+            Ok(Call::new(async move {
+                copied.await?;
+                folder.join("owner.lock").exists().then_some(()).ok_or_else(|| Error::file(&folder, unseen()))
+            }))
         })
     }
 }

@@ -48,6 +48,7 @@ impl WatchOptions {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Event {
     Document(DocEvent),
     /// The subscriber fell behind, and these events were dropped. Read again what you show; the

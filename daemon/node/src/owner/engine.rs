@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use parrotlet_replica::Replica;
+use parrotlet_replica::{Origin, Replica};
 use parrotlet_sync::{Barrier, Hub, LinkId, Message, Verdict};
 use tokio::sync::{oneshot, watch};
 
@@ -75,6 +75,10 @@ impl Engine {
         self.after_commit.push(Box::new(then));
     }
 
+    pub fn is_awaited(&self) -> bool {
+        !self.after_commit.is_empty()
+    }
+
     /// Commits, then tells peers, subscribers and callers. Returns the uptime at which to do so again.
     pub fn settle(&mut self, space: &Arc<Mailbox>) -> Option<Duration> {
         let now = uptime();
@@ -88,6 +92,11 @@ impl Engine {
             let _ = self.replica.flush();
         }
         let commit = self.hub.commit(&mut self.replica, now);
+        // Waking a thread takes time, so whoever the news is for comes first: peers for ours, subscribers for theirs.
+        let is_ours = commit.iter().flat_map(|commit| &commit.docs).any(|doc| doc.origin == Origin::Local);
+        if let (Ok(commit), false) = (&commit, is_ours) {
+            self.subscriptions.committed(&mut self.replica, commit);
+        }
         self.fetch_contents(space, now);
         self.advance_barriers();
         self.transmit(space, now);
@@ -104,7 +113,9 @@ impl Engine {
                         .rosters
                         .send_modify(|rosters| drop(rosters.insert(space.name.clone(), roster)));
                 }
-                self.subscriptions.committed(&mut self.replica, commit);
+                if is_ours {
+                    self.subscriptions.committed(&mut self.replica, commit);
+                }
                 self.state_watchers.committed(commit);
                 self.compaction.committed(commit, now);
             }

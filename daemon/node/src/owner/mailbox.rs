@@ -24,6 +24,9 @@ use crate::{
 
 /// A group takes jobs for this long at most, which bounds how long a write waits for others.
 const GROUP_TIME: Duration = Duration::from_millis(40);
+/// While nobody waits for its commit, as in a first sync, it goes on for the first of these times, and longer
+/// as the space grows: each commit writes much of the space's indexes again.
+const UNAWAITED_GROUP_TIME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_millis(400));
 const GROUP_JOBS: usize = 1000;
 /// Beyond this many, the space that was used longest ago closes its files.
 const OPEN_SPACES: usize = 12;
@@ -254,7 +257,10 @@ impl Mailbox {
         let began = Instant::now();
         for job in std::iter::from_fn(next).take(GROUP_JOBS) {
             job(Ok(engine));
-            if std::mem::take(&mut engine.ends_group) || began.elapsed() > GROUP_TIME {
+            let (least, most) = UNAWAITED_GROUP_TIME;
+            let grown = || most.min(least + Duration::from_micros(engine.replica.root().count() / 2));
+            let limit = if engine.is_awaited() { GROUP_TIME } else { grown() };
+            if std::mem::take(&mut engine.ends_group) || began.elapsed() > limit {
                 break;
             }
         }

@@ -102,7 +102,7 @@ impl Subscription {
     fn push_state(&mut self, replica: &mut Replica, doc: DocName, live: EventKind) -> Result<()> {
         let state = replica.observe(&doc, self.filter.updates)?;
         let (kind, changes) = match state.existence {
-            Existence::Live => (live, vec![Change { path: Path::default(), kind: ChangeKind::Reload }]),
+            Existence::Live => (live, vec![Change::new(Path::default(), ChangeKind::Reload)]),
             Existence::Deleted => (EventKind::Deleted, Vec::new()),
             Existence::Absent => (EventKind::Purged, Vec::new()),
         };

@@ -51,6 +51,7 @@ impl AssetName {
 
 impl DocName {
     /// The asset that this is the key of, if it is no document's name.
+    #[doc(hidden)]
     pub fn asset(&self) -> Option<AssetName> {
         self.as_str().strip_prefix(MARK)?.parse().ok()
     }

@@ -62,13 +62,22 @@ impl Doc {
     /// Operations that wait for earlier ones stay in Loro's memory alone, so they spoil this copy.
     /// With `read`, the whole value is read too, since some damage shows only then.
     pub fn import(&mut self, update: &[u8], read: bool) -> Result<Option<Vec<u8>>> {
+        self.import_as(update, read, false)
+    }
+
+    /// With `trusted` the update was exported by a replica, and is all new, so it is returned as it is.
+    pub fn import_as(&mut self, update: &[u8], read: bool, trusted: bool) -> Result<Option<Vec<u8>>> {
         let (offset, mode) = UPDATE_MODE;
         if update.get(offset..offset + 2) != Some(&mode) {
             return Err(Error::damaged_blob("it is not a Loro update"));
         }
         self.change(|doc| {
             doc.spoilt |= doc.loro.import(update)?.pending.is_some();
-            let added = doc.seal()?;
+            let added = if trusted && !doc.spoilt {
+                doc.advance(true)?.map(|_| update.to_vec())
+            } else {
+                doc.seal()?
+            };
             // Loro takes some damaged updates, and then exports bytes that it cannot read back.
             if let Some(added) = added.as_ref().filter(|added| *added != update) {
                 LoroDoc::decode_import_blob_meta(added, false)?;

@@ -27,31 +27,40 @@ pub(super) struct Editor<'a> {
     /// The tree nodes that the transaction has created.
     pub nodes: Vec<TreeID>,
     new_roots: Vec<Container>,
+    /// The list at `path`, for as long as the operations only insert into it.
+    growing: Option<List>,
 }
 
 impl Doc {
     /// Applies `operations` as `writer`, with positions counted at `base`, and returns the ids of
-    /// the tree nodes that they created. `seal` must follow.
+    /// the tree nodes that they created, with the result of `seal`.
     pub fn edit(
         &mut self,
         operations: &[Operation],
         base: Option<&Heads>,
         unit: TextUnit,
         writer: u64,
-    ) -> Result<Vec<String>> {
+    ) -> Result<(Vec<String>, Option<Vec<u8>>)> {
         self.change(|doc| {
             let view = base.map_or(Ok(View::default()), |base| View::at(&doc.loro, &frontiers(base)))?;
             if doc.loro.peer_id() != writer {
                 doc.loro.set_peer_id(writer)?;
             }
             let path = &Path::default();
-            let mut editor = Editor { doc, view, unit, path, nodes: Vec::new(), new_roots: Vec::new() };
+            let mut editor =
+                Editor { doc, view, unit, path, nodes: Vec::new(), new_roots: Vec::new(), growing: None };
             for (index, operation) in operations.iter().enumerate() {
+                let inserts = matches!(operation, Operation::Insert { .. } | Operation::Append { .. });
+                if !inserts || editor.path != operation.path() {
+                    editor.growing = None;
+                }
                 editor.path = operation.path();
                 editor.apply(operation).map_err(|error| error.in_operation(index))?;
             }
             editor.new_roots.iter().filter(|root| roots::is_empty(root)).try_for_each(touch)?;
-            Ok(editor.nodes.iter().map(TreeID::to_string).collect())
+            let nodes = editor.nodes.iter().map(TreeID::to_string).collect();
+            // The editor has noted the roots that it made.
+            Ok((nodes, doc.advance(false)?.map(|before| doc.updates_since(&before)).transpose()?))
         })
     }
 }
@@ -89,8 +98,9 @@ impl Editor<'_> {
             Operation::Set { value, .. } => self.set(value),
             Operation::Delete { .. } => self.delete(),
             Operation::Insert { index, value, .. } => self.on_list(|editor, list| {
-                let index = editor.within(*index, 0, editor.view.len(&list.id(), list.len()))?.start;
-                let index = editor.view.insert(&list.id(), index, 1);
+                let id = list.id();
+                let index = editor.within(*index, 0, editor.view.len(&id, list.len()))?.start;
+                let index = editor.view.insert(&id, index, 1);
                 editor.insert_item(list, index, value)
             }),
             Operation::Append { value, .. } => self.on_list(|editor, list| {
@@ -216,8 +226,13 @@ impl Editor<'_> {
     }
 
     fn on_list(&mut self, work: impl FnOnce(&mut Self, &List) -> Result<()>) -> Result<()> {
-        let found = self.container(&self.path.0, Some(ContainerType::MovableList))?;
-        found.as_ref().and_then(List::of).map_or(Ok(()), |list| work(self, &list))
+        let found = match self.growing.take() {
+            None => {
+                self.container(&self.path.0, Some(ContainerType::MovableList))?.as_ref().and_then(List::of)
+            }
+            known => known,
+        };
+        found.map_or(Ok(()), |list| work(self, &list).map(|()| self.growing = Some(list)))
     }
 
     fn on_text(&mut self, work: impl FnOnce(&mut Self, &LoroText) -> Result<()>) -> Result<()> {

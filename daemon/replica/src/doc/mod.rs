@@ -132,19 +132,20 @@ impl Doc {
 
     /// Ends an edit or an import, and returns the operations that it added as one update.
     pub fn seal(&mut self) -> Result<Option<Vec<u8>>> {
+        self.advance(true)?.map(|before| self.change(|doc| doc.updates_since(&before))).transpose()
+    }
+
+    /// Takes in the new operations, if there are any, and returns the vector before them.
+    fn advance(&mut self, finds_roots: bool) -> Result<Option<Vector>> {
         self.change(|doc| {
             doc.loro.commit();
             let now = from_loro(&doc.loro.oplog_vv());
-            if now == doc.vector {
-                return Ok(None);
-            }
-            for (writer, start, end) in now.since(&doc.vector) {
+            for (writer, start, end) in now.since(&doc.vector).filter(|_| finds_roots) {
                 let changed =
                     doc.loro.get_changed_containers_in(ID::new(writer, start), (end - start) as usize);
                 changed.iter().for_each(|container| doc.roots.note(container));
             }
-            let before = std::mem::replace(&mut doc.vector, now);
-            doc.updates_since(&before).map(Some)
+            Ok((now != doc.vector).then(|| std::mem::replace(&mut doc.vector, now)))
         })
     }
 

@@ -10,6 +10,7 @@ use crate::{Error, Path, Result, Segment, Value, edit::too_deep, limits};
 
 /// A stretch of text with one set of marks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct TextRun {
     pub text: String,
     pub marks: BTreeMap<String, Value>,
@@ -90,8 +91,11 @@ impl<'a> Walk<'a> {
             LoroValue::String(value) => Value::String(value.to_string()),
             LoroValue::Binary(value) => Value::Bytes(value.to_vec()),
             LoroValue::List(items) => {
-                let inner = self.inner()?;
-                Value::List(items.iter().map(|item| inner.plain(item)).collect::<Result<_>>()?)
+                let (inner, mut values) = (self.inner()?, Vec::with_capacity(items.len()));
+                for item in items.iter() {
+                    values.push(inner.plain(item)?);
+                }
+                Value::List(values)
             }
             LoroValue::Map(entries) => Value::Map(self.inner()?.marks(entries.iter())?),
             LoroValue::Container(id) => match self.loro.get_container(id.clone()) {

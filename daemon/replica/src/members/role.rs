@@ -45,8 +45,16 @@ impl FromStr for Role {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Member {
     pub id: DeviceId,
     pub name: DeviceName,
     pub role: Role,
+}
+
+impl Member {
+    #[doc(hidden)]
+    pub fn new(id: DeviceId, name: DeviceName, role: Role) -> Self {
+        Self { id, name, role }
+    }
 }

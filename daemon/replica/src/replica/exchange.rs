@@ -1,20 +1,19 @@
-//! What a replica tells peers about its documents, and what it takes from them.
+//! What a replica tells peers about its documents.
 
-use std::ops::Range;
+use std::{collections::BTreeMap, ops::Range};
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Origin, Replica, local::search_hash, store::Draft};
+use super::{Committed, Origin, Replica};
 use crate::{
     DeviceId, Digest, DocName, DocState, Leaf, Prefix, Result, Stamp, Vector,
     cache::Copy,
     storage::{BlobFormat, DocRow},
 };
 
-/// Above this size a peer's update is followed by a read of the whole document, as a check. The
-/// author's device has read it already, so keystrokes are spared the cost.
-const READ_CHECK_BYTES: usize = 1024;
+/// So many of this device's edits to one document in one commit go out as one update.
+const JOINED_FROM: usize = 8;
 
 /// A document's state at a peer. With no `update` it only announces that state.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -50,19 +49,35 @@ impl Delta {
     }
 
     /// Whether, by its stamps, the update follows on from `have`.
-    fn follows(&self, have: &Vector) -> bool {
+    pub(super) fn follows(&self, have: &Vector) -> bool {
         let joins =
             |(writer, held, _)| self.stamps.iter().any(|stamp| stamp.writer == writer && stamp.start <= held);
         self.state.vector.since(have).all(joins)
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Accepted {
-    /// With the open group, this replica holds all that the delta's state has.
-    Held,
-    /// Something is missing, and nothing was stored. Ask for the document.
-    Behind,
+/// For each document that only this device has changed, and often, one delta that stands for all those changes.
+pub(super) fn join(docs: &[Committed], copies: &mut BTreeMap<DocName, Copy>) -> BTreeMap<DocName, Delta> {
+    let mut runs = BTreeMap::<&DocName, Vec<&Committed>>::new();
+    for doc in docs.iter().filter(|doc| docs.len() >= JOINED_FROM && copies.contains_key(&doc.delta.name)) {
+        runs.entry(&doc.delta.name).or_default().push(doc);
+    }
+    let join = |(name, run): (&DocName, Vec<&Committed>)| {
+        let is_plain =
+            |doc: &&Committed| doc.origin == Origin::Local && !doc.purged && doc.delta.search_text.is_none();
+        let (state, copy) = (&run.last()?.delta.state, copies.get_mut(name)?);
+        let stamps: Vec<_> = run.iter().flat_map(|doc| doc.delta.stamps.clone()).collect();
+        let first = |writer| stamps.iter().find(|stamp| stamp.writer == writer).map(|stamp| stamp.start);
+        let before: Vector =
+            state.vector.iter().map(|(writer, end)| (writer, first(writer).unwrap_or(end))).collect();
+        let fits = run.len() >= JOINED_FROM && run.iter().all(is_plain) && *copy.doc.vector() == state.vector;
+        let update = fits.then(|| copy.doc.updates_since(&before).ok())??;
+        Some((
+            name.clone(),
+            Delta { update: Some(update.into()), stamps, ..Delta::announcing(name.clone(), state.clone()) },
+        ))
+    };
+    runs.into_iter().filter_map(join).collect()
 }
 
 impl Replica {
@@ -80,6 +95,29 @@ impl Replica {
         let leaves = self.storage.leaves(keys.clone(), limit)?;
         keys.start = leaves.last().filter(|_| leaves.len() >= limit).map_or(keys.end, |last| last.0 + 1);
         Ok(leaves.into_iter().map(|(_, name, leaf)| (name, leaf)).collect())
+    }
+
+    /// The places of all documents so far, in the order in which they were first stored.
+    pub fn places(&self) -> Result<Range<u64>> {
+        Ok(0..self.storage.last_id()? + 1)
+    }
+
+    /// The first `limit` names in the hash tree with these places. `places` is left as those that remain.
+    pub fn names_at(&self, places: &mut Range<u64>, limit: usize) -> Result<Vec<DocName>> {
+        let found = self.storage.names_by_id(places.clone(), limit)?;
+        places.start = found.last().filter(|_| found.len() >= limit).map_or(places.end, |last| last.0 + 1);
+        Ok(found.into_iter().map(|(_, name)| name).collect())
+    }
+
+    /// Runs `work`, which only reads, under one lock of the file in place of one for each statement.
+    pub fn reading<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.in_group {
+            return work(self);
+        }
+        self.storage.begin_read()?;
+        let result = work(self);
+        self.storage.rollback();
+        result
     }
 
     pub fn state(&self, name: &DocName) -> Result<DocState> {
@@ -128,59 +166,5 @@ impl Replica {
             self.keep_copy(row, copy);
         }
         update
-    }
-
-    /// Merges a writer's or an admin's delta. `asked` says that it was made for this replica's state.
-    ///
-    /// Unless the error [`is_storage`](crate::Error::is_storage), it concerns this document alone.
-    pub fn accept(&mut self, from: DeviceId, delta: Delta, asked: bool) -> Result<Accepted> {
-        let mut row = self.row(&delta.name)?;
-        let mut draft = Draft { state: row.state.merged(&delta.state), ..Draft::default() };
-        if draft.state == row.state {
-            return Ok(Accepted::Held);
-        }
-        let as_asset = DocState { asset: draft.state.asset, ..DocState::default() };
-        let fits =
-            if row.name.asset().is_some() { draft.state == as_asset } else { draft.state.asset.is_none() };
-        if !fits {
-            return Err(crate::Error::protocol("a document and an asset under one name"));
-        }
-        let purged = draft.state.generation() > row.state.generation();
-        let have = if purged { DocState::default() } else { row.state.clone() };
-        let update = match &delta.update {
-            _ if have.vector.covers(&draft.state.vector) => None,
-            Some(update) if asked || delta.follows(&have.vector) => Some(update),
-            _ => return Ok(Accepted::Behind),
-        };
-        if let Some((_, hash)) = draft.state.search.filter(|_| draft.state.search != have.search) {
-            draft.search_text = delta.search_text.filter(|text| search_hash(text) == hash);
-            if draft.search_text.is_none() {
-                return Ok(Accepted::Behind);
-            }
-        }
-        self.grouped(|replica| {
-            if let Some(update) = update {
-                let mut copy = if purged { Copy::default() } else { replica.take_copy(&row)? };
-                let (watched, read) =
-                    ((replica.watched)(&row.name), asked || update.len() > READ_CHECK_BYTES);
-                (draft.update, draft.changes) =
-                    replica.risking(update, || copy.doc.observe(watched, |doc| doc.import(update, read)))?;
-                if !copy.doc.vector().covers(&draft.state.vector) {
-                    return Ok(Accepted::Behind);
-                }
-                draft.state.vector = copy.doc.vector().clone();
-                draft.stamps = delta.stamps;
-                draft.stamps.retain(|stamp| stamp.is_news(&have.vector, &draft.state.vector));
-                draft.stamps.iter().for_each(|stamp| replica.clock.observe(stamp.clock));
-                draft.copy = Some(copy);
-            }
-            if purged {
-                replica.set_aside_unseen(&row, &draft.state.purges[row.state.generation() as usize])?;
-            }
-            let has_all = draft.state == delta.state;
-            replica.store(&mut row, draft, Origin::Peer { device: from, has_all })?;
-            replica.apply_waiting(&mut row)?;
-            Ok(Accepted::Held)
-        })
     }
 }

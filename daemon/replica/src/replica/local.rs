@@ -101,10 +101,9 @@ impl Replica {
         let writer = writer_id::for_first_text(row, operations).map_or_else(|| self.writer_id(row), Ok)?;
         let mut copy = self.take_copy(row)?;
         let base = base.map(|base| known_heads(base, row, &mut copy.doc)).transpose()?;
-        let ((nodes, update), changes) = copy.doc.observe((self.watched)(&row.name), |doc| {
-            let nodes = doc.edit(operations, base.as_ref(), unit, writer)?;
-            Ok((nodes, doc.seal()?))
-        })?;
+        let ((nodes, update), changes) = copy
+            .doc
+            .observe((self.watched)(&row.name), |doc| doc.edit(operations, base.as_ref(), unit, writer))?;
         Ok((Draft { copy: Some(copy), update, changes, ..self.write_to(row) }, nodes))
     }
 

@@ -1,10 +1,7 @@
 //! Founding a space, joining one, and changing who is in it.
 
 use super::{Replica, meta};
-use crate::{
-    Decision, DeviceName, Entry, Error, Hash, Member, Members, Prefix, Result, Role, Roster,
-    hash_tree::key_of,
-};
+use crate::{Decision, DeviceName, Entry, Error, Hash, Member, Members, Prefix, Result, Role, Roster};
 
 impl Replica {
     /// `None` once it is out. A space that does not exist yet will have this device as its admin.
@@ -85,8 +82,8 @@ impl Replica {
             for (_, name, leaf) in replica.storage.leaves(Prefix::ROOT.keys(), usize::MAX)? {
                 let Ok(mut row) = replica.row(&name) else { continue };
                 if !std::mem::take(&mut row.state.purges).is_empty() {
-                    replica.storage.put_document(&mut row)?;
-                    replica.mirror.tree.replace(key_of(&name), Some(leaf), row.leaf());
+                    let (key, new) = replica.storage.put_document(&mut row)?;
+                    replica.mirror.tree.replace(key, Some(leaf), new);
                 }
             }
             replica.start_log(members)

@@ -3,6 +3,7 @@
 //! The methods that change something add to an open group, and their results count only once
 //! [`Replica::commit`] has succeeded. Nothing may be told to a host or a peer before that.
 
+mod accept;
 mod assets;
 mod branches;
 mod exchange;
@@ -23,11 +24,12 @@ mod writer_id;
 use std::{collections::BTreeMap, sync::Arc};
 
 pub(crate) use self::failed::set_aside_for;
-use self::writer_id::WriterId;
 pub use self::{
-    exchange::{Accepted, Delta},
+    accept::Accepted,
+    exchange::Delta,
     store::{Committed, Observed, Origin},
 };
+use self::{quarantine::SharedWitness, writer_id::WriterId};
 use crate::{
     DeviceId, DeviceKey, DeviceName, Digest, DocName, Error, Existence, Hash, Members, Reader, Result, Role,
     Roster, SpaceName, TextUnit, Witness,
@@ -53,6 +55,8 @@ pub struct Identity {
 pub struct Commit {
     /// In the order in which they were made.
     pub docs: Vec<Committed>,
+    /// For some documents, one delta that peers can take in place of all of theirs in `docs`.
+    pub joined: BTreeMap<DocName, Delta>,
     /// The members or the invitations changed.
     pub roster: bool,
     /// The number of pending or failed operations may have changed.
@@ -119,7 +123,7 @@ pub struct Replica {
     storage: Box<dyn Storage>,
     reader: Arc<Reader>,
     identity: Identity,
-    witness: Box<dyn Witness>,
+    witness: SharedWitness,
     mirror: Mirror,
     /// The mirror holds changes that were rolled back.
     stale: bool,
@@ -146,7 +150,7 @@ impl Replica {
             storage,
             reader,
             identity,
-            witness,
+            witness: SharedWitness::new(witness),
             stale: false,
             writer: None,
             group: Group::default(),
@@ -265,7 +269,7 @@ impl Replica {
     pub fn park(&mut self) {
         if !self.in_group {
             self.storage.park();
-            self.witness.park();
+            self.witness.get().park();
         }
     }
 
@@ -304,7 +308,7 @@ impl Replica {
             return self.refresh().map(|()| Commit::default());
         }
         let written = self.write_group();
-        let group = std::mem::take(&mut self.group);
+        let mut group = std::mem::take(&mut self.group);
         self.in_group = false;
         if let Err(error) = written {
             self.storage.rollback();
@@ -318,6 +322,7 @@ impl Replica {
         }
         self.collect(group.shelving, true);
         self.has_written = true;
+        group.commit.joined = exchange::join(&group.commit.docs, &mut group.copies);
         let now = self.reader.env.uptime();
         group.copies.into_iter().for_each(|(name, copy)| self.reader.cache.put(name, copy, now));
         if group.erased

@@ -106,8 +106,8 @@ impl Replica {
         })?;
         for name in names {
             let mut row = self.row(&name)?;
-            self.storage.put_document(&mut row)?;
-            self.mirror.tree.replace(key_of(&name), None, row.leaf());
+            let (key, leaf) = self.storage.put_document(&mut row)?;
+            self.mirror.tree.replace(key, None, leaf);
             self.follow_asset(&row, None)?;
             row.state.asset.map_or(Ok(()), |asset| self.find_content(asset.hash))?;
         }

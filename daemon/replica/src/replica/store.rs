@@ -6,8 +6,9 @@ use super::{Delta, Replica};
 use crate::{
     Changes, DeviceId, DocName, DocState, Existence, Folded, Result, Stamp, Version,
     cache::Copy,
-    hash_tree::key_of,
+    doc::{Doc, Roots},
     storage::{BlobFormat, DocRow},
+    version::Heads,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,12 +44,23 @@ pub struct Observed {
     pub snapshot: Option<Vec<u8>>,
 }
 
+/// What a row records of its document's content, besides the vector.
+pub(super) struct Shape(Heads, Roots);
+
+impl Shape {
+    pub fn of(doc: &Doc) -> Self {
+        Self(doc.heads(), doc.roots().clone())
+    }
+}
+
 /// A change that is made in memory and not yet stored.
 #[derive(Default)]
 pub(super) struct Draft {
     pub state: DocState,
     /// The document after the change, if it had to be loaded.
     pub copy: Option<Copy>,
+    /// By default it is read from `copy`.
+    pub shape: Option<Shape>,
     pub update: Option<Vec<u8>>,
     pub stamps: Vec<Stamp>,
     pub search_text: Option<String>,
@@ -60,7 +72,7 @@ pub(super) struct Draft {
 impl Replica {
     /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
-        let Draft { state, copy, update, stamps, search_text, changes, drops } = draft;
+        let Draft { state, copy, shape, update, stamps, search_text, changes, drops } = draft;
         let (old_leaf, was, purged) =
             (row.leaf(), row.state.existence(), drops || state.generation() > row.state.generation());
         let was_asset = row.state.asset;
@@ -82,14 +94,15 @@ impl Replica {
                 ..DocRow::new(row.name.clone())
             };
         }
-        if let (Some(copy), Some(update)) = (&copy, &update) {
-            (row.heads, row.roots) = (copy.doc.heads(), copy.doc.roots().clone());
+        let shape = shape.or_else(|| copy.as_ref().map(|copy| Shape::of(&copy.doc)));
+        if let (Some(Shape(heads, roots)), Some(update)) = (shape, &update) {
+            (row.heads, row.roots) = (heads, roots);
             row.seq += 1;
             row.updates += 1;
             row.bytes += update.len() as u64;
         }
         (row.state, row.changed_at, row.changed_tx) = (state, self.reader.env.wall_ms(), self.mirror.tx + 1);
-        self.storage.put_document(row)?;
+        let (key, leaf) = self.storage.put_document(row)?;
         if let Some(update) = &update {
             self.storage.put_blob(row.id, row.seq, BlobFormat::Update, update)?;
         }
@@ -98,7 +111,7 @@ impl Replica {
             self.storage.set_search_text(row.id, text)?;
         }
         self.follow_asset(row, was_asset)?;
-        self.mirror.tree.replace(key_of(&row.name), old_leaf, row.leaf());
+        self.mirror.tree.replace(key, old_leaf, leaf);
         // A first sync must not push the documents that are in use out of the cache.
         if let Some(copy) = copy.filter(|_| in_use) {
             self.keep_copy(row, copy);
@@ -130,7 +143,7 @@ impl Replica {
             replica.storage.put_blob(row.id, folded.row.seq, folded.format, &folded.bytes)?;
             (row.folded, row.bytes) =
                 (folded.row.seq, row.bytes.saturating_sub(freed) + folded.bytes.len() as u64);
-            replica.storage.put_document(&mut row)
+            replica.storage.put_document(&mut row).map(drop)
         })
     }
 

@@ -36,7 +36,7 @@ impl Replica {
             Some(writer) => writer.seed,
             None => {
                 let stored: Option<Hash> = meta::read(&*self.storage, meta::WRITER_TOKEN)?;
-                let unused_token = self.witness.take_token().filter(|token| Some(*token) == stored);
+                let unused_token = self.witness.get().take_token().filter(|token| Some(*token) == stored);
                 let kept = meta::read(&*self.storage, meta::WRITER)?.filter(|_| unused_token.is_some());
                 let seed = kept.unwrap_or_else(|| u64::from_be_bytes(self.reader.env.random()));
                 self.writer.insert(WriterId { seed, unused_token, used: false }).seed
@@ -61,9 +61,9 @@ impl Replica {
                     replica.storage.set_meta(meta::WRITER_TOKEN, &token.to_string())
                 })?;
                 self.commit()?;
-                self.witness.leave_token(token);
+                self.witness.get().leave_token(token);
             }
-            Some(WriterId { unused_token: Some(token), .. }) => self.witness.leave_token(token),
+            Some(WriterId { unused_token: Some(token), .. }) => self.witness.get().leave_token(token),
             _ => {}
         }
         Ok(())

@@ -49,8 +49,11 @@ pub trait Storage:
     fn totals(&self) -> Result<Totals>;
 
     fn document(&self, name: &DocName) -> Result<Option<DocRow>>;
-    /// Gives a new row its id.
-    fn put_document(&self, row: &mut DocRow) -> Result<()>;
+    /// Gives a new row its id. Returns its key and its leaf in the hash tree.
+    fn put_document(&self, row: &mut DocRow) -> Result<(u64, Option<Leaf>)>;
+    fn last_id(&self) -> Result<u64>;
+    /// The documents in the hash tree with an id in `ids`, by id.
+    fn names_by_id(&self, ids: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName)>>;
     /// Names in `names` with this existence, in order.
     fn names(&self, names: Range<&[u8]>, existence: Existence, limit: usize) -> Result<Vec<DocName>>;
     /// Names whose last change came in a commit after `tx`, in the order of those commits.

@@ -86,8 +86,9 @@ impl QueueStorage for Sqlite {
     }
 
     fn acknowledge(&self, tx: u64, refused: &[DocName]) -> Result<bool> {
-        let sql = "UPDATE client_ops SET pending = 0 WHERE kind = 'tx' AND pending = 1 AND local_tx <= ?
-                   AND doc NOT IN (SELECT value FROM json_each(?))";
+        // Each keystroke's commit has this, so the usual case builds no table.
+        let sql = "UPDATE client_ops SET pending = 0 WHERE kind = 'tx' AND pending = 1 AND local_tx <= ?1
+                   AND (?2 = '[]' OR doc NOT IN (SELECT value FROM json_each(?2)))";
         Ok(self.run(sql, params![tx as i64, serde_json::to_string(refused).map_err(Error::internal)?])? > 0)
     }
 

@@ -111,7 +111,8 @@ impl Storage for Sqlite {
         })
     }
 
-    fn put_document(&self, row: &mut DocRow) -> Result<()> {
+    fn put_document(&self, row: &mut DocRow) -> Result<(u64, Option<Leaf>)> {
+        let (key, leaf) = (key_of(&row.name), row.leaf());
         let sql = if row.id == 0 {
             "INSERT INTO documents VALUES (nullif(?1, 0), ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)"
         } else {
@@ -121,8 +122,8 @@ impl Storage for Sqlite {
         let values = params![
             row.id,
             row.name.as_str(),
-            key_of(&row.name) as i64,
-            row.leaf().map(|leaf| leaf.0),
+            key as i64,
+            leaf.map(|leaf| leaf.0),
             code(row.state.existence()),
             cbor::encode(&row.state)?,
             cbor::encode(&row.heads)?,
@@ -139,7 +140,20 @@ impl Storage for Sqlite {
         if row.id == 0 {
             row.id = inserted as i64;
         }
-        Ok(())
+        Ok((key, leaf))
+    }
+
+    fn last_id(&self) -> Result<u64> {
+        Ok(self
+            .one("SELECT id FROM documents ORDER BY id DESC LIMIT 1", [], |row| unsigned(row, 0))?
+            .unwrap_or(0))
+    }
+
+    fn names_by_id(&self, ids: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName)>> {
+        let sql = "SELECT id, name FROM documents WHERE id >= ? AND id < ? AND leaf IS NOT NULL ORDER BY id LIMIT ?";
+        self.all(sql, [ids.start as i64, ids.end as i64, rows(limit)], |row| {
+            Ok((unsigned(row, 0)?, parsed(row, 1)?))
+        })
     }
 
     fn names(&self, names: Range<&[u8]>, existence: Existence, limit: usize) -> Result<Vec<DocName>> {

@@ -1,6 +1,10 @@
 package parrotlet
 
+import kotlinx.coroutines.CoroutineScope
+import kotlinx.coroutines.Deferred
 import kotlinx.coroutines.Dispatchers
+import kotlinx.coroutines.SupervisorJob
+import kotlinx.coroutines.async
 import kotlinx.coroutines.withContext
 
 /**
@@ -11,3 +15,9 @@ import kotlinx.coroutines.withContext
  */
 internal suspend fun <P : Disposable, T> P.await(result: suspend P.() -> T): T =
     use { pending -> withContext(Dispatchers.Default) { pending.result() } }
+
+private val unowned = CoroutineScope(SupervisorJob() + Dispatchers.Default)
+
+/** Like [await], for an operation that outlives its caller. */
+internal fun <P : Disposable, T> P.defer(result: suspend P.() -> T): Deferred<T> =
+    unowned.async { use { pending -> pending.result() } }

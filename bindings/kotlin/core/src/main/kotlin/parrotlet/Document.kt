@@ -1,5 +1,6 @@
 package parrotlet
 
+import kotlinx.coroutines.Deferred
 import kotlinx.coroutines.flow.Flow
 import java.time.Instant
 
@@ -29,6 +30,19 @@ public class Document internal constructor(private val raw: RawDocument) {
         group: String? = null,
         build: Transaction.() -> Unit,
     ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label, group).await { result() }
+
+    /**
+     * Like [edit], without waiting. Transactions apply in the order submitted, and share commits.
+     * The result completes once this one is durable. Cancelling it does not take the edit back.
+     */
+    public fun submit(
+        base: String? = null,
+        txId: String? = null,
+        label: String? = null,
+        group: String? = null,
+        build: Transaction.() -> Unit,
+    ): Deferred<Receipt> =
+        raw.commit(Transaction().apply(build).operations, base, txId, label, group).defer { result() }
 
     /** Makes the smallest edit that gives the root text this content. */
     public suspend fun setText(

@@ -10,6 +10,15 @@ import kotlin.test.assertTrue
 
 class DocumentTest {
     @Test
+    fun `submitted edits apply in order, and each tells its outcome`() = withNodes {
+        val doc = open("a").space().doc("typed")
+        val typed = List(200) { at -> doc.submit { splice("text", at, 0, "${at % 10}") } }
+        assertFailsWith<ParrotletException.OutOfRange> { doc.submit { splice("text", 999, 0, "x") }.await() }
+        assertEquals("012", doc.at(typed[2].await().version).text())
+        assertEquals("0123456789".repeat(20), doc.text())
+    }
+
+    @Test
     fun `values are Kotlin's own, embedded or attached`() = withNodes {
         for ((index, node) in listOf(open("a"), open("a")).withIndex()) {
             val doc = node.space().doc("d$index")

@@ -1,10 +1,13 @@
 //! The command line's grammar and help.
 
+mod actions;
+
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use clap::{Parser, Subcommand};
-use parrotlet::{AssetName, DocName, PeerAddress, Role, SpaceName, TextEncoding, TxId, Value};
+use parrotlet::{DocName, PeerAddress, Role, SpaceName, TextEncoding, TxId, Value};
 
+pub use self::actions::{AssetAction, DevicesAction, Manager, QueueAction, ServiceAction, SpacesAction};
 use crate::moment::{self, Moment};
 
 const EXAMPLE: &str = "\
@@ -63,6 +66,16 @@ pub struct Network {
     /// Dial this device, for networks without multicast; may be repeated
     #[arg(long, value_name = "HOST:PORT")]
     pub peer: Vec<PeerAddress>,
+}
+
+impl Network {
+    /// As they were given.
+    pub fn flags(&self) -> Vec<String> {
+        let listen = self.listen.iter().map(|address| format!("--listen={address}"));
+        let interfaces = self.interface.iter().map(|name| format!("--interface={name}"));
+        let peers = self.peer.iter().map(|address| format!("--peer={address}"));
+        listen.chain(interfaces).chain(self.no_mdns.then(|| "--no-mdns".into())).chain(peers).collect()
+    }
 }
 
 /// Such as `30s` or `1h 30m`. A bare number is seconds.
@@ -331,104 +344,25 @@ pub enum Command {
         #[command(subcommand)]
         action: Option<QueueAction>,
     },
+    /// Run the daemon as a systemd or launchd service
+    #[command(after_help = "Example:\n  parrotlet service install")]
+    Service {
+        /// For the machine, from boot on, and not for this user's session; installing needs root
+        #[arg(long, global = true)]
+        system: bool,
+        #[command(subcommand)]
+        action: ServiceAction,
+    },
+    /// Print a shell's completions
+    #[command(
+        after_help = "Example:\n  parrotlet completions bash > ~/.local/share/bash-completion/completions/parrotlet"
+    )]
+    Completions { shell: clap_complete::Shell },
+    /// Write the man pages to a folder
+    #[command(after_help = "Example:\n  parrotlet man ~/.local/share/man/man1")]
+    Man { folder: PathBuf },
 }
 
 fn json(text: &str) -> Result<Value, String> {
     text.parse().map_err(|error| format!("{error}; a string needs its own quotes, as in '\"text\"'"))
-}
-
-#[derive(Subcommand)]
-pub enum QueueAction {
-    /// Apply what failed operations had written, as a new edit
-    #[command(after_help = "Example:\n  parrotlet queue retry 17")]
-    Retry {
-        /// One failed operation, with those that failed together with it [default: all]
-        id: Option<u64>,
-    },
-    /// Drop what failed operations had written, for good
-    #[command(after_help = "Example:\n  parrotlet queue discard 17")]
-    Discard {
-        /// One failed operation, with those that failed together with it [default: all]
-        id: Option<u64>,
-    },
-    /// Write the document as a failed operation left it, as Loro bytes
-    #[command(after_help = "Example:\n  parrotlet queue export 17 | parrotlet put --loro rescued.md")]
-    Export { id: u64 },
-}
-
-#[derive(Subcommand)]
-pub enum SpacesAction {
-    /// Take this device out of a space; its documents are kept under another name
-    #[command(after_help = "Example:\n  parrotlet spaces leave work")]
-    Leave {
-        name: SpaceName,
-        #[command(flatten)]
-        network: Network,
-    },
-}
-
-#[derive(Subcommand)]
-pub enum DevicesAction {
-    /// Change what a member may do
-    #[command(after_help = "Example:\n  parrotlet devices role tablet reader")]
-    Role {
-        /// A name, an id or the start of an id
-        device: String,
-        /// admin, writer or reader
-        role: Role,
-    },
-    /// Put a member out of this space
-    #[command(after_help = "Example:\n  parrotlet devices revoke old-phone")]
-    Revoke {
-        /// A name, an id or the start of an id
-        device: String,
-    },
-    /// Name a member; this device is renamed in all its spaces
-    #[command(
-        allow_missing_positional = true,
-        after_help = "Example:\n  parrotlet devices rename kitchen-tablet"
-    )]
-    Rename {
-        /// A name, an id or the start of an id [default: this device]
-        device: Option<String>,
-        name: String,
-    },
-}
-
-#[derive(Subcommand)]
-pub enum AssetAction {
-    /// Store a file under a name, in place of any that has it
-    #[command(after_help = "Example:\n  parrotlet asset add photos/cat.jpg cat.jpg")]
-    Add {
-        name: AssetName,
-        /// The file to read, or - for standard input
-        file: PathBuf,
-    },
-    /// Write an asset's content to a file
-    #[command(after_help = "Example:\n  parrotlet asset get photos/cat.jpg copy.jpg --wait 1m")]
-    Get {
-        name: AssetName,
-        /// The file to write, or - for standard output
-        file: PathBuf,
-        /// If it is not on this device yet, fetch it for up to this long
-        #[arg(long, value_parser = duration, value_name = "TIME")]
-        wait: Option<Duration>,
-        #[command(flatten)]
-        network: Network,
-    },
-    /// List assets, a name a line
-    #[command(after_help = "Example:\n  parrotlet asset ls photos/ --long")]
-    Ls {
-        /// List only the names that start so
-        prefix: Option<String>,
-        /// Add each one's size, and whether it is on this device
-        #[arg(long, short)]
-        long: bool,
-    },
-    /// Remove an asset on every device
-    #[command(after_help = "Example:\n  parrotlet asset rm photos/cat.jpg")]
-    Rm { name: AssetName },
-    /// Drop this device's copy of an asset that another device holds; needs assets_on_demand in config.toml
-    #[command(after_help = "Example:\n  parrotlet asset evict photos/cat.jpg")]
-    Evict { name: AssetName },
 }

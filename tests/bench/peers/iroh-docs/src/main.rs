@@ -97,7 +97,7 @@ async fn main() -> Result<()> {
         let began = now();
         match field("op") {
             "open" if role == "a" => doc.start_sync(vec![]).await?,
-            "open" | "invite" | "watch" => {}
+            "open" => {}
             "seed" => {
                 for (name, text) in command["notes"].as_object().context("notes")? {
                     let text = text.as_str().context("text")?;

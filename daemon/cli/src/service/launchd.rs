@@ -1,0 +1,105 @@
+//! The service as a launchd job: an agent of one user, or a daemon of the machine.
+
+use std::path::PathBuf;
+
+use super::{MARK, Service, Supervisor, User, call, refuse, text_of};
+use crate::output::Outcome;
+
+const LABEL: &str = "parrotlet";
+
+fn string(text: &str) -> String {
+    format!("<string>{}</string>", text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"))
+}
+
+pub struct Launchd {
+    pub system: bool,
+}
+
+impl Launchd {
+    fn domain(&self) -> String {
+        if self.system { "system".into() } else { format!("gui/{}", rustix::process::geteuid().as_raw()) }
+    }
+
+    fn target(&self) -> String {
+        format!("{}/{LABEL}", self.domain())
+    }
+
+    fn unload(&self) -> Outcome {
+        let is_loaded = || call("launchctl", &["print", &self.target()]).is_ok();
+        if is_loaded() {
+            call("launchctl", &["bootout", &self.target()])?;
+        }
+        // That returns before the job has gone, and until then it cannot be loaded again.
+        (0..100)
+            .take_while(|_| is_loaded())
+            .for_each(|_| std::thread::sleep(std::time::Duration::from_millis(100)));
+        Ok(())
+    }
+}
+
+impl Supervisor for Launchd {
+    fn file(&self) -> Outcome<PathBuf> {
+        let folder = if self.system {
+            Some("/Library/LaunchDaemons".into())
+        } else {
+            dirs::home_dir().map(|home| home.join("Library/LaunchAgents"))
+        };
+        Ok(folder.ok_or_else(|| refuse("this user has no home folder"))?.join(format!("{LABEL}.plist")))
+    }
+
+    fn describe(&self, service: &Service) -> Outcome<String> {
+        let words = [&*service.program].into_iter().chain(service.arguments());
+        let arguments: String = words.map(|word| format!("\n    {}", string(word))).collect();
+        let user = match service.user {
+            User::Id(id) => {
+                format!("\n  <key>UserName</key>{}", string(&call("id", &["-un", &id.to_string()])?))
+            }
+            User::Session | User::Own => String::new(),
+        };
+        let log = string(&format!("{}/daemon.log", service.dir));
+        Ok(format!(
+            r#"<?xml version="1.0" encoding="UTF-8"?>
+<!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
+<!-- {MARK} -->
+<plist version="1.0">
+<dict>
+  <key>Label</key><string>{LABEL}</string>
+  <key>ProgramArguments</key>
+  <array>{arguments}
+  </array>{user}
+  <key>RunAtLoad</key><true/>
+  <key>KeepAlive</key><dict><key>SuccessfulExit</key><false/></dict>
+  <key>StandardErrorPath</key>{log}
+  <key>Umask</key><integer>63</integer>
+</dict>
+</plist>
+"#
+        ))
+    }
+
+    fn start(&self, service: &Service) -> Outcome {
+        // launchd opens the log before the daemon could make the folder.
+        std::fs::create_dir_all(&service.dir)
+            .map_err(|error| parrotlet::Error::file(service.dir.as_ref(), error))?;
+        self.unload()?;
+        call("launchctl", &["bootstrap", &self.domain(), &text_of(&self.file()?)?]).map(drop)
+    }
+
+    fn stop(&self, remove: &dyn Fn() -> Outcome) -> Outcome {
+        self.unload().and_then(|()| remove())
+    }
+
+    fn is_running(&self) -> bool {
+        call("launchctl", &["print", &self.target()]).is_ok_and(|shown| shown.contains("state = running"))
+    }
+
+    fn hints(&self) -> Vec<String> {
+        let agent = "It stops when you log out, and macOS may keep it off the local network. Allow it in System Settings > \
+                     Privacy & Security > Local Network, or install it with --system, which needs no such permission.";
+        ["Its log is daemon.log in the data folder."]
+            .into_iter()
+            .chain((!self.system).then_some(agent))
+            .map(Into::into)
+            .collect()
+    }
+}
