@@ -17,7 +17,7 @@ test_python() {
     CARGO_TARGET_DIR=$(dirname "$PARROTLET_BUILT") pip install --quiet --force-reinstall --no-build-isolation \
         --config-settings "build-args=--profile dev" "$dist"/parrotlet-*/
     # With its default import mode, pytest leaves the source folder off the path, so the installed package is tested.
-    pytest bindings/python/tests
+    pytest --numprocesses 2 bindings/python/tests
     export PARROTLET_TODO_PYTHON="python '$PWD/bindings/python/examples/todo.py'"
 }
 
@@ -27,6 +27,8 @@ test_kotlin() {
         skip_suite Kotlin "install a JDK 11 or later, and Maven."
         return
     fi
+    # Runs this short are over before the JVM's optimising compiler pays off.
+    export MAVEN_OPTS="-XX:TieredStopAtLevel=1 -XX:+UseParallelGC"
     local maven=(mvn --batch-mode --no-transfer-progress "-Dmaven.repo.local=$cache/maven")
     "${maven[@]}" --file bindings/kotlin/pom.xml install
     "${maven[@]}" --quiet --file bindings/kotlin/example/pom.xml clean package

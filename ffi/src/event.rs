@@ -121,7 +121,7 @@ impl Out<ChangeKind> for parrotlet::ChangeKind {
             Self::Set(value) => ChangeKind::Set { value: value.out() },
             Self::Delete => ChangeKind::Delete,
             Self::Node { parent, index } => ChangeKind::Node { parent, index: index.out() },
-            Self::List(steps) => ChangeKind::Items { steps: steps.out() },
+            Self::Items(steps) => ChangeKind::Items { steps: steps.out() },
             Self::Text(steps) => ChangeKind::Text { steps: steps.out() },
             _ => ChangeKind::Reload,
         }

@@ -121,3 +121,25 @@ def test_export_stays_inside_its_folder_and_loses_no_document(a, tmp_path):
     assert {name: (out / file).read_text() for name, file in files.items()} == {n: n for n in awkward + plain}
     assert tree(out) == first
     assert (tree(outside), os.listdir(out.parent)) == ({"precious": b"keep"}, ["out"])
+
+
+def test_another_devices_key_is_neither_imported_nor_exported_over(a, b, tmp_path):
+    b("ls")
+    assert "private key" in a.fails("import", b.dir)
+    (tmp_path / "note").write_text("text")
+    assert a.json("import", tmp_path)["skipped"]["hidden_folders"] == 2
+    assert a.json("ls") == ["note"]
+    a.put("b/device.key", "not a key")
+    assert a.json("export", tmp_path)["renamed"][0]["doc"] == "b/device.key"
+    assert "data folder" in a.fails("export", b.dir)
+
+
+def test_a_folder_in_use_is_not_made_a_data_folder_in_silence(a):
+    (a.dir / "note.md").write_text("text")
+    assert [b"holds other files" in a.attempt("ls").stderr for _ in range(2)] == [True, False]
+
+
+def test_an_error_names_the_file_that_caused_it(a, tmp_path):
+    assert str(tmp_path) in a.fails("asset", "add", "picture", tmp_path)
+    (tmp_path / "file").touch()
+    assert "not a folder" in a.fails("export", tmp_path / "file")

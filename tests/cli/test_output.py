@@ -41,6 +41,7 @@ def test_wrong_usage_exits_with_2(a):
         ["sync", "--timeout", "soon"],
     ]:
         assert a.fails(*args, status=2)
+        assert json.loads(a.fails("--json", *args, status=2))["error"]["kind"] == "usage"
 
 
 def test_status_has_the_promised_fields(a, b, paired):

@@ -30,7 +30,7 @@ fn apply(value: &mut Value, change: &Change, unit: TextUnit) {
     }
     match &change.kind {
         ChangeKind::Set(value) => *place = value.clone(),
-        ChangeKind::List(steps) => {
+        ChangeKind::Items(steps) => {
             let (mut old, mut new) = (place.as_list().unwrap_or_default().iter().cloned(), Vec::new());
             steps.iter().for_each(|step| match step {
                 ListStep::Retain(count) => new.extend(old.by_ref().take(*count as usize)),

@@ -21,7 +21,7 @@ CLONE = HERE.parents[1]
 
 
 def compare(name, lines):
-    listing = sorted({" ".join(line.split()) for line in lines})
+    listing = sorted({re.sub(r",? \)", ")", " ".join(line.split())).replace("( ", "(") for line in lines})
     if os.environ.get("RECORD"):
         (HERE / f"{name}.txt").write_text("".join(f"{line}\n" for line in listing))
     assert listing == (HERE / f"{name}.txt").read_text().splitlines()
@@ -109,7 +109,7 @@ def rust_items():
         page, name = (pages / link).read_text(), link.split(".")[1]
         declared = plain(re.search(r'<pre class="rust item-decl">(.*?)</pre>', page, re.DOTALL)[1])
         head, *parts = re.split(r"\n    (?=\w)|\n\}$", declared)
-        yield f"{name}: {head.removesuffix(' {')}"
+        yield f"{name}: {head.removesuffix(' {').split('; //')[0]}"
         yield from (f"{name}. {part.rstrip().removesuffix(',')}" for part in parts if part)
         own, _, traits = page.split('id="synthetic-implementations"')[0].partition(
             'id="trait-implementations"'
@@ -164,29 +164,22 @@ def test_python():
     )
 
 
+def heading(source):
+    """A declaration, up to its body."""
+    depth = 0
+    for end, letter in enumerate(source):
+        depth += (letter in "([") - (letter in ")]")
+        is_body = letter in "{\n" or (source[end : end + 2] == " =" and "typealias" not in source[:end])
+        if depth == 0 and is_body:
+            break
+    return re.sub(r" internal constructor\(.*\)", "", source[:end], flags=re.DOTALL)
+
+
 def declarations(files):
-    """Each that is public, up to its body, under the name of its type."""
+    """Each that is public, under the name of its file."""
     for file in files:
-        source, owner = re.sub(r"/\*.*?\*/|//[^\n]*", "", file.read_text(), flags=re.DOTALL), ""
-        for start in re.finditer(
-            r"^( *)(?:@\w+ )*(public |(?:final )?(?:class|struct|extension) )", source, re.MULTILINE
-        ):
-            rest, depth = source[start.start(2) :], 0
-            for end, letter in enumerate(rest):
-                depth += (letter in "([") - (letter in ")]")
-                if depth == 0 and (
-                    letter in "{\n"
-                    or (letter == "=" and "typealias" not in rest[:end] and rest[end - 1 : end + 2] == " = ")
-                ):
-                    break
-            if not start[1]:
-                named = re.search(
-                    r"(?:class|struct|extension|object|interface|protocol|enum) (\w+)", rest[:end]
-                )
-                owner = named[1] if named else file.stem
-            if start[2] == "public ":
-                text = " ".join(rest[len("public ") : end].split())
-                yield f"{owner}: {re.sub(r' internal constructor.*[)]', '', text).replace('( ', '(').replace(', )', ')')}"
+        source = re.sub(r"/\*.*?\*/|//[^\n]*", "", file.read_text(), flags=re.DOTALL)
+        yield from (f"{file.stem}: {heading(source[start.end() :])}" for start in re.finditer(r"\bpublic ", source))
 
 
 def test_kotlin():

@@ -124,3 +124,8 @@ __all__ = [
     "open_async",
     "parse_json",
 ]
+
+# The generated records print their fields only through `str`.
+for _record in map(globals().get, __all__):
+    if isinstance(_record, type) and "__str__" in vars(_record) and "__repr__" not in vars(_record) and _record is not Error:
+        setattr(_record, "__repr__", _record.__str__)  # noqa: B010

@@ -167,3 +167,8 @@ def test_submitted_edits_apply_in_order_and_each_tells_its_outcome(node):
         return await submitted[2]
 
     assert doc.at(asyncio.run(third()).version).text() == doc.at(submitted[2].wait().version).text() == "012"
+
+
+def test_a_result_shows_its_fields_in_a_repl(tmp_path):
+    with parrotlet.open(tmp_path, online=False) as node:
+        assert "changed=True" in repr([node.space().doc("note").set_text("text")])

@@ -20,7 +20,18 @@ use crate::{
 };
 
 fn main() -> ExitCode {
-    let args = Args::parse();
+    let args = match Args::try_parse() {
+        Ok(args) => args,
+        Err(error)
+            if error.use_stderr()
+                && std::env::args_os().take_while(|word| word != "--").any(|word| word == "--json") =>
+        {
+            Failure::Command("usage", error.to_string().trim_start_matches("error: ").trim_end().into())
+                .report(true);
+            return ExitCode::from(2);
+        }
+        Err(error) => error.exit(),
+    };
     logging::start(if matches!(args.command, Command::Run { .. }) { Level::INFO } else { Level::WARN });
     let json = args.json;
     match commands::run(args) {

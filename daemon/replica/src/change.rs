@@ -49,7 +49,7 @@ pub enum ChangeKind {
         parent: Option<String>,
         index: u64,
     },
-    List(Vec<ListStep>),
+    Items(Vec<ListStep>),
     Text(Vec<TextStep>),
     /// Anything may have changed at the path; read it again.
     Reload,

@@ -85,7 +85,9 @@ pub enum Error {
     NotMember { space: String, detail: String },
     #[error("space {space:?} has no member {device:?}; `parrotlet devices` lists them")]
     NoSuchMember { space: String, device: String },
-    #[error("that would leave space {space:?} with no admin; make another device an admin first")]
+    #[error(
+        "that would leave space {space:?} with no admin; make another device an admin first. A space with no other member cannot be left"
+    )]
     LastAdmin { space: String },
     #[error("there is no space {space:?} on this device; a space begins with its first write or invitation")]
     NoSuchSpace { space: String },
@@ -101,7 +103,7 @@ pub enum Error {
     WrongCode,
     #[error("the code has been used already; ask for a new one")]
     CodeUsed,
-    #[error("the code has expired; ask for a new one")]
+    #[error("the code has expired; a new invitation is needed")]
     CodeExpired,
     #[error("the code was cancelled, or guessed wrong too often; ask for a new one")]
     CodeCancelled,

@@ -69,9 +69,12 @@ pub fn search(dir: &Path, file: &Path) -> Result<Value> {
     let (space, mut queries) = (open(dir)?, Vec::new());
     for (turn, note) in read(file)?.step_by(37).take(200).enumerate() {
         let text = note?.text;
-        let words: Vec<_> = text.split(|c: char| !c.is_alphabetic()).filter(|word| word.len() > 3).collect();
+        let words: Vec<_> = text
+            .split_whitespace()
+            .filter(|word| word.len() > 3 && word.chars().all(char::is_alphabetic))
+            .collect();
         let chosen = words[words.len() / 2..].iter().take(1 + turn % 2).copied().collect::<Vec<_>>();
-        queries.push(chosen.join(" ") + if turn % 4 < 2 { "" } else { "*" });
+        queries.extend((!chosen.is_empty()).then(|| chosen.join(" ") + if turn % 4 < 2 { "" } else { "*" }));
     }
     let ask = |turn: u64| -> Result<()> {
         let query = &queries[turn as usize];

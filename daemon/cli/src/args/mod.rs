@@ -357,7 +357,10 @@ pub enum Command {
     #[command(
         after_help = "Example:\n  parrotlet completions bash > ~/.local/share/bash-completion/completions/parrotlet"
     )]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        #[arg(ignore_case = true)]
+        shell: clap_complete::Shell,
+    },
     /// Write the man pages to a folder
     #[command(after_help = "Example:\n  parrotlet man ~/.local/share/man/man1")]
     Man { folder: PathBuf },

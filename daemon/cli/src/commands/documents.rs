@@ -89,7 +89,11 @@ pub fn cat(context: &Context, name: &DocName, at: Option<Moment>, loro: bool) ->
         return loro_bytes(context, &doc.export_loro(None).wait()?);
     }
     if !context.json {
-        return output::text(&doc.text().wait()?);
+        let text = doc.text().wait()?;
+        if text.is_empty() && output::is_terminal() {
+            output::hint("This document has no text. `parrotlet get` shows what else it holds.");
+        }
+        return output::text(&text);
     }
     let version = doc.version().wait()?;
     output::json(&json!({"doc": name, "text": doc.at(version.clone()).text().wait()?, "version": version}))
@@ -97,7 +101,7 @@ pub fn cat(context: &Context, name: &DocName, at: Option<Moment>, loro: bool) ->
 
 pub fn ls(context: &Context, prefix: &str, deleted: bool) -> Outcome {
     let space = context.space()?;
-    let mut pages = space.pages(prefix, ListOptions::default().deleted(deleted));
+    let mut pages = space.list_paged(prefix, ListOptions::default().deleted(deleted));
     if context.json {
         return output::json(&pages.collect::<Result<Vec<_>, _>>()?.concat());
     }

@@ -38,7 +38,8 @@ pub fn devices(context: &Context, action: Option<DevicesAction>) -> Outcome {
         }
         Some(DevicesAction::Revoke { device }) => {
             let member = space.revoke(&device).wait()?;
-            (json!(member), format!("Revoked {}. Each member cuts it off once it has heard.", shown(&member)))
+            let fields = json!({"id": member.id, "name": member.name, "role": null});
+            (fields, format!("Revoked {}. Each member cuts it off once it has heard.", shown(&member)))
         }
         Some(DevicesAction::Rename { device, name }) => {
             let member = device.map(|device| space.rename_device(&device, &name).wait()).transpose()?;

@@ -15,6 +15,8 @@ mod sync;
 mod upkeep;
 mod watch;
 
+use std::path::Path;
+
 use parrotlet::{DocName, Document, JoinOptions, LogOptions, Node, Options, SearchOptions, Space, SpaceName};
 
 use crate::{
@@ -29,10 +31,13 @@ pub struct Context {
     options: Options,
     space: SpaceName,
     json: bool,
+    /// Flags were given that a daemon's own settings overrule.
+    sets_network: bool,
 }
 
 impl Context {
     fn with(mut self, network: Network) -> Self {
+        self.sets_network = network.listen.is_some() || network.no_mdns || !network.interface.is_empty();
         self.options = network.listen.into_iter().fold(self.options, Options::listen);
         self.options = network.interface.into_iter().fold(self.options, Options::interface);
         self.options = network.peer.into_iter().fold(self.options, Options::peer);
@@ -44,7 +49,13 @@ impl Context {
 
     /// The network stays closed until an operation needs it.
     fn node(&self) -> Outcome<Node> {
-        Ok(self.options.clone().online(false).open()?)
+        let node = self.options.clone().online(false).open()?;
+        if self.sets_network && output::is_terminal() && node.status().wait()?.daemon {
+            output::hint(
+                "A daemon is running, so its settings hold, and of the network options only --peer counts.",
+            );
+        }
+        Ok(node)
     }
 
     fn doc(&self, name: &DocName, at: Option<Moment>) -> Outcome<Document> {
@@ -57,9 +68,26 @@ impl Context {
     }
 }
 
+/// Whether a folder that is no data folder yet is in use for something else.
+fn holds_other_files(dir: &Path) -> bool {
+    let names = || dir.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
+    // Another command may be making it one at this moment.
+    !dir.join("owner.lock").exists()
+        && names().any(|name| name != "config.toml")
+        && !names().any(|name| name.as_encoded_bytes().ends_with(b".lock"))
+}
+
 pub fn run(args: Args) -> Outcome {
-    let options = Options::new(args.dir.clone().map_or_else(Options::default_dir, Ok)?);
-    let context = Context { options, space: args.space, json: args.json };
+    let dir = args.dir.clone().map_or_else(Options::default_dir, Ok)?;
+    let opens =
+        !matches!(args.command, Command::Service { .. } | Command::Completions { .. } | Command::Man { .. });
+    if opens && holds_other_files(&dir) {
+        output::hint(format_args!(
+            "{dir:?} holds other files, and now becomes a data folder too, private to you. To take in a folder of notes, use `import`."
+        ));
+    }
+    let context =
+        Context { options: Options::new(dir), space: args.space, json: args.json, sets_network: false };
     match args.command {
         Command::Run { network } => daemon::run(context.with(network)),
         Command::Invite { role, expires, network } => pairing::invite(&context.with(network), role, expires),

@@ -6,13 +6,14 @@ use serde_json::json;
 use super::{Context, documents::loro_bytes};
 use crate::{
     args::QueueAction,
+    moment,
     output::{self, Outcome, count, inline},
 };
 
 const PAGE: u32 = 1000;
 
 fn line(op: &QueuedOp) -> String {
-    let (state, time) = (if op.failed { "failed" } else { "pending" }, output::time(op.created_at));
+    let (state, time) = (if op.failed { "failed" } else { "pending" }, moment::shown(op.created_at));
     let reason = op.reason.as_ref().map_or(String::new(), |reason| format!("\t{}", inline(reason)));
     format!(
         "{}\t{state}\t{time}\t{}{reason}",

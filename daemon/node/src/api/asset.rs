@@ -76,18 +76,21 @@ impl Asset {
     }
 
     /// Adds the asset, or replaces its content, from bytes or a stream. It returns once that is on disk.
-    pub fn add(&self, mut source: impl Read) -> Result<AssetInfo> {
-        let mut writer = self.writer()?;
-        io::copy(&mut source, &mut writer).map_err(|error| from_io(Path::new(self.name.as_str()), error))?;
-        writer.finish().wait()
+    pub fn add(&self, source: impl Read) -> Result<AssetInfo> {
+        self.add_from(source, Path::new(self.name.as_str()))
     }
 
     pub fn add_file(&self, file: impl AsRef<Path>) -> Result<AssetInfo> {
         let file = file.as_ref();
-        self.add(io::BufReader::with_capacity(
-            PIECE as usize,
-            File::open(file).map_err(|error| Error::file(file, error))?,
-        ))
+        let source = File::open(file).map_err(|error| Error::file(file, error))?;
+        self.add_from(io::BufReader::with_capacity(PIECE as usize, source), file)
+    }
+
+    /// An error names `origin`.
+    fn add_from(&self, mut source: impl Read, origin: &Path) -> Result<AssetInfo> {
+        let mut writer = self.writer()?;
+        io::copy(&mut source, &mut writer).map_err(|error| from_io(origin, error))?;
+        writer.finish().wait()
     }
 
     /// Fails with [`Error::NotHere`] until the content has come.

@@ -114,7 +114,11 @@ impl Space {
     }
 
     /// All the pages of [`list`](Self::list), each fetched, blocking, when it is asked for.
-    pub fn pages(&self, prefix: &str, options: ListOptions) -> impl Iterator<Item = Result<Vec<DocName>>> {
+    pub fn list_paged(
+        &self,
+        prefix: &str,
+        options: ListOptions,
+    ) -> impl Iterator<Item = Result<Vec<DocName>>> {
         let mut next = Some(options);
         std::iter::from_fn(move || {
             let options = next.take()?;

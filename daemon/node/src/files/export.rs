@@ -10,7 +10,7 @@ use std::{
 
 use serde::Serialize;
 
-use super::FileProblem;
+use super::{FileProblem, is_data_folder};
 use crate::{Call, DocName, Error, Hash, ListOptions, Progress, Result, Space, system};
 
 const READS_AT_ONCE: usize = 4;
@@ -62,19 +62,18 @@ fn holds(path: &Path, content: &mut (impl Read + Seek)) -> io::Result<bool> {
     Ok(is_as_long && hash(content)? == hash(&mut fs::File::open(path)?)?)
 }
 
-struct Writer<'a> {
+struct Writer {
     root: PathBuf,
-    data_folder: &'a Path,
     /// The files of this export. The disk knows best which names it takes for the same.
     written: BTreeSet<(u64, u64)>,
 }
 
-impl Writer<'_> {
+impl Writer {
     /// Why `found` cannot give way to, or serve as, a folder or a file.
     fn obstacle(&self, path: &Path, found: &Metadata, for_folder: bool) -> Option<&'static str> {
         match (for_folder, found.is_dir()) {
             _ if found.is_symlink() => Some("a symbolic link is in the way"),
-            _ if path == self.data_folder => Some("the data folder is in the way"),
+            (_, true) if is_data_folder(path) => Some("a data folder is in the way"),
             (true, true) => None,
             (true, false) => Some("its folder's name collides with a file"),
             (false, true) => Some("its name collides with a folder"),
@@ -173,21 +172,24 @@ impl Space {
         mut progress: impl FnMut(Progress),
     ) -> Result<ExportReport> {
         let folder = folder.as_ref();
-        let deleted = at.iter().flat_map(|_| self.pages("", ListOptions::default().deleted(true)));
+        let deleted = at.iter().flat_map(|_| self.list_paged("", ListOptions::default().deleted(true)));
         let mut names =
-            self.pages("", ListOptions::default()).chain(deleted).collect::<Result<Vec<_>>>()?.concat();
+            self.list_paged("", ListOptions::default()).chain(deleted).collect::<Result<Vec<_>>>()?.concat();
         names.sort();
         // An asset has no history, so one that was replaced or removed since is left out of the past.
         let mut assets = self.assets("", None, u32::MAX).wait()?;
         assets.retain(|asset| at.is_none_or(|time| asset.added_at <= time));
         let total = (names.len() + assets.len()) as u64;
         let root = fs::create_dir_all(folder)
+            .map_err(|error| {
+                if folder.is_file() { std::io::Error::other("it is a file, not a folder") } else { error }
+            })
             .and_then(|()| folder.canonicalize())
             .map_err(|error| Error::file(folder, error))?;
-        if root.starts_with(self.node.dir()) {
-            return Err(Error::file(folder, io::Error::other("it is the data folder; export to another")));
+        if root.starts_with(self.node.dir()) || is_data_folder(&root) {
+            return Err(Error::file(folder, io::Error::other("it is a data folder; export to another")));
         }
-        let mut writer = Writer { root, data_folder: self.node.dir(), written: BTreeSet::new() };
+        let mut writer = Writer { root, written: BTreeSet::new() };
         let (mut report, mut reads, mut unread) = (ExportReport::default(), VecDeque::new(), names.iter());
         for (index, name) in names.iter().enumerate() {
             for name in unread.by_ref().take(READS_AT_ONCE - reads.len()) {
@@ -245,8 +247,7 @@ mod tests {
     #[test]
     fn a_name_that_leads_to_a_file_of_this_export_gets_another() {
         let folder = tempfile::tempdir().unwrap();
-        let mut writer =
-            Writer { root: folder.path().into(), data_folder: Path::new(""), written: BTreeSet::new() };
+        let mut writer = Writer { root: folder.path().into(), written: BTreeSet::new() };
         let name = "note.md".parse().unwrap();
         assert_eq!(writer.write(&name, io::Cursor::new("first"), false).unwrap(), None);
         let renamed = writer.write(&name, io::Cursor::new("second"), false).unwrap().unwrap();

@@ -13,6 +13,7 @@ use walkdir::{DirEntry, WalkDir};
 use super::{
     FileProblem,
     decode::{SNIFFED_BYTES, is_binary},
+    is_data_folder,
 };
 use crate::{
     Call, DocName, Error, Progress, Result, Space, TextEncoding, decode_text, limits, operations::LocateAsset,
@@ -42,7 +43,7 @@ pub struct ImportReport {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Skipped {
-    /// With the data folder itself, if it lies inside.
+    /// With any data folders.
     pub hidden_folders: u64,
     pub litter: u64,
     pub symlinks: u64,
@@ -76,11 +77,11 @@ impl ImportReport {
 
 impl Skipped {
     /// Counts `entry` if it is to be skipped, and returns whether it is.
-    fn takes(&mut self, entry: &DirEntry, data_folder: &Path) -> bool {
+    fn takes(&mut self, entry: &DirEntry) -> bool {
         let (kind, name) = (entry.file_type(), entry.file_name().to_string_lossy().to_lowercase());
         let count = match () {
             () if kind.is_symlink() => &mut self.symlinks,
-            () if kind.is_dir() && (name.starts_with('.') || entry.path() == data_folder) => {
+            () if kind.is_dir() && (name.starts_with('.') || is_data_folder(entry.path())) => {
                 &mut self.hidden_folders
             }
             () if kind.is_dir() => return false,
@@ -94,11 +95,11 @@ impl Skipped {
 }
 
 /// The files to read, relative to `root`.
-fn list(root: &Path, data_folder: &Path, report: &mut ImportReport) -> Vec<PathBuf> {
+fn list(root: &Path, report: &mut ImportReport) -> Vec<PathBuf> {
     let (mut files, mut skipped) = (Vec::new(), Skipped::default());
     let relative = |path: &Path| path.strip_prefix(root).unwrap_or(path).to_owned();
     let walk = WalkDir::new(root).min_depth(1).sort_by_file_name().into_iter();
-    for entry in walk.filter_entry(|entry| !skipped.takes(entry, data_folder)) {
+    for entry in walk.filter_entry(|entry| !skipped.takes(entry)) {
         match entry {
             Ok(entry) if entry.file_type().is_file() => files.push(relative(entry.path())),
             Ok(_) => {}
@@ -168,14 +169,14 @@ impl Space {
         let root = std::fs::read_dir(folder)
             .and_then(|_| folder.canonicalize())
             .map_err(|error| Error::file(folder, error))?;
-        if root.starts_with(self.node.dir()) {
+        if root.starts_with(self.node.dir()) || is_data_folder(&root) {
             return Err(Error::file(
                 folder,
-                io::Error::other("it is the data folder, which holds this device's key"),
+                io::Error::other("it is a data folder, which holds a device's private key"),
             ));
         }
         let mut report = ImportReport::default();
-        let files = list(&root, self.node.dir(), &mut report);
+        let files = list(&root, &mut report);
         let (mut names, mut writes, mut bytes) = (BTreeSet::new(), VecDeque::new(), 0);
         for (index, path) in files.iter().enumerate() {
             let mut text = || -> Result<(DocName, Option<String>), String> {

@@ -26,7 +26,7 @@ impl Network {
                 (Incoming::new(source), Outgoing::new(sink, Encoder::default()));
             let admitted = self.admit(&connection, &mut incoming, &mut outgoing).await;
             if let Err(error) = &admitted {
-                tracing::info!(address = %canonical(connection.remote_address()), "a device did not join: {error}");
+                tracing::info!(address = %canonical(connection.remote_address()), "a device began to join, and stopped or was refused: {error}");
                 outgoing.send(&Step::refusal(error)).await?;
             }
             // Closing first could lose the last message.

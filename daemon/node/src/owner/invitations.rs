@@ -16,10 +16,7 @@ const LONGEST_LIFETIME: Duration = Duration::from_secs(366 * 24 * 60 * 60);
 impl Owner {
     pub async fn invite(self: Arc<Self>, op: Arc<Invite>) -> Result<Invitation> {
         if op.lifetime.is_zero() || op.lifetime > LONGEST_LIFETIME {
-            return Err(Error::invalid(
-                "expiry",
-                "an invitation lasts for some time, and for a year at most",
-            ));
+            return Err(Error::invalid("expiry", "it must be more than zero, and a year at most"));
         }
         let network = self.network(&op.network).await?;
         let record = InvitationRecord {

@@ -145,7 +145,7 @@ impl Collected {
                         insert.iter().map(&mut value).collect::<Result<_>>().map(ListStep::Insert)
                     }
                 };
-                push(path.clone(), ChangeKind::List(steps.iter().map(step).collect::<Result<_>>()?));
+                push(path.clone(), ChangeKind::Items(steps.iter().map(step).collect::<Result<_>>()?));
             }
             Diff::Text(steps) if !steps.is_empty() => {
                 let step = |step: &TextDelta| {

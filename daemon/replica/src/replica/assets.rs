@@ -200,7 +200,7 @@ impl Replica {
         if !self.is_on_demand() {
             return Err(Error::invalid(
                 "eviction",
-                "this device fetches everything, and would fetch it again; open it with assets on demand",
+                "this device fetches everything, and would fetch it again; set `assets_on_demand` first",
             ));
         }
         self.flush()?;

@@ -16,7 +16,7 @@ const PURGED: &str = "another device purged the document without having seen thi
 pub(crate) fn set_aside_for(storage: &dyn Storage, op: Option<u64>) -> Result<Vec<(u64, DocName)>> {
     match (storage.list_set_aside(op)?, op) {
         (found, Some(op)) if found.is_empty() => {
-            Err(Error::invalid("operation", format!("{op} is not a failed one")))
+            Err(Error::invalid("operation", format!("no failed operation has the id {op}")))
         }
         (found, _) => Ok(found),
     }
