@@ -32,18 +32,18 @@ build_hosts() {
     hosts+=(--host Kotlin "java -cp '$work/kotlin/target/todo-1.jar:$work/kotlin/target/dependency/*' CostKt")
 
     bindings/swift/prepare
-    mkdir -p "$work/swift/Sources"
-    cp tests/bench/hosts/Cost.swift "$work/swift/Sources"
-    cat >"$work/swift/Package.swift" <<END
+    mkdir -p "$work/swift-cost/Sources"
+    cp tests/bench/hosts/Cost.swift "$work/swift-cost/Sources"
+    cat >"$work/swift-cost/Package.swift" <<END
 // swift-tools-version: 6.0
 import PackageDescription
 let package = Package(
-    name: "cost", dependencies: [.package(name: "Parrotlet", path: "$PWD/bindings/swift")],
-    targets: [.executableTarget(name: "cost", dependencies: ["Parrotlet"], swiftSettings: [.unsafeFlags(["-warnings-as-errors"])])])
+    name: "cost", dependencies: [.package(path: "$PWD/bindings/swift")],
+    targets: [.executableTarget(name: "cost", dependencies: [.product(name: "Parrotlet", package: "swift")], swiftSettings: [.unsafeFlags(["-warnings-as-errors"])])])
 END
     # The shell shares TMPDIR with the tree that Swift may be in.
-    TMPDIR=$work tests/swift-shell swift build --configuration release --package-path "$work/swift"
-    hosts+=(--host Swift "env 'TMPDIR=$work' tests/swift-shell '$work/swift/.build/release/cost'")
+    TMPDIR=$work tests/swift-shell swift build --configuration release --package-path "$work/swift-cost"
+    hosts+=(--host Swift "env 'TMPDIR=$work' tests/swift-shell '$work/swift-cost/.build/release/cost'")
 }
 
 build_iroh_docs() {

@@ -31,7 +31,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--sizes", type=int, nargs="*", default=[10_000, 100_000, 1_000_000], help="in scale")
     parser.add_argument("--asset-mib", type=int, default=2048)
     parser.add_argument(
-        "--json", type=Path, metavar="FILE", help="keeps every run's figures there, beside other suites'"
+        "--json", type=Path, metavar="FILE", help="keeps every run's figures there, beside other columns'"
     )
     args = parser.parse_args()
     args.suites = args.suites or list(SUITES)
@@ -63,7 +63,8 @@ def main() -> None:
                         values.append(float(f"{value:.4g}"))
         if args.json:
             others = json.loads(args.json.read_text()) if args.json.exists() else {}
-            args.json.write_text(json.dumps(others | results) + "\n")
+            others[name] = others.get(name, {}) | results[name]
+            args.json.write_text(json.dumps(others) + "\n")
     print(report.tables(results))
 
 

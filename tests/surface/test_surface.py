@@ -179,7 +179,9 @@ def declarations(files):
     """Each that is public, under the name of its file."""
     for file in files:
         source = re.sub(r"/\*.*?\*/|//[^\n]*", "", file.read_text(), flags=re.DOTALL)
-        yield from (f"{file.stem}: {heading(source[start.end() :])}" for start in re.finditer(r"\bpublic ", source))
+        yield from (
+            f"{file.stem}: {heading(source[start.end() :])}" for start in re.finditer(r"\bpublic ", source)
+        )
 
 
 def test_kotlin():

@@ -1,5 +1,6 @@
 """Local-first sync of documents between devices on a LAN, with no server. Start with `open` or `open_async`."""
 
+from . import _buffers
 from ._asset import Asset, AssetWriter
 from ._calls import Async, Blocking
 from ._document import Document
@@ -125,7 +126,14 @@ __all__ = [
     "parse_json",
 ]
 
+_buffers.install()
+
 # The generated records print their fields only through `str`.
 for _record in map(globals().get, __all__):
-    if isinstance(_record, type) and "__str__" in vars(_record) and "__repr__" not in vars(_record) and _record is not Error:
+    if (
+        isinstance(_record, type)
+        and "__str__" in vars(_record)
+        and "__repr__" not in vars(_record)
+        and _record is not Error
+    ):
         setattr(_record, "__repr__", _record.__str__)  # noqa: B010

@@ -32,6 +32,13 @@ impl Stream {
     }
 }
 
+/// With quinn's guess of 333 ms, pacing would hold the first packets back.
+fn transport() -> Arc<quinn::TransportConfig> {
+    let mut transport = quinn::TransportConfig::default();
+    transport.initial_rtt(std::time::Duration::from_millis(50));
+    Arc::new(transport)
+}
+
 pub struct Quic(Endpoint, Runtime);
 
 impl Quic {
@@ -45,7 +52,8 @@ impl Quic {
         let made = rcgen::generate_simple_self_signed(["a".to_owned()])?;
         fs::write(dir.join(CERTIFICATE), made.cert.der())?;
         let key = PrivatePkcs8KeyDer::from(made.signing_key.serialize_der());
-        let config = ServerConfig::with_single_cert(vec![made.cert.der().clone()], key.into())?;
+        let mut config = ServerConfig::with_single_cert(vec![made.cert.der().clone()], key.into())?;
+        config.transport_config(transport());
         Ok(Self(Endpoint::server(config, address(4000))?, runtime))
     }
 
@@ -59,7 +67,8 @@ impl Quic {
     pub fn connect(&self, dir: &Path) -> Result<Stream> {
         let mut roots = rustls::RootCertStore::empty();
         roots.add(fs::read(dir.join(CERTIFICATE))?.into())?;
-        let config = ClientConfig::with_root_certificates(Arc::new(roots))?;
+        let mut config = ClientConfig::with_root_certificates(Arc::new(roots))?;
+        config.transport_config(transport());
         self.1.block_on(async {
             let (sink, source) = self.0.connect_with(config, address(4000), "a")?.await?.open_bi().await?;
             Ok(Stream(sink, source, self.1.handle().clone()))
