@@ -88,7 +88,7 @@ def main():
     print("| | Parrotlet |\n|---|---|")
     for figures in [*(run.result() for run in runs), many_spaces(args)]:
         for figure, value in figures.items():
-            print(f"| {figure} | {value:.3g} |")
+            print(f"| {figure} | {value:.4g} |")
 
 
 main()

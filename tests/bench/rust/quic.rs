@@ -32,7 +32,7 @@ impl Stream {
     }
 }
 
-/// With quinn's guess of 333 ms, pacing would hold the first packets back.
+/// The same first guess of the round trip as Parrotlet makes. The rest is as quinn has it.
 fn transport() -> Arc<quinn::TransportConfig> {
     let mut transport = quinn::TransportConfig::default();
     transport.initial_rtt(std::time::Duration::from_millis(50));

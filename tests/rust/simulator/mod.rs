@@ -1,6 +1,7 @@
 //! The real replica and sync code on real SQLite, for 2 to 8 devices, under faults, all from one seed.
 //!
-//! `SEEDS=FIRST..END` chooses the seeds, as `tests/simulate` does. With `MESSAGES` set, each message is printed.
+//! `SEEDS=FIRST..END` chooses the seeds, as `tests/simulate` does. With `MESSAGES` set, each message is printed,
+//! and with `FOLLOW='<15>'` where that edit is after each step.
 
 mod checkers;
 mod disk;
@@ -24,7 +25,7 @@ use crate::world::{Seeded, World};
 const DOCS: [&str; 2] = ["kept", "purged"];
 const STEPS: usize = 220;
 /// Each of these once failed.
-const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533];
+const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448];
 
 /// Device 0 is the founder. It is never revoked, demoted or restored, so its word on membership is final.
 /// The last of the first devices is never invited.
@@ -135,6 +136,20 @@ impl Simulation {
         panic!("the devices never fall quiet");
     }
 
+    /// Prints each device's role, whether it has the edit `token`, and its queue.
+    fn follow(&mut self, token: &str) {
+        for device in 0..self.world.devices.len() {
+            let (disk, role) = (self.disk(device), self.world[device].replica().role());
+            let sql = "SELECT doc || ' ' || coalesce(label, '') || iif(failed, ' failed', '') FROM client_ops WHERE pending OR failed";
+            print!(
+                "{device}: {role:?} {} {:?}; ",
+                disk.anywhere().contains(token),
+                disk.column::<String>(sql, [])
+            );
+        }
+        println!();
+    }
+
     fn run(mut self) -> blake3::Hash {
         for _ in 0..STEPS {
             let device = self.random.below(self.world.devices.len());
@@ -147,6 +162,9 @@ impl Simulation {
             }
             self.world.pass(Duration::from_millis(self.random.below(400) as u64));
             self.check_step();
+            if let Ok(token) = std::env::var("FOLLOW") {
+                self.follow(&token);
+            }
         }
         self.heal();
         self.check_end();

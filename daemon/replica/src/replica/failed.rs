@@ -75,13 +75,24 @@ impl Replica {
             if !ops.is_empty() {
                 self.fail_apart(&row, BlobFormat::Snapshot, &snapshot, &ops, reason)?;
             }
-            // With no pending operation, it may hold those that failed when this device was revoked.
-            if drops {
+            // With no pending operation, it may hold those that failed when this device was revoked. Otherwise it
+            // stays: it may be the last copy of an edit, if a purge that had not seen that has erased the others.
+            if drops && (!ops.is_empty() || self.is_set_aside(&row)?) {
                 self.store(&mut row, Draft { drops, ..Draft::default() }, Origin::Local)?;
                 self.group.commit.dropped = true;
             }
         }
         Ok(())
+    }
+
+    /// Whether the document was set aside just as it is now.
+    fn is_set_aside(&self, row: &DocRow) -> Result<bool> {
+        for (id, _) in self.storage.list_set_aside(None)?.into_iter().filter(|(_, doc)| *doc == row.name) {
+            if self.storage.read_set_aside(id)?.1 == row.state {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Sets `bytes` aside and fails `ops`. If there are none, a row is added to show the failure.
