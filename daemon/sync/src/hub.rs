@@ -24,7 +24,8 @@ pub struct LinkId(pub u64);
 pub struct PeerView {
     pub link: LinkId,
     pub device: DeviceId,
-    /// Its checksum, as it last told it, equals this replica's, and neither misses an asset's content.
+    /// Its checksum, as it last told it, equals this replica's, neither misses an asset's content,
+    /// and no membership log of its waits to be stored.
     pub in_sync: bool,
     /// Why contents cannot be fetched from it.
     pub fetch_problem: Option<String>,
@@ -186,6 +187,7 @@ impl Hub {
                     && told.root != replica.root()
                     && session.role(replica) == Some(Role::Reader),
                 in_sync: told.root.checksum(told.members) == replica.checksum()
+                    && !session.has_unstored_log()
                     && !told.missing
                     && replica.missing().is_empty(),
                 fetch_problem: session.fetcher.problem.clone().filter(|_| !replica.missing().is_empty()),

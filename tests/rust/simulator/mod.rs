@@ -25,7 +25,7 @@ use crate::world::{Seeded, World};
 const DOCS: [&str; 2] = ["kept", "purged"];
 const STEPS: usize = 220;
 /// Each of these once failed.
-const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448];
+const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448, 5755];
 
 /// Device 0 is the founder. It is never revoked, demoted or restored, so its word on membership is final.
 /// The last of the first devices is never invited.
