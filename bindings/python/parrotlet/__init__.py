@@ -130,10 +130,5 @@ _buffers.install()
 
 # The generated records print their fields only through `str`.
 for _record in map(globals().get, __all__):
-    if (
-        isinstance(_record, type)
-        and "__str__" in vars(_record)
-        and "__repr__" not in vars(_record)
-        and _record is not Error
-    ):
+    if isinstance(_record, type) and {"__dataclass_fields__", "__str__"} <= vars(_record).keys():
         setattr(_record, "__repr__", _record.__str__)  # noqa: B010
