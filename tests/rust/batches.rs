@@ -32,6 +32,21 @@ fn a_damaged_document_in_a_first_sync_is_refused_alone() {
 }
 
 #[test]
+fn a_walk_finds_documents_in_each_part_of_the_index_and_a_large_node_is_fetched_whole() {
+    let mut world = World::new(2);
+    world[1].put("theirs", "so that the rest is fetched node by node");
+    world[0].put_many(34_000, "text");
+    world.meet(0, 1);
+    assert_eq!((world[1].stats().documents, world[1].stats().checksum), (34_001, world[0].stats().checksum));
+
+    world.sent.clear();
+    ["note-0", "note-33999"].into_iter().for_each(|doc| drop(world[0].put(doc, "changed")));
+    world.meet(0, 1);
+    assert_eq!(world.bytes_sent_to(1), ["note-0", "note-33999"]);
+    assert_eq!(world[1].stats().checksum, world[0].stats().checksum);
+}
+
+#[test]
 fn a_document_written_while_its_first_sync_is_on_the_way_keeps_both_texts() {
     let mut world = World::new(2);
     world[0].put_many(MANY, "text");

@@ -22,7 +22,8 @@ CREATE TABLE documents (
     changed_at INTEGER NOT NULL,
     changed_tx INTEGER NOT NULL
 ) STRICT;
-CREATE INDEX documents_by_key ON documents (key);
+-- Keys are random. In one index of them all, each commit of a large first sync would write every page again.
+CREATE INDEX documents_by_key ON documents (id >> 15, key);
 CREATE INDEX documents_by_change ON documents (changed_tx);
 
 CREATE TABLE blobs (

@@ -85,8 +85,14 @@ impl Digest {
         Self(Leaf(self.sum().wrapping_add(other.sum()).to_be_bytes()), self.1.wrapping_add(other.1))
     }
 
-    pub(crate) fn total(digests: impl IntoIterator<Item = Self>) -> Self {
+    fn total(digests: impl IntoIterator<Item = Self>) -> Self {
         digests.into_iter().fold(Self::default(), Self::plus)
+    }
+
+    /// The node at `prefix`, given at least its leaves, each behind its key and name.
+    pub(crate) fn below(prefix: Prefix, leaves: &[(u64, DocName, Leaf)]) -> Self {
+        let own = leaves.iter().filter(|(key, ..)| prefix.keys().contains(key));
+        Self::total(own.map(|(_, _, leaf)| Self(*leaf, 1)))
     }
 
     /// The checksum of a space with this root and these membership heads.

@@ -171,25 +171,24 @@ impl Puller {
     }
 
     pub fn branch(&mut self, replica: &Replica, children: Vec<Digest>) -> Result<()> {
-        let asked = if let Some(Request::List(prefix)) = self.in_flight.pop_front() {
-            prefix.children()
-        } else {
-            None
+        let ours = match self.in_flight.pop_front() {
+            Some(Request::List(prefix)) => replica.children(prefix)?,
+            _ => Vec::new(),
         };
-        let prefixes = asked.filter(|_| children.len() == FAN_OUT).ok_or_else(|| unasked("branch"))?;
-        prefixes
-            .into_iter()
+        if (ours.len(), children.len()) != (FAN_OUT, FAN_OUT) {
+            return Err(unasked("branch"));
+        }
+        ours.into_iter()
             .zip(children)
             .rev()
-            .try_for_each(|(prefix, theirs)| self.plan(replica, prefix, theirs))
+            .for_each(|((prefix, ours), theirs)| self.plan(prefix, ours, theirs));
+        Ok(())
     }
 
-    fn plan(&mut self, replica: &Replica, prefix: Prefix, theirs: Digest) -> Result<()> {
-        let ours = replica.digest(prefix)?;
+    fn plan(&mut self, prefix: Prefix, ours: Digest, theirs: Digest) {
         if theirs != ours && theirs.count() > 0 {
             self.planned.push(if ours.count() == 0 { Request::Fetch(prefix) } else { Request::List(prefix) });
         }
-        Ok(())
     }
 
     pub fn leaves(&mut self, replica: &Replica, leaves: Vec<(DocName, Leaf)>) -> Result<()> {
@@ -253,7 +252,7 @@ impl Puller {
             .is_some_and(|at| at <= now && (company.walking_until <= now || root.count() == 0))
         {
             (self.refused, self.overflowed) = (BTreeMap::new(), false);
-            self.plan(replica, Prefix::ROOT, root)?;
+            self.plan(Prefix::ROOT, replica.root(), root);
             (self.gap, self.walking) = (false, self.is_asking());
         }
         if (equal || !(self.gap || self.is_asking() || self.announced.len() > 0)) && !self.overflowed {

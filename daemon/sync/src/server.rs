@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, ops::Range};
 
-use parrotlet_replica::{DocName, DocState, Error, FAN_OUT, Prefix, Replica, Result};
+use parrotlet_replica::{Digest, DocName, DocState, Error, FAN_OUT, Prefix, Replica, Result};
 
 use crate::{Batch, Message};
 
@@ -14,21 +14,30 @@ const BATCH_BYTES: usize = 768 << 10;
 
 /// The documents that are still to be sent whole.
 enum Rest {
-    Keys(Range<u64>),
+    /// Those below these nodes, the last first.
+    Nodes(Vec<Prefix>),
     /// A whole space goes in the order in which it was stored. That reads, compresses and is stored fastest.
     Places(Range<u64>),
 }
 
 impl Rest {
     fn is_empty(&self) -> bool {
-        let (Self::Keys(rest) | Self::Places(rest)) = self;
-        rest.is_empty()
+        match self {
+            Self::Nodes(nodes) => nodes.is_empty(),
+            Self::Places(places) => places.is_empty(),
+        }
     }
 
+    /// It may give none although more remain.
     fn next(&mut self, replica: &Replica) -> Result<Vec<DocName>> {
         match self {
-            Self::Keys(keys) => {
-                Ok(replica.leaves(keys, WANT_DOCS)?.into_iter().map(|(name, _)| name).collect())
+            Self::Nodes(nodes) => {
+                let Some(prefix) = nodes.pop() else { return Ok(Vec::new()) };
+                let Some(children) = split(replica, prefix, WANT_DOCS)? else {
+                    return Ok(replica.leaves(prefix)?.into_iter().map(|(name, _)| name).collect());
+                };
+                nodes.extend(children.into_iter().rev().map(|(child, _)| child));
+                Ok(Vec::new())
             }
             Self::Places(places) => replica.names_at(places, WANT_DOCS),
         }
@@ -56,7 +65,7 @@ impl Server {
         self.push(if prefix == Prefix::ROOT {
             Request::Everything
         } else {
-            Request::Docs(VecDeque::new(), Rest::Keys(prefix.keys()))
+            Request::Docs(VecDeque::new(), Rest::Nodes(vec![prefix]))
         })
     }
 
@@ -64,7 +73,7 @@ impl Server {
         if docs.len() > WANT_DOCS {
             return Err(Error::protocol(format!("a want for over {WANT_DOCS} documents")));
         }
-        self.push(Request::Docs(docs.into(), Rest::Keys(0..0)))
+        self.push(Request::Docs(docs.into(), Rest::Nodes(Vec::new())))
     }
 
     fn push(&mut self, request: Request) -> Result<()> {
@@ -94,19 +103,26 @@ impl Server {
     }
 }
 
+/// A node's children, if it has more than `most` documents.
+fn split(replica: &Replica, prefix: Prefix, most: usize) -> Result<Option<Vec<(Prefix, Digest)>>> {
+    let children = replica.children(prefix)?;
+    let count: u64 = children.iter().map(|(_, digest)| digest.count()).sum();
+    Ok((count > most as u64).then_some(children))
+}
+
 fn list(replica: &Replica, prefix: Prefix) -> Result<Message> {
-    Ok(match prefix.children() {
-        Some(children) if replica.digest(prefix)?.count() > FAN_OUT as u64 => Message::Branch {
-            children: children.into_iter().map(|child| replica.digest(child)).collect::<Result<_>>()?,
-        },
-        _ => Message::Leaves { leaves: replica.leaves(&mut prefix.keys(), usize::MAX)? },
+    Ok(match split(replica, prefix, FAN_OUT)? {
+        Some(children) => {
+            Message::Branch { children: children.into_iter().map(|(_, digest)| digest).collect() }
+        }
+        None => Message::Leaves { leaves: replica.leaves(prefix)? },
     })
 }
 
 fn batch(replica: &mut Replica, docs: &mut VecDeque<(DocName, DocState)>, rest: &mut Rest) -> Result<Batch> {
     let (mut batch, mut bytes) = (Batch::default(), 0);
     while bytes < BATCH_BYTES {
-        if docs.is_empty() && !rest.is_empty() {
+        while docs.is_empty() && !rest.is_empty() {
             docs.extend(rest.next(replica)?.into_iter().map(|name| (name, DocState::default())));
         }
         let Some((name, have)) = docs.pop_front() else { break };

@@ -83,18 +83,22 @@ pub(super) fn join(docs: &[Committed], copies: &mut BTreeMap<DocName, Copy>) -> 
 impl Replica {
     /// The node of the hash tree at `prefix`.
     pub fn digest(&self, prefix: Prefix) -> Result<Digest> {
-        let summed = || {
-            let leaves = self.storage.leaves(prefix.keys(), usize::MAX)?;
-            Ok(Digest::total(leaves.into_iter().map(|(_, _, leaf)| Digest(leaf, 1))))
-        };
+        let summed = || Ok(Digest::below(prefix, &self.storage.leaves(prefix.keys())?));
         self.mirror.tree.kept(prefix).map_or_else(summed, Ok)
     }
 
-    /// The first `limit` or so of the leaves with these keys. `keys` is left as those that remain.
-    pub fn leaves(&self, keys: &mut Range<u64>, limit: usize) -> Result<Vec<(DocName, Leaf)>> {
-        let leaves = self.storage.leaves(keys.clone(), limit)?;
-        keys.start = leaves.last().filter(|_| leaves.len() >= limit).map_or(keys.end, |last| last.0 + 1);
-        Ok(leaves.into_iter().map(|(_, name, leaf)| (name, leaf)).collect())
+    /// The nodes one level below `prefix`, in order. There are none where the key has no more digits.
+    pub fn children(&self, prefix: Prefix) -> Result<Vec<(Prefix, Digest)>> {
+        let children = prefix.children().into_iter().flatten();
+        let kept = children.clone().map(|child| Some((child, self.mirror.tree.kept(child)?)));
+        kept.collect::<Option<_>>().map(Ok).unwrap_or_else(|| {
+            let leaves = self.storage.leaves(prefix.keys())?;
+            Ok(children.map(|child| (child, Digest::below(child, &leaves))).collect())
+        })
+    }
+
+    pub fn leaves(&self, prefix: Prefix) -> Result<Vec<(DocName, Leaf)>> {
+        Ok(self.storage.leaves(prefix.keys())?.into_iter().map(|(_, name, leaf)| (name, leaf)).collect())
     }
 
     /// The places of all documents so far, in the order in which they were first stored.

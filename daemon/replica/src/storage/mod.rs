@@ -60,8 +60,8 @@ pub trait Storage:
     fn changed_since(&self, tx: u64) -> Result<Vec<DocName>>;
     /// How many those are, up to `limit`.
     fn count_changed(&self, tx: u64, limit: usize) -> Result<u64>;
-    /// The documents in the hash tree with a key in `keys`, by key. The page ends with a whole key.
-    fn leaves(&self, keys: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName, Leaf)>>;
+    /// The documents in the hash tree with a key in `keys`, by key.
+    fn leaves(&self, keys: Range<u64>) -> Result<Vec<(u64, DocName, Leaf)>>;
     fn tree_rows(&self) -> Result<Vec<(u32, Vec<u8>)>>;
     fn put_tree_row(&self, row: u32, digests: &[u8]) -> Result<()>;
 

@@ -167,18 +167,15 @@ impl Storage for Sqlite {
         self.all(sql, [tx as i64], |row| parsed(row, 0))
     }
 
-    fn leaves(&self, keys: Range<u64>, limit: usize) -> Result<Vec<(u64, DocName, Leaf)>> {
-        let mut statement = self.db()?.prepare_cached(
-            "SELECT key, name, leaf FROM documents WHERE key >= ? AND key < ? AND leaf IS NOT NULL ORDER BY key",
-        )?;
-        let (mut rows, mut leaves) = (statement.query([keys.start as i64, keys.end as i64])?, Vec::new());
-        while let Some(row) = rows.next()? {
-            let key = unsigned(row, 0)?;
-            if leaves.len() >= limit && leaves.last().is_none_or(|(last, _, _)| *last != key) {
-                break;
-            }
-            leaves.push((key, parsed(row, 1)?, Leaf(row.get(2)?)));
-        }
+    fn leaves(&self, keys: Range<u64>) -> Result<Vec<(u64, DocName, Leaf)>> {
+        let sql = "WITH RECURSIVE part (number) AS (
+                       SELECT max(id) >> 15 FROM documents UNION ALL SELECT number - 1 FROM part WHERE number > 0)
+                   SELECT key, name, leaf FROM part CROSS JOIN documents INDEXED BY documents_by_key
+                   WHERE id >> 15 = number AND key >= ? AND key < ? AND leaf IS NOT NULL";
+        let mut leaves = self.all(sql, [keys.start as i64, keys.end as i64], |row| {
+            Ok((unsigned(row, 0)?, parsed(row, 1)?, Leaf(row.get(2)?)))
+        })?;
+        leaves.sort_by_key(|(key, ..)| *key);
         Ok(leaves)
     }
 
