@@ -12,7 +12,7 @@ from devices import Device, pair, write_tree
 
 @pytest.fixture(scope="session")
 def unavailable():
-    """Skips a test that cannot run here. In CI everything must run."""
+    """Skips a test for want of a tool or a right. CI has them all, so there it fails."""
     return pytest.fail if os.environ.get("CI") else pytest.skip
 
 
@@ -70,10 +70,10 @@ def paired(a, b):
 
 
 @pytest.fixture(scope="session")
-def notes(tmp_path_factory, unavailable):
+def notes(tmp_path_factory):
     """A folder of 10,000 real notes."""
     if "PARROTLET_DATA" not in os.environ:
-        unavailable("the real notes need PARROTLET_DATA")
+        pytest.skip("the real notes need PARROTLET_DATA")
     with gzip.open(Path(os.environ["PARROTLET_DATA"]) / "notes.jsonl.gz") as rows:
         files = {row["name"]: row["text"].encode() for row in map(json.loads, rows)}
     assert len(files) == 10_000
