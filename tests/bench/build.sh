@@ -2,7 +2,7 @@
 # Sourced by tests/bench/run. Each function makes one measured program ready, in `work`.
 
 build_parrotlet() {
-    cargo build --quiet --release --locked --workspace "$@"
+    cargo build --quiet --release --locked --workspace --all-features "$@"
 }
 
 build_python() {
