@@ -1,5 +1,6 @@
 """Many hosts, and networks as they really are."""
 
+import contextlib
 import os
 import random
 import shutil
@@ -37,18 +38,31 @@ def test_twenty_devices_converge_and_bytes_reach_each_about_once(lan):
         joiner("join", first("invite").strip())
     eventually(lambda: all(sum(p["in_sync"] for p in each.space()["peers"]) == 18 for each in hosts[:-1]))
 
-    def received(device):
-        return device.net.link_bytes() - device.net.link_bytes(sent_only=True)
+    @contextlib.contextmanager
+    def arrives_once(size, receivers):
+        def received():
+            return [each.net.link_bytes() - each.net.link_bytes(sent_only=True) for each in receivers]
 
-    before, text = [received(each) for each in others], random.Random(0).randbytes(300_000).hex()
-    first.put("large", text)
-    others[-1]("join", first("invite").strip())
+        before = received()
+        yield
+        eventually(lambda: len({each.space()["checksum"] for each in [first, *receivers]}) == 1)
+        copies = [(now - was) / size for now, was in zip(received(), before, strict=True)]
+        assert min(copies) > 1 and max(copies) < 1.5
+
+    # Hex digits pack to half. An edit of the first size is pushed, and one of the second only announced.
+    texts = {size: random.Random(size).randbytes(size).hex() for size in [500_000, 1_500_000]}
+    for size, text in texts.items():
+        with arrives_once(size, others[:-1]):
+            first.put(f"large-{size}", text)
+    with arrives_once(sum(texts), others[-1:]):
+        others[-1]("join", first("invite").strip())
+        eventually(lambda: sum(peer["in_sync"] for peer in others[-1].space()["peers"]) == 19)
+
     for each in hosts:
         each.put(each.dir.name, "here")
     eventually(lambda: len({each.space()["checksum"] for each in hosts}) == 1)
-    assert others[-1].text("large") == text and others[5].space()["documents"] == 21
-    # The text packs to 300 kB. The rest is announcements, acknowledgements and the newcomer's handshakes.
-    assert max(received(each) - was for each, was in zip(others, before, strict=True)) < 2 * 300_000 + 150_000
+    assert all(others[-1].text(f"large-{size}") == text for size, text in texts.items())
+    assert others[5].space()["documents"] == 22
 
 
 def test_two_groups_on_one_lan_never_dial_each_other(lan):
