@@ -6,7 +6,7 @@ use parrotlet::{Document, Transaction};
 
 use crate::{
     convert::{parse_optional, position},
-    edit::RawOperation,
+    edit::{RawOperation, RawTransaction},
     error::Result,
     pending::*,
     value::AnyPath,
@@ -33,14 +33,8 @@ impl RawDocument {
         Ok(Arc::new(Self(self.0.at(version.parse()?))))
     }
 
-    pub fn commit(
-        &self,
-        operations: Vec<RawOperation>,
-        base: Option<String>,
-        tx_id: Option<String>,
-        label: Option<String>,
-        group: Option<String>,
-    ) -> Result<Arc<PendingReceipt>> {
+    pub fn commit(&self, transaction: RawTransaction) -> Result<Arc<PendingReceipt>> {
+        let RawTransaction { operations, base, tx_id, label, group } = transaction;
         let mut transaction = Transaction::default();
         transaction.operations =
             operations.into_iter().map(RawOperation::checked).collect::<parrotlet::Result<_>>()?;

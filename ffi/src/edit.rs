@@ -16,6 +16,16 @@ pub enum Expand {
     Neither,
 }
 
+/// One record crosses faster than five arguments.
+#[derive(uniffi::Record)]
+pub struct RawTransaction {
+    pub operations: Vec<RawOperation>,
+    pub base: Option<String>,
+    pub tx_id: Option<String>,
+    pub label: Option<String>,
+    pub group: Option<String>,
+}
+
 #[derive(uniffi::Enum)]
 pub enum RawOperation {
     Assign { path: AnyPath, value: AnyValue },

@@ -1,33 +1,72 @@
-"""Quicker packing of arguments and results. The generated code calls into the library for each field that it writes."""
+"""Quicker calls into the library. These replace private parts of the generated code, which goes through
+several layers of Python for each field, and calls into the library for each one that it writes."""
 
 import ctypes
 import struct
+from collections.abc import Callable
 from typing import Any
 
 from ._ffi import parrotlet_ffi
 
 _generated: Any = parrotlet_ffi
+_Status = _generated._UniffiRustCallStatus
+_ALLOCATE = _generated._UniffiLib.ffi_parrotlet_ffi_rustbuffer_alloc
+_FREE = _generated._UniffiLib.ffi_parrotlet_ffi_rustbuffer_free
+_NUMBERS = {"i8": "b", "u8": "B", "i16": "h", "u16": "H", "i32": "i", "u32": "I", "i64": "q", "u64": "Q"}
+_NUMBERS |= {"float": "f", "double": "d"}
+_LENGTH = struct.Struct(">i")
 
 
-class _Builder(parrotlet_ffi._UniffiRustBufferBuilder):
+def _call_with_error(errors: object, function: Any, *args: object) -> Any:
+    status = _Status()
+    result = function(*args, ctypes.byref(status))
+    if status.code:
+        _generated._uniffi_check_call_status(errors, status)
+    return result
+
+
+class _Builder(bytearray):
     """Gathers the bytes here, and hands them over once."""
 
-    def __init__(self) -> None:
-        self._bytes = bytearray()
-
-    def _pack_into(self, size: int, format: str, value: object) -> None:
-        self._bytes += struct.pack(format, value)
-
-    def write(self, value: bytes) -> None:
-        self._bytes += value
-
-    def discard(self) -> None:
-        self._bytes.clear()
+    write, discard = bytearray.extend, bytearray.clear
 
     def finalize(self) -> object:
-        buffer = _generated._UniffiRustBuffer.alloc(len(self._bytes))
-        ctypes.memmove(buffer.data, bytes(self._bytes), buffer.len)
+        buffer = _call_with_error(None, _ALLOCATE, len(self))
+        ctypes.memmove(buffer.data, bytes(self), len(self))
         return buffer
+
+
+class _Stream:
+    def __init__(self, data: bytes) -> None:
+        self.data, self.offset = data, 0
+
+    def read(self, size: int) -> bytes:
+        self.offset += size
+        return self.data[self.offset - size : self.offset]
+
+
+def _number(layout: struct.Struct) -> tuple[Callable[[_Builder, float], None], Callable[[_Stream], Any]]:
+    pack, unpack, size = layout.pack, layout.unpack_from, layout.size
+
+    def write(builder: _Builder, value: float) -> None:
+        builder += pack(value)
+
+    def read(stream: _Stream) -> Any:
+        stream.offset += size
+        return unpack(stream.data, stream.offset - size)[0]
+
+    return write, read
+
+
+def _write_string(value: str, builder: _Builder) -> None:
+    encoded = value.encode()
+    builder += _LENGTH.pack(len(encoded)) + encoded
+
+
+def _read_string(stream: _Stream) -> str:
+    start = stream.offset + _LENGTH.size
+    stream.offset = start + _LENGTH.unpack_from(stream.data, stream.offset)[0]
+    return stream.data[start : stream.offset].decode()
 
 
 def _lower(converter: Any, value: object) -> object:
@@ -40,11 +79,18 @@ def _lift(converter: Any, buffer: Any) -> object:
     try:
         data = buffer.data[: buffer.len]
     finally:
-        buffer.free()
-    return converter.read(_generated._UniffiRustBufferStream(data, len(data)))
+        _call_with_error(None, _FREE, buffer)
+    return converter.read(_Stream(data))
 
 
 def install() -> None:
+    for name, code in _NUMBERS.items():
+        write, read = _number(struct.Struct(f">{code}"))
+        setattr(_Builder, f"write_{name}", write)
+        setattr(_Stream, f"read_{name}", read)
+    _generated._uniffi_rust_call_with_error = _call_with_error
     _generated._UniffiRustBufferBuilder = _Builder
+    _generated._UniffiFfiConverterString.write = staticmethod(_write_string)
+    _generated._UniffiFfiConverterString.read = staticmethod(_read_string)
     _generated._UniffiConverterRustBuffer.lower = classmethod(_lower)
     _generated._UniffiConverterRustBuffer.lift = classmethod(_lift)

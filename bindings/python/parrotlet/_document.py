@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -30,6 +31,13 @@ class Document(Handle[Mode]):
         """A handle that reads this document as it was at `version`, and edits with that as the base."""
         return Document(self._raw.at(version), self)
 
+    def _committer(
+        self, base: str | None, tx_id: str | None, label: str | None, group: str | None
+    ) -> Callable[[list[Any]], Pending[_ffi.Receipt]]:
+        return lambda edits: self._raw.commit(
+            _ffi.RawTransaction(operations=edits, base=base, tx_id=tx_id, label=label, group=group)
+        )
+
     def edit(
         self,
         *,
@@ -42,9 +50,7 @@ class Document(Handle[Mode]):
 
         `label` names it in the history. Edits in a row with the same `group` are undone as one step.
         """
-        return Transaction(
-            lambda edits: self._raw.commit(edits, base, tx_id, label, group), self._mode is Blocking
-        )
+        return Transaction(self._committer(base, tx_id, label, group), self._mode is Blocking)
 
     def submit(
         self,
@@ -55,7 +61,7 @@ class Document(Handle[Mode]):
         group: str | None = None,
     ) -> Submission:
         """Like `edit`, without waiting. Transactions apply in the order submitted, and share commits."""
-        return Submission(lambda edits: self._raw.commit(edits, base, tx_id, label, group), True)
+        return Submission(self._committer(base, tx_id, label, group), True)
 
     @operation
     def set_text(
@@ -69,7 +75,7 @@ class Document(Handle[Mode]):
     ) -> Pending[_ffi.Receipt]:
         """Makes the smallest edit that gives the root text this content."""
         kinds: Any = _ffi.RawOperation
-        return self._raw.commit([kinds.SET_TEXT(path="text", text=text)], base, tx_id, label, group)
+        return self._committer(base, tx_id, label, group)([kinds.SET_TEXT(path="text", text=text)])
 
     @operation
     def text(self, path: Path | None = None) -> Pending[str]:

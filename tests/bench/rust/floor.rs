@@ -92,7 +92,9 @@ pub fn serve(is_a: bool, dir: &Path) -> Result<()> {
             docs.insert(name.clone(), store.load(name)?);
         }
         match command.op.as_str() {
-            "open" | "stop" => {}
+            "open" => {}
+            // Otherwise the next run would recover the journal, and copy it with its first commit.
+            "stop" => store.0.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?,
             "seed" => {
                 let transaction = store.0.unchecked_transaction()?;
                 command

@@ -25,7 +25,7 @@ public struct Document: Sendable {
     ) async throws -> Receipt {
         var transaction = Transaction()
         try build(&transaction)
-        return try await raw.commit(operations: transaction.operations, base: base, txId: txId, label: label, group: group).value()
+        return try await raw.commit(transaction: RawTransaction(operations: transaction.operations, base: base, txId: txId, label: label, group: group)).value()
     }
 
     /// Like ``edit(base:txId:label:group:isolation:_:)``, without waiting. Transactions apply in the order submitted, and share commits.
@@ -37,7 +37,7 @@ public struct Document: Sendable {
     ) throws -> Task<Receipt, any Error> {
         var transaction = Transaction()
         try build(&transaction)
-        let pending = try raw.commit(operations: transaction.operations, base: base, txId: txId, label: label, group: group)
+        let pending = try raw.commit(transaction: RawTransaction(operations: transaction.operations, base: base, txId: txId, label: label, group: group))
         return Task { try await pending.value() }
     }
 

@@ -249,13 +249,12 @@ impl Replica {
 
     /// After the commit, or its failure: removes the files that no row says are here.
     pub(super) fn collect(&mut self, shelving: Shelving, committed: bool) {
-        if self.reader.pins.load(Ordering::SeqCst) > 0 {
+        let doubtful = if committed { &shelving.released } else { &shelving.placed };
+        if (doubtful.is_empty() && shelving.placed.is_empty()) || self.reader.pins.load(Ordering::SeqCst) > 0
+        {
             return;
         }
-        let doubtful = if committed { &shelving.released } else { &shelving.placed };
-        if let (false, Ok(Some(shelf))) =
-            (doubtful.is_empty() && shelving.placed.is_empty(), self.reader.shelf_in(&*self.storage))
-        {
+        if let Ok(Some(shelf)) = self.reader.shelf_in(&*self.storage) {
             doubtful
                 .iter()
                 .filter(|hash| self.storage.outline(**hash) == Ok(None))

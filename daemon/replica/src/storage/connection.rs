@@ -79,9 +79,11 @@ impl Sqlite {
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
         db.busy_timeout(Duration::from_secs(5))?;
         db.set_prepared_statement_cache_capacity(64);
+        // A short journal is soon written over, which syncs faster than making it longer.
         db.execute_batch(
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON;
-             PRAGMA secure_delete = ON; PRAGMA journal_size_limit = 8388608; PRAGMA cache_size = -8192;",
+             PRAGMA secure_delete = ON; PRAGMA cache_size = -8192;
+             PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 8388608;",
         )?;
         if format_of(&db, path)? < FORMAT {
             db.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;")?;

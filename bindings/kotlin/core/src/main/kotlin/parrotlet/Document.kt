@@ -29,7 +29,7 @@ public class Document internal constructor(private val raw: RawDocument) {
         label: String? = null,
         group: String? = null,
         build: Transaction.() -> Unit,
-    ): Receipt = raw.commit(Transaction().apply(build).operations, base, txId, label, group).await { result() }
+    ): Receipt = raw.commit(RawTransaction(operations(build), base, txId, label, group)).await { result() }
 
     /**
      * Like [edit], without waiting. Transactions apply in the order submitted, and share commits.
@@ -41,8 +41,7 @@ public class Document internal constructor(private val raw: RawDocument) {
         label: String? = null,
         group: String? = null,
         build: Transaction.() -> Unit,
-    ): Deferred<Receipt> =
-        raw.commit(Transaction().apply(build).operations, base, txId, label, group).defer { result() }
+    ): Deferred<Receipt> = raw.commit(RawTransaction(operations(build), base, txId, label, group)).defer { result() }
 
     /** Makes the smallest edit that gives the root text this content. */
     public suspend fun setText(
@@ -143,3 +142,5 @@ public class Document internal constructor(private val raw: RawDocument) {
     public fun watch(present: Boolean = false, updates: Boolean = false, backlog: Int = 1000): Flow<Event> =
         events { raw.watch(present, updates, backlog.toLong()) }
 }
+
+private fun operations(build: Transaction.() -> Unit): List<RawOperation> = Transaction().apply(build).operations
