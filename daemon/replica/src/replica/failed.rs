@@ -60,7 +60,7 @@ impl Replica {
             let key = if op.kind == "asset" { op.doc.as_str().parse::<AssetName>()?.key()? } else { op.doc };
             unsent.entry(key).or_default().extend(op.pending.then_some(op.id));
         }
-        for (name, ops) in unsent {
+        for (name, ops) in unsent.into_iter().filter(|(_, ops)| drops || !ops.is_empty()) {
             let loaded = self.row(&name).and_then(|row| match row.state.asset {
                 // The hash keeps the content from being collected.
                 Some(asset) => Ok((if asset.removed { Vec::new() } else { asset.hash.0.into() }, row)),

@@ -79,7 +79,7 @@ impl Replica {
         self.grouped(|replica| {
             replica.may_adopt(role, merge)?;
             // A purge made in the old space must not erase a document of the same name in the new one.
-            for (_, name, leaf) in replica.storage.leaves(Prefix::ROOT.keys(), usize::MAX)? {
+            for (_, name, leaf) in replica.storage.leaves(Prefix::ROOT.keys())? {
                 let Ok(mut row) = replica.row(&name) else { continue };
                 if !std::mem::take(&mut row.state.purges).is_empty() {
                     let (key, new) = replica.storage.put_document(&mut row)?;
