@@ -74,6 +74,20 @@ def test_times_are_typed_as_people_do_and_are_local_unless_stated(a, zone):
     assert "2h ago" in a.fails("cat", "note", "--at", "teatime", status=2)
 
 
+def test_a_diff_from_before_the_document_shows_all_of_it(a):
+    a.put("note", "text\n")
+    assert a.json("diff", "note", "1h ago") == [{"path": ["text"], "before": None, "after": "text\n"}]
+    assert a("diff", "note", "1h ago").endswith("\n+text\n")
+    assert a.json("log")[0]["device"] == a.json("status")["device"]
+
+
+def test_a_mistyped_name_or_space_is_pointed_out(a):
+    a("--space", "work", "put", "note", input=b"text")
+    assert "nope" in a.fails("--space", "work", "undo", "nope", "--list")
+    assert b'"wrok" is new here' in a.attempt("--space", "wrok", "ls").stderr
+    assert (a.attempt("--space", "work", "ls").stderr, a("spaces")) == (b"", "work\n")
+
+
 def test_a_fork_is_merged_back(a):
     a.put("essay", "middle\n")
     a("fork", "essay", "draft")

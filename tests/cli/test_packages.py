@@ -65,7 +65,9 @@ def test_the_crates_carry_their_licences_and_migrations(tmp_path):
 
 def test_the_library_links_only_allowed_licences_and_nothing_of_the_command_line():
     assert "loro v" in run("python3", "packaging/licences.py", "parrotlet-ffi")
-    tree = run("cargo", "tree", "--locked", "--package", "parrotlet-ffi", "--edges", "normal", "--prefix", "none")
+    tree = run(
+        "cargo", "tree", "--locked", "--package", "parrotlet-ffi", "--edges", "normal", "--prefix", "none"
+    )
     assert not {"clap", "indicatif", "qrcode", "sd-notify", "uniffi_bindgen"} & set(tree.split())
 
 

@@ -50,6 +50,12 @@ def test_a_wrong_a_used_and_an_expired_code_each_get_nothing_and_say_which(a, b,
     assert code[5:] not in a.log.read_text()
 
 
+def test_a_device_that_is_given_its_own_code_says_so_and_the_code_still_works(a, b):
+    link = a.start().json("invite")["link"]
+    assert "this device made it" in a.fails("join", link)
+    b("join", link)
+
+
 def test_wrong_guesses_are_still_counted_after_a_restart(a, b):
     code = a.start()("invite").strip()
     for _ in range(5):

@@ -15,11 +15,12 @@ const STICKY: u32 = 0o1000;
 const KEY_FILE: &str = "device.key";
 const ID_FILE: &str = "device.id";
 const NAME_FILE: &str = "device.name";
+const OWNER_LOCK: &str = "owner.lock";
 /// The extension of a space's spare copy of its members.
 pub(crate) const SPARE: &str = "members";
 /// What a backup has besides spaces and assets.
 pub(crate) const DEVICE_FILES: [&str; 6] =
-    [KEY_FILE, ID_FILE, NAME_FILE, "config.toml", "addresses", "owner.lock"];
+    [KEY_FILE, ID_FILE, NAME_FILE, "config.toml", "addresses", OWNER_LOCK];
 
 /// Held until dropped.
 pub(crate) struct Lock(File);
@@ -40,6 +41,11 @@ pub(crate) fn private_file() -> OpenOptions {
     let mut options = OpenOptions::new();
     options.read(true).write(true).create(true).truncate(false).mode(0o600);
     options
+}
+
+/// This device's or another's. Its key must neither become a document nor be replaced by one.
+pub(crate) fn is_data_folder(folder: &Path) -> bool {
+    folder.join(OWNER_LOCK).exists() && [KEY_FILE, ID_FILE].iter().any(|file| folder.join(file).exists())
 }
 
 /// Makes the names in a folder survive a power cut.
@@ -69,7 +75,7 @@ impl Folder {
                 return Err(io::Error::other("it is not a folder"));
             }
             // Root could use it, but would leave files there that its user cannot.
-            let user = path.join("owner.lock").metadata().map_or(0, |lock| lock.uid());
+            let user = path.join(OWNER_LOCK).metadata().map_or(0, |lock| lock.uid());
             if user != 0 && rustix::process::geteuid().is_root() {
                 return Err(io::Error::other(format!(
                     "it is another user's; run this with `sudo -u '#{user}'`"
@@ -210,7 +216,7 @@ impl Folder {
 
     /// The lock that makes its holder the folder's owner.
     pub fn try_own(&self) -> Result<Option<Lock>> {
-        self.try_lock("owner.lock", File::try_lock)
+        self.try_lock(OWNER_LOCK, File::try_lock)
     }
 
     /// The lock that a daemon holds from before it is the owner until it ends.

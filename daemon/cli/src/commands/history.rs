@@ -1,6 +1,6 @@
 //! `log`, `diff`, `undo` and `redo`.
 
-use parrotlet::{Call, Difference, DocName, Document, LogEntry, LogOptions, Receipt, Value};
+use parrotlet::{Call, Difference, DocName, Document, Error, LogEntry, LogOptions, Path, Receipt, Value};
 use serde_json::json;
 use similar::TextDiff;
 
@@ -16,7 +16,7 @@ pub fn show(context: &Context, mut pages: impl Iterator<Item = parrotlet::Result
     if context.json {
         let fields = |entry: &LogEntry| {
             let LogEntry { doc, version, time, device, device_name, label, .. } = entry;
-            json!({"doc": doc, "version": version, "time": output::time(*time), "device": device, "device_name": device_name, "label": label})
+            json!({"doc": doc, "version": version, "time": output::time(*time), "device": {"id": device, "name": device_name}, "label": label})
         };
         return output::json(
             &pages.collect::<Result<Vec<_>, _>>()?.iter().flatten().map(fields).collect::<Vec<_>>(),
@@ -58,11 +58,22 @@ fn as_lines(value: &Option<Value>) -> String {
 
 pub fn diff(context: &Context, name: &DocName, from: Moment, to: Option<Moment>) -> Outcome {
     let doc = context.doc(name, to)?;
-    let found = doc.diff(from.version(&doc)?).wait()?;
+    let found: Vec<_> = match from.version(&doc) {
+        // It was not written yet at that time, or was deleted.
+        Err(Error::UnknownVersion { .. }) => {
+            let Value::Map(roots) = doc.value("").wait()? else { return Ok(()) };
+            roots.into_iter().map(|(root, value)| (Path::default().join(&*root), None, Some(value))).collect()
+        }
+        from => {
+            let found = doc.diff(from?).wait()?.into_iter();
+            found.map(|Difference { path, before, after, .. }| (path, before, after)).collect()
+        }
+    };
     if context.json {
-        return output::json(&found);
+        let fields = |(path, before, after)| json!({"path": path, "before": before, "after": after});
+        return output::json(&found.into_iter().map(fields).collect::<Vec<_>>());
     }
-    for Difference { path, before, after, .. } in &found {
+    for (path, before, after) in &found {
         let (mut old, mut new) = (as_lines(before), as_lines(after));
         if old == new || (!old.contains('\n') && !new.contains('\n')) {
             [old, new] =
@@ -83,7 +94,10 @@ pub fn undo(context: &Context, name: &DocName, undo: impl FnOnce(&Document) -> C
 }
 
 pub fn undo_stack(context: &Context, name: &DocName) -> Outcome {
-    let stack = context.doc(name, None)?.undo_stack(u32::MAX).wait()?;
+    let doc = context.doc(name, None)?;
+    // The stack of a name that has no document is empty, while its log is an error that says so.
+    doc.log(LogOptions::default().limit(1)).wait()?;
+    let stack = doc.undo_stack(u32::MAX).wait()?;
     if context.json {
         return output::json(&stack);
     }

@@ -64,7 +64,14 @@ impl Context {
     }
 
     fn space(&self) -> Outcome<Space> {
-        Ok(self.node()?.space(&self.space)?)
+        let space = self.node()?.space(&self.space)?;
+        if self.space.as_str() != "default" && space.devices().wait()?.is_empty() {
+            output::hint(format_args!(
+                "Space {:?} is new here, and begins with its first write. `parrotlet spaces` lists the others.",
+                self.space
+            ));
+        }
+        Ok(space)
     }
 }
 

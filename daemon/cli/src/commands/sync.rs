@@ -31,10 +31,7 @@ pub async fn with_progress(space: &Space, options: SyncOptions) -> parrotlet::Re
 pub fn sync(context: &Context, timeout: Duration) -> Outcome {
     let (space, mut signals) = (context.space()?, Signals::catch()?);
     if space.devices().wait()?.len() < 2 {
-        output::hint(format_args!(
-            "Space {:?} has no other member yet. `parrotlet spaces` lists those that --space can name.",
-            space.name()
-        ));
+        output::hint(format_args!("Space {:?} has no other member yet.", space.name()));
     }
     let reached = signals.finish(with_progress(&space, timeout.into()))?;
     let state = space.sync_state().wait()?;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Call, Error, Node, Part, SpaceName, operations};
+use crate::{Call, Error, Node, Part, SpaceName, folder::is_data_folder, operations};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -51,7 +51,7 @@ impl Node {
             };
             Ok(Call::new(async move {
                 copied.await?;
-                folder.join("owner.lock").exists().then_some(()).ok_or_else(|| Error::file(&folder, unseen()))
+                is_data_folder(&folder).then_some(()).ok_or_else(|| Error::file(&folder, unseen()))
             }))
         })
     }

@@ -10,8 +10,10 @@ use std::{
 
 use serde::Serialize;
 
-use super::{FileProblem, is_data_folder};
-use crate::{Call, DocName, Error, Hash, ListOptions, Progress, Result, Space, system};
+use super::FileProblem;
+use crate::{
+    Call, DocName, Error, Hash, ListOptions, Progress, Result, Space, folder::is_data_folder, system,
+};
 
 const READS_AT_ONCE: usize = 4;
 /// Most file systems allow no more bytes in one name.

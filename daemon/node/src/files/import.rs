@@ -13,10 +13,10 @@ use walkdir::{DirEntry, WalkDir};
 use super::{
     FileProblem,
     decode::{SNIFFED_BYTES, is_binary},
-    is_data_folder,
 };
 use crate::{
-    Call, DocName, Error, Progress, Result, Space, TextEncoding, decode_text, limits, operations::LocateAsset,
+    Call, DocName, Error, Progress, Result, Space, TextEncoding, decode_text, folder::is_data_folder, limits,
+    operations::LocateAsset,
 };
 
 /// Writes that are under way together, and so share commits.

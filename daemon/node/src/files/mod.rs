@@ -19,9 +19,3 @@ pub struct FileProblem {
     pub name: String,
     pub reason: String,
 }
-
-/// This device's or another's. Its key must neither become a document nor be replaced by one.
-fn is_data_folder(folder: &std::path::Path) -> bool {
-    folder.join("owner.lock").exists()
-        && ["device.key", "device.id"].iter().any(|file| folder.join(file).exists())
-}

@@ -58,6 +58,15 @@ impl Owner {
     /// Also tells whether this device had used the code before.
     pub async fn join(self: Arc<Self>, op: Arc<Join>) -> Result<(Joined, bool)> {
         let addresses = [&op.options.peers[..], &op.network.peers].concat();
-        self.network(&op.network).await?.join(&op.code, &op.options, &addresses).await
+        let network = self.network(&op.network).await?;
+        let is_this = |open: &InvitationRecord| {
+            (&*open.selector, &*open.secret) == (op.code.selector(), op.code.secret())
+        };
+        if self.catalog.rosters().iter().any(|roster| roster.invitations.iter().any(is_this)) {
+            let how =
+                "this device made it; use it on the other device, or here with another data folder (--dir)";
+            return Err(Error::invalid("code", how));
+        }
+        network.join(&op.code, &op.options, &addresses).await
     }
 }
