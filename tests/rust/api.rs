@@ -136,6 +136,17 @@ fn a_long_tail_is_compacted_while_writing_goes_on_and_a_short_one_once_it_is_lef
 }
 
 #[test]
+fn closing_keeps_the_compaction_that_the_last_write_began() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || options(&folder).open().unwrap().space("s").unwrap().doc("d").unwrap();
+    let doc = open();
+    let writes = Vec::from_iter((0..1000).map(|at| doc.edit(|tx| tx.splice("text", at / 2, 0, "x"))));
+    writes.into_iter().for_each(|write| drop(write.wait().unwrap()));
+    drop(doc);
+    assert_eq!(open().stats().wait().unwrap().tail, 0);
+}
+
+#[test]
 fn an_idle_document_leaves_the_cache_by_itself() {
     let folder = tempfile::tempdir().unwrap();
     let space =

@@ -215,6 +215,26 @@ fn compaction_keeps_all_history_and_the_updates_that_came_meanwhile() {
 }
 
 #[test]
+fn a_long_history_keeps_its_snapshot_through_a_paste_that_makes_the_next_one_larger() {
+    let mut device = Device::new(0);
+    let type_and_fold = |device: &mut Device, keys: u64| {
+        (0..keys).for_each(|at| drop(device.edit("d", |tx| tx.splice("text", at / 2, 0, "x"))));
+        if let Some(folded) = device.reader().fold(&name("d")).unwrap() {
+            device.replica().compact(folded).unwrap();
+            device.commit().unwrap();
+        }
+        let first = "SELECT format FROM blobs ORDER BY id LIMIT 1";
+        (device.sql().query_one(first, [], |row| row.get::<_, i64>(0)).unwrap(), device.doc_stats("d").tail)
+    };
+    let snapshot = storage::BlobFormat::Snapshot as i64;
+    assert_eq!(type_and_fold(&mut device, 1000), (snapshot, 0));
+    let pasted = String::from_iter((0..150u8).map(|seed| blake3::hash(&[seed]).to_string()));
+    device.edit("d", |tx| tx.splice("text", 0, 0, &pasted));
+    assert_eq!(type_and_fold(&mut device, 20), (snapshot, 21));
+    assert_eq!(type_and_fold(&mut device, 300), (snapshot, 0));
+}
+
+#[test]
 fn a_fold_from_before_a_purge_is_not_stored() {
     let mut device = Device::new(0);
     (0..5).for_each(|_| drop(device.edit("d", |tx| tx.splice("text", 0, 0, "hunter2"))));

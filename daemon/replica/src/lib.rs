@@ -51,7 +51,7 @@ pub use members::{Decision, Entry, Member, Members, Role};
 pub use names::{AssetName, DeviceName, DocName, SpaceName};
 pub use path::{Path, Segment};
 pub use queue::QueuedOp;
-pub use reader::{DocStats, Folded, Reader, Roster, SpaceStats};
+pub use reader::{DocStats, Folded, LONG_TAIL, Reader, Roster, SpaceStats};
 pub use replica::{Accepted, Commit, Committed, Confirmation, Delta, Identity, Observed, Origin, Replica};
 pub use search::{Hit, Match, SearchOptions, Unindexed};
 pub use stamp::Stamp;

@@ -19,6 +19,8 @@ use crate::{
 };
 
 const IDLE_CONNECTIONS: usize = 4;
+/// A tail of this many updates is to be folded at once.
+pub const LONG_TAIL: u32 = 1000;
 
 /// Who is in a space, and who is invited.
 #[derive(Clone)]
@@ -381,6 +383,10 @@ impl Reader {
         // A snapshot opens fastest, but holds the state as well as the history.
         let (mut format, mut bytes) = (BlobFormat::Snapshot, copy.doc.snapshot()?);
         if bytes.len() as u64 >= row.bytes {
+            // A long history is slow to replay, so its tail may grow until a snapshot is the smaller.
+            if row.updates >= LONG_TAIL.into() && row.seq - row.folded < LONG_TAIL.into() {
+                return Ok(None);
+            }
             (format, bytes) = (BlobFormat::Update, copy.doc.updates_since(&Default::default())?);
         }
         // The blobs that it replaces may be the only copy, so it is read back first.

@@ -6,13 +6,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_replica::{Commit, Replica};
+use parrotlet_replica::{Commit, LONG_TAIL, Replica};
 
 use super::Mailbox;
 use crate::{DocName, Result};
 
-/// A tail of this many updates is folded at once.
-const LONG_TAIL: u32 = 1000;
 /// A document counts as left when it has not changed for this long.
 const LEFT_AFTER: Duration = Duration::from_secs(3);
 /// Beyond this many documents that wait, more are noted only when their tail is long.
@@ -26,7 +24,7 @@ const CLOSING_TIME: Duration = Duration::from_millis(200);
 pub(super) struct Compaction {
     due: BTreeMap<DocName, Duration>,
     in_order: BTreeSet<(Duration, DocName)>,
-    folding: bool,
+    folding: Option<DocName>,
 }
 
 impl Compaction {
@@ -47,19 +45,19 @@ impl Compaction {
 
     /// Starts a fold if one is due, or returns when one will be.
     pub fn poll(&mut self, space: &Arc<Mailbox>, now: Duration) -> Option<Duration> {
-        let &(at, _) = self.in_order.first().filter(|_| !self.folding)?;
+        let &(at, _) = self.in_order.first().filter(|_| self.folding.is_none())?;
         if at > now {
             return Some(at);
         }
         let (_, name) = self.in_order.pop_first()?;
         self.due.remove(&name);
-        self.folding = true;
+        self.folding = Some(name.clone());
         let space = space.clone();
         space.context.runtime.clone().spawn_blocking(move || {
             let folded = space.reader.fold(&name);
             space.post(move |engine| {
                 let Ok(engine) = engine else { return };
-                engine.compaction.folding = false;
+                engine.compaction.folding = None;
                 log_failure(
                     &name,
                     folded.and_then(|folded| folded.map_or(Ok(()), |folded| engine.replica.compact(folded))),
@@ -71,7 +69,9 @@ impl Compaction {
 
     pub fn finish(&mut self, replica: &mut Replica) {
         let (began, reader) = (Instant::now(), replica.reader().clone());
-        for name in self.due.keys().take_while(|_| began.elapsed() < CLOSING_TIME) {
+        // The result of a fold that is under way would come too late.
+        for name in self.folding.iter().chain(self.due.keys()).take_while(|_| began.elapsed() < CLOSING_TIME)
+        {
             if reader
                 .doc_stats(name)
                 .is_ok_and(|stats| stats.tail >= CLOSING_TAIL && stats.bytes <= CLOSING_BYTES)
