@@ -78,6 +78,19 @@ def test_leaving_frees_the_name_keeps_the_documents_and_is_heard_later_if_not_no
     assert (a("ls"), b("ls"), len(b.json("status")["left"])) == ("note\n", "other\n", 2)
 
 
+def test_joining_again_at_once_syncs_and_each_kept_copy_stays_as_it_was_left(a, b, paired):
+    kept = []
+    for turn in range(8):
+        b.put("note", str(turn))
+        kept.append(b.json("spaces", "leave", "default")["kept_as"])
+        pair(a, b)
+    for turn, name in enumerate(kept):
+        assert b("--space", name, "cat", "note") == str(turn)
+        assert "no longer a member" in b.fails("--space", name, "put", "note")
+    b("spaces", "leave", "default")
+    assert "it was left" in b.fails("join", a("invite").strip(), "--peer", a.address(), "--as", kept[0])
+
+
 def test_a_cloned_folder_loses_no_edit_and_status_names_the_cure(a, b, paired, device):
     b.put("list", "milk\n")
     b.stop()

@@ -154,6 +154,7 @@ impl Network {
         let inviter = members.get(&peer).filter(|_| members.space() == id).cloned();
         let inviter = inviter.ok_or_else(|| Error::protocol("the welcome does not match the offer"))?;
         self.book().remember(peer, canonical(connection.remote_address()), |_| {});
+        let devices = Vec::from_iter(members.iter().map(|member| member.id));
         let store = move |replica: &mut parrotlet_replica::Replica| match replica.members() {
             Some(own) if own.space() == id => {
                 replica.merge_members(&entries).and_then(|()| replica.require_member().map(drop))
@@ -161,6 +162,7 @@ impl Network {
             _ => replica.adopt(members, merge),
         };
         space.run(store).await?;
+        self.relink(id, &devices);
         Ok((Joined { space: space.name.clone(), role, inviter }, repeat))
     }
 }

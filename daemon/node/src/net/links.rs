@@ -19,7 +19,7 @@ use super::{
     tls,
 };
 use crate::{
-    DeviceId, Error, Result,
+    DeviceId, Error, Result, SpaceId,
     owner::Mailbox,
     status::SILENT,
     stream::{Incoming, LARGE_MESSAGE, Outgoing, SMALL_MESSAGE},
@@ -157,6 +157,16 @@ impl Network {
         }
     }
 
+    /// Starts afresh with the members of a space that is joined again, if the copy that was kept on leaving may
+    /// have answered them. They cannot tell its words from the new copy's.
+    pub(super) fn relink(&self, id: SpaceId, members: &[DeviceId]) {
+        if self.catalog.rosters().iter().any(|roster| roster.is_left() && roster.members.space() == id) {
+            let links = members.iter().flat_map(|member| self.links.to(*member));
+            links.for_each(|link| link.close(Goodbye::Leaving));
+            self.dialler.dial_all_now();
+        }
+    }
+
     /// Makes sure that a space knows of a link, under the id that the space has now.
     fn enter(&self, link: &Arc<Link>, roster: &Roster) -> Arc<Mailbox> {
         let (space, id) = (self.catalog.space(&roster.name), roster.members.space());
@@ -188,17 +198,15 @@ impl Network {
             };
             let cost = (bytes.len() + 256).min(UNHANDLED_BYTES) as u32;
             drop(bytes);
-            match self.catalog.roster_by_id(id) {
-                Some(roster) => {
-                    let held = unhandled.clone().acquire_many_owned(cost).await.map_err(Error::internal)?;
-                    self.enter(link, &roster).receive(link.clone(), message, held);
+            // A refusal must not follow the first words of a space that is being joined: the peer would forget them.
+            let refuse = || {
+                if link.has_room() && !matches!(message, Message::Unknown {} | Message::Removed { .. }) {
+                    link.send(id, Message::Unknown {});
                 }
-                None if link.has_room()
-                    && !matches!(message, Message::Unknown {} | Message::Removed { .. }) =>
-                {
-                    link.send(id, Message::Unknown {})
-                }
-                None => {}
+            };
+            if let Some(roster) = self.catalog.roster_by_id_or(id, refuse) {
+                let held = unhandled.clone().acquire_many_owned(cost).await.map_err(Error::internal)?;
+                self.enter(link, &roster).receive(link.clone(), message, held);
             }
         }
         Ok(())

@@ -112,9 +112,18 @@ impl Catalog {
     }
 
     pub fn roster_by_id(&self, id: SpaceId) -> Option<Arc<Roster>> {
+        self.roster_by_id_or(id, || ())
+    }
+
+    /// If there is no such space, runs `absent` before one can appear.
+    pub fn roster_by_id_or(&self, id: SpaceId, absent: impl FnOnce()) -> Option<Arc<Roster>> {
         let rosters = self.context.rosters.borrow();
         let found = rosters.values().filter(|roster| roster.members.space() == id);
-        found.min_by_key(|roster| (roster.is_left(), !roster.farewell)).cloned()
+        let found = found.min_by_key(|roster| (roster.is_left(), !roster.farewell)).cloned();
+        if found.is_none() {
+            absent();
+        }
+        found
     }
 
     /// The spaces that this device is in, or has yet to say goodbye to.

@@ -92,6 +92,10 @@ impl Engine {
             let _ = self.replica.flush();
         }
         let commit = self.hub.commit(&mut self.replica, now);
+        // Before anything is sent, since the rosters say which space a peer's answer is for.
+        if commit.as_ref().is_ok_and(|commit| commit.roster) {
+            self.publish_roster(space);
+        }
         // Waking a thread takes time, so whoever the news is for comes first: peers for ours, subscribers for theirs.
         let is_ours = commit.iter().flat_map(|commit| &commit.docs).any(|doc| doc.origin == Origin::Local);
         if let (Ok(commit), false) = (&commit, is_ours) {
@@ -103,16 +107,6 @@ impl Engine {
         self.advance_barriers();
         match &commit {
             Ok(commit) => {
-                let changed = self.replica.roster().filter(|_| commit.roster);
-                if let Some(roster) =
-                    changed.and_then(|roster| space.context.named(roster.clone(), &space.file))
-                {
-                    spare::write(&space.file, &roster);
-                    space
-                        .context
-                        .rosters
-                        .send_modify(|rosters| drop(rosters.insert(space.name.clone(), roster)));
-                }
                 if is_ours {
                     self.subscriptions.committed(&mut self.replica, commit);
                 }
@@ -141,6 +135,14 @@ impl Engine {
         .into_iter()
         .flatten()
         .min()
+    }
+
+    fn publish_roster(&self, space: &Mailbox) {
+        let named = self.replica.roster().and_then(|roster| space.context.named(roster.clone(), &space.file));
+        if let Some(roster) = named {
+            spare::write(&space.file, &roster);
+            space.context.rosters.send_modify(|rosters| drop(rosters.insert(space.name.clone(), roster)));
+        }
     }
 
     /// Before transmitting this plans probes; after it, what was acknowledged counts.

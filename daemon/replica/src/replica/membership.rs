@@ -30,6 +30,11 @@ impl Replica {
         self.members().ok_or_else(|| Error::NoSuchSpace { space: self.identity.space.to_string() })
     }
 
+    /// Whether this is the copy that was kept on leaving. It never becomes a member again: joining makes a new one.
+    fn is_left(&self) -> bool {
+        self.roster().is_some_and(|roster| roster.left_as.as_ref() == Some(&self.identity.space))
+    }
+
     /// Brings the space into being, unless it exists.
     pub(super) fn found(&mut self) -> Result<()> {
         if self.mirror.roster.is_some() {
@@ -63,6 +68,7 @@ impl Replica {
             self.role().is_some() && self.members().is_some_and(|members| members.iter().count() > 1);
         let holds_data = self.root().count() > 0 || self.mirror.any_waiting;
         let detail = match (merge, shared, holds_data) {
+            _ if self.is_left() => "it was left, and is kept only to be read",
             (_, false, false) => return Ok(()),
             (false, ..) => return Err(Error::SpaceExists { space }),
             (_, true, _) => "it has other members, who would be left behind",
@@ -106,6 +112,10 @@ impl Replica {
         let (merged, added) = members.merged(entries)?;
         if added.is_empty() || !worth(members, &merged) {
             return Ok(());
+        }
+        if self.is_left() && merged.get(&self.device()).is_some() {
+            // Whoever admitted this device again had heard that it left.
+            return self.set_farewell(false);
         }
         self.grouped(|replica| {
             added.into_iter().try_for_each(|entry| replica.storage.push_entry(entry))?;
