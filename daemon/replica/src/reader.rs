@@ -384,7 +384,7 @@ impl Reader {
         let (mut format, mut bytes) = (BlobFormat::Snapshot, copy.doc.snapshot()?);
         if bytes.len() as u64 >= row.bytes {
             // A long history is slow to replay, so its tail may grow until a snapshot is the smaller.
-            if row.updates >= LONG_TAIL.into() && row.seq - row.folded < LONG_TAIL.into() {
+            if row.updates >= LONG_TAIL.into() && row.seq - row.folded < LONG_TAIL {
                 return Ok(None);
             }
             (format, bytes) = (BlobFormat::Update, copy.doc.updates_since(&Default::default())?);
