@@ -102,7 +102,9 @@ def plain(markup):
 
 def rust_items():
     subprocess.run(
-        ["cargo", "doc", "--quiet", "--locked", "--workspace", "--no-deps", "--lib"], cwd=CLONE, check=True
+        ["cargo", "doc", "--quiet", "--locked", "--workspace", "--all-features", "--no-deps", "--lib"],
+        cwd=CLONE,
+        check=True,
     )
     pages = CLONE / os.environ.get("CARGO_TARGET_DIR", "target") / "doc/parrotlet"
     for link in re.findall(r'<li><a href="([^"#]+\.html)"', (pages / "all.html").read_text()):
