@@ -1,30 +1,6 @@
 //! Tests that cross crates, in one binary so that they link once.
 
-mod api;
-mod assets;
-mod base;
-mod batches;
-mod convergence;
-mod data;
-mod device;
-mod durability;
-mod edits;
-mod fixtures;
-mod fuzz;
-mod history;
-mod host_blobs;
-mod lifecycle;
-mod members;
-mod mesh;
-mod nodes;
-mod phones;
-mod presence;
-mod protocol;
-mod random_edits;
-mod search;
+mod node;
+mod replica;
 mod simulator;
-mod traces;
-mod undo;
-mod vectors;
-mod watching;
-mod world;
+mod support;

@@ -18,20 +18,15 @@
 //! on it with [`Call::wait`].
 
 mod api;
-mod call;
-mod config;
 mod files;
 mod folder;
-mod local;
+mod ipc;
 mod net;
-mod operations;
-mod options;
 mod owner;
-mod router;
-mod status;
-mod stream;
-mod system;
-mod witness;
+mod platform;
+mod requests;
+mod spaces;
+mod types;
 
 pub use parrotlet_replica::{
     AssetInfo, AssetName, Change, ChangeKind, Cursor, DeviceId, DeviceName, DocName, DocStats, Error,
@@ -42,15 +37,15 @@ pub use parrotlet_replica::{
 
 pub use self::{
     api::{
-        Asset, AssetReader, AssetWriter, Diagnosis, Difference, DocEvent, Document, Event, EventKind,
-        Finding, Invitation, JoinOptions, Joined, Left, ListOptions, Node, Presence, PresenceWatch, Space,
-        SyncOptions, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
+        Asset, AssetReader, AssetWriter, Difference, Document, Left, ListOptions, Node, PresenceWatch, Space,
+        SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
-    call::Call,
-    files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped, TextEncoding, decode_text},
-    net::{Advertisement, Code, DEFAULT_PORT, PeerAddress},
-    options::Options,
-    status::{Device, PeerStatus, Problem, Progress, SpaceStatus, Status, SyncState},
+    files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped},
+    types::{
+        Advertisement, Call, Code, DEFAULT_PORT, Device, Diagnosis, DocEvent, Event, EventKind, Finding,
+        Invitation, JoinOptions, Joined, Options, PeerAddress, PeerStatus, Presence, Problem, Progress,
+        SpaceStatus, Status, SyncOptions, SyncState, TextEncoding, decode_text,
+    },
 };
 
 /// Opens the data folder `dir` with the default [`Options`].

@@ -19,7 +19,7 @@ use parrotlet_sync::LinkId;
 use tempfile::TempDir;
 
 use self::checkers::{Ledger, Wait};
-use crate::world::{Seeded, World};
+use crate::support::world::{Seeded, World};
 
 /// Only the last is ever purged, so that the other can be held to more.
 const DOCS: [&str; 2] = ["kept", "purged"];

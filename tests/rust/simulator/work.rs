@@ -4,7 +4,7 @@ use parrotlet::Transaction;
 use parrotlet_replica::*;
 
 use super::{DOCS, Simulation, checkers::Token};
-use crate::{random_edits::random_edit, world::name};
+use crate::support::{random_edits::random_edit, world::name};
 
 impl Simulation {
     pub(super) fn work(&mut self, device: usize) {

@@ -6,12 +6,13 @@ use std::{
     path::Path,
 };
 
-use parrotlet_replica::{Content, PIECE, Staging};
+use parrotlet_replica::{AssetInfo, AssetName, Content, DocName, Error, PIECE, Result, Staging, TxId};
 
+use super::space::Space;
 use crate::{
-    AssetInfo, AssetName, Call, DocName, Error, Progress, Result, Space, TxId,
-    operations::{self, Held},
-    system::{self, System},
+    platform::{self, System},
+    requests::{self, Held},
+    types::{Call, Progress},
 };
 
 /// A named file, stored and sent by its BLAKE3 hash. The methods that return no [`Call`] block.
@@ -44,7 +45,7 @@ impl Space {
     /// Up to `limit` of the assets whose names start with `prefix` and come `after` one, in code-point order.
     pub fn assets(&self, prefix: &str, after: Option<AssetName>, limit: u32) -> Call<Vec<AssetInfo>> {
         let (space, prefix) = (self.name().clone(), DocName::normalize_prefix(prefix));
-        self.node.call(operations::Assets { space, prefix, after, limit })
+        self.node.call(requests::Assets { space, prefix, after, limit })
     }
 }
 
@@ -58,13 +59,13 @@ impl Asset {
         &self.name
     }
 
-    fn key(&self) -> (crate::SpaceName, AssetName) {
+    fn key(&self) -> (parrotlet_replica::SpaceName, AssetName) {
         (self.space.name().clone(), self.name.clone())
     }
 
     pub fn info(&self) -> Call<AssetInfo> {
         let (space, name) = self.key();
-        self.space.node.call(operations::ReadAsset { space, name })
+        self.space.node.call(requests::ReadAsset { space, name })
     }
 
     pub fn writer(&self) -> Result<AssetWriter> {
@@ -97,7 +98,7 @@ impl Asset {
     pub fn reader(&self) -> Result<AssetReader> {
         let open = || {
             let (space, name) = self.key();
-            let place = self.space.node.call(operations::LocateAsset { space, name }).wait()?;
+            let place = self.space.node.call(requests::LocateAsset { space, name }).wait()?;
             Content::open(&self.space.node.assets_root(), place)
         };
         // It may be replaced, and its file collected, between finding and opening.
@@ -129,7 +130,7 @@ impl Asset {
         let (file, mut reader) = (file.as_ref(), self.reader()?);
         let target = file.canonicalize().unwrap_or(file.into());
         let partial =
-            target.with_file_name(format!(".parrotlet-{:016x}", u64::from_be_bytes(system::random())));
+            target.with_file_name(format!(".parrotlet-{:016x}", u64::from_be_bytes(platform::random())));
         let mut save = || match target.metadata() {
             // Such as a pipe, or /dev/null.
             Ok(found) if !found.is_file() => io::copy(&mut reader, &mut File::create(&target)?).map(drop),
@@ -147,13 +148,13 @@ impl Asset {
         let ((space, name), tx_id) = (self.key(), TxId::generate(&System));
         self.space
             .node
-            .call(operations::WriteAsset { space, name, content: None, tx_id, staging: Held { _file: None } })
+            .call(requests::WriteAsset { space, name, content: None, tx_id, staging: Held { _file: None } })
             .map(drop)
     }
 
     fn ask(&self, tells_progress: bool, unless: Option<Progress>) -> Call<Progress> {
         let ((space, name), network) = (self.key(), self.space.node.network());
-        self.space.node.call(operations::FetchAsset { space, name, tells_progress, unless, network })
+        self.space.node.call(requests::FetchAsset { space, name, tells_progress, unless, network })
     }
 
     /// Ends once the content is here, however long that takes. Dropping the call does not stop the transfer.
@@ -169,7 +170,7 @@ impl Asset {
     /// On a device that fetches on demand, drops its copy of content that another is known to hold.
     pub fn evict(&self) -> Call<()> {
         let (space, name) = self.key();
-        self.space.node.call(operations::Evict { space, name })
+        self.space.node.call(requests::Evict { space, name })
     }
 }
 
@@ -179,7 +180,7 @@ impl AssetWriter {
         Call::attempt(|| {
             let ((space, name), content) = (self.asset.key(), Some(self.staging.finish()?));
             let (tx_id, staging) = (TxId::generate(&System), Some(self.staging));
-            Ok(self.asset.space.node.call(operations::WriteAsset {
+            Ok(self.asset.space.node.call(requests::WriteAsset {
                 space,
                 name,
                 content,
@@ -224,7 +225,7 @@ impl Read for AssetReader {
         if self.piece.0.take() != Some(index) && !self.content.read_piece(index, &mut self.piece.1) {
             let (space, hash) = (self.asset.space.name().clone(), self.content.outline.hash);
             // The damage is the news, whether or not it could be recorded.
-            let _ = self.asset.space.node.call(operations::CheckPiece { space, hash, piece: index }).wait();
+            let _ = self.asset.space.node.call(requests::CheckPiece { space, hash, piece: index }).wait();
             return Err(io::Error::other(Error::DamagedAsset { asset: self.asset.name.to_string() }));
         }
         self.piece.0 = Some(index);

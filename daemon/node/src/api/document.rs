@@ -1,13 +1,19 @@
 //! A handle on one document.
 
-use parrotlet_replica::{Action, Write};
+use parrotlet_replica::{
+    Action, Cursor, DocName, DocStats, Error, Location, Path, Receipt, TextRun, TxId, Value, Version, Write,
+};
 use serde_bytes::ByteBuf;
 
+use super::{
+    space::Space,
+    transaction::Transaction,
+    watch::{Watch, WatchOptions},
+};
 use crate::{
-    Call, Cursor, DocName, DocStats, Error, Location, Path, Receipt, Space, TextRun, Transaction, TxId,
-    Value, Version, Watch, WatchOptions,
-    operations::{self, Target},
-    system::System,
+    platform::System,
+    requests::{self, Target},
+    types::Call,
 };
 
 /// The root that [`Document::text`] and [`Document::set_text`] are about.
@@ -59,7 +65,7 @@ impl Document {
             let (label, group) = (label.or_else(|| self.label.clone()), self.group.clone());
             let write = Write { doc: self.name.clone(), action, tx_id, chosen_id, label, group };
             write.check()?;
-            Ok(self.space.node.call(operations::WriteDoc { space: self.space.name().clone(), write }))
+            Ok(self.space.node.call(requests::WriteDoc { space: self.space.name().clone(), write }))
         })
     }
 
@@ -98,7 +104,7 @@ impl Document {
     pub fn text_at(&self, path: impl Into<Path>) -> Call<String> {
         self.space
             .node
-            .call(operations::ReadText { of: self.target(), path: path.into() })
+            .call(requests::ReadText { of: self.target(), path: path.into() })
             .map(|(text, _)| text)
     }
 
@@ -106,7 +112,7 @@ impl Document {
     pub fn delta(&self, path: impl Into<Path>) -> Call<Vec<TextRun>> {
         self.space
             .node
-            .call(operations::ReadDelta { of: self.target(), path: path.into() })
+            .call(requests::ReadDelta { of: self.target(), path: path.into() })
             .map(|(runs, _)| runs)
     }
 
@@ -117,7 +123,7 @@ impl Document {
 
     /// The value at `path` with the version that it is of, to use as an edit's base.
     pub fn read(&self, path: impl Into<Path>) -> Call<(Value, Version)> {
-        self.space.node.call(operations::ReadValue { of: self.target(), path: path.into() })
+        self.space.node.call(requests::ReadValue { of: self.target(), path: path.into() })
     }
 
     /// The present version, or the one that this handle is [`at`](Self::at).
@@ -125,12 +131,12 @@ impl Document {
         if let Some(version) = self.at.clone() {
             return Call::new(async { Ok(version) });
         }
-        self.space.node.call(operations::ReadVersion { of: self.target() })
+        self.space.node.call(requests::ReadVersion { of: self.target() })
     }
 
     /// A cursor on the character or item at `position` of a text or list, or on its end.
     pub fn cursor(&self, path: impl Into<Path>, position: u64) -> Call<Cursor> {
-        self.space.node.call(operations::MakeCursor {
+        self.space.node.call(requests::MakeCursor {
             of: self.target(),
             path: path.into(),
             position,
@@ -140,7 +146,7 @@ impl Document {
 
     /// `None` if the cursor's text or list is deleted, or the edit that it is on has not arrived.
     pub fn locate(&self, cursor: &Cursor) -> Call<Option<Location>> {
-        self.space.node.call(operations::Locate {
+        self.space.node.call(requests::Locate {
             of: self.target(),
             cursor: cursor.clone(),
             unit: self.space.node.text_unit(),
@@ -157,21 +163,21 @@ impl Document {
     /// A snapshot, or with `since` the updates that are newer than that encoded Loro version vector.
     pub fn export_loro(&self, since: Option<&[u8]>) -> Call<Vec<u8>> {
         let since = since.map(ByteBuf::from);
-        self.space.node.call(operations::ExportLoro { of: self.target(), since }).map(ByteBuf::into_vec)
+        self.space.node.call(requests::ExportLoro { of: self.target(), since }).map(ByteBuf::into_vec)
     }
 
     /// The present version vector, as Loro encodes it.
     pub fn loro_vector(&self) -> Call<Vec<u8>> {
-        self.space.node.call(operations::LoroVector { of: self.target() }).map(ByteBuf::into_vec)
+        self.space.node.call(requests::LoroVector { of: self.target() }).map(ByteBuf::into_vec)
     }
 
     /// The latest search text that a host gave with an import, on any device.
     pub fn search_text(&self) -> Call<Option<String>> {
-        self.space.node.call(operations::ReadSearchText { of: self.target() })
+        self.space.node.call(requests::ReadSearchText { of: self.target() })
     }
 
     pub fn stats(&self) -> Call<DocStats> {
-        self.space.node.call(operations::ReadDocStats { of: self.target() })
+        self.space.node.call(requests::ReadDocStats { of: self.target() })
     }
 
     /// Deletes it on every device. Any write, or an edit that this device has not seen, brings it back whole.

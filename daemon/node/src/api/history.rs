@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use parrotlet_replica::Action;
+use parrotlet_replica::{
+    Action, Hit, LogEntry, LogOptions, Path, Receipt, SearchOptions, TxId, UndoStack, Value, Version,
+};
 use serde::Serialize;
 
-use crate::{
-    Call, Document, Hit, LogEntry, LogOptions, Path, Receipt, SearchOptions, Space, TxId, UndoStack, Value,
-    Version, operations,
-};
+use super::{document::Document, space::Space};
+use crate::{requests, types::Call};
 
 /// A place that holds different values in two versions. Maps are compared key by key, and all else whole.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -48,18 +48,18 @@ impl Document {
 
     /// Up to `limit` of the steps that can be undone, and of those that can be redone.
     pub fn undo_stack(&self, limit: u32) -> Call<UndoStack> {
-        self.space.node.call(operations::ReadUndoStack { of: self.target(), limit })
+        self.space.node.call(requests::ReadUndoStack { of: self.target(), limit })
     }
 
     /// Like [`Space::log`], for this document.
     pub fn log(&self, options: LogOptions) -> Call<Vec<LogEntry>> {
         let (space, doc) = (self.space.name().clone(), Some(self.name().clone()));
-        self.space.node.call(operations::Log { space, doc, options })
+        self.space.node.call(requests::Log { space, doc, options })
     }
 
     /// The version at a time in milliseconds since 1970, to give to [`at`](Self::at).
     pub fn version_at(&self, time: u64) -> Call<Version> {
-        self.space.node.call(operations::VersionAt { of: self.target(), time })
+        self.space.node.call(requests::VersionAt { of: self.target(), time })
     }
 
     /// What differs from the version `from` to this handle's, which is the present unless it is [`at`](Self::at) another.
@@ -92,22 +92,22 @@ impl Document {
 impl Space {
     /// One page of the transactions that changed content, newest first. It is the same on devices that are in sync.
     pub fn log(&self, options: LogOptions) -> Call<Vec<LogEntry>> {
-        self.node.call(operations::Log { space: self.name().clone(), doc: None, options })
+        self.node.call(requests::Log { space: self.name().clone(), doc: None, options })
     }
 
     /// The last entry of each device in the log.
     pub fn latest(&self) -> Call<Vec<LogEntry>> {
-        self.node.call(operations::Latest { space: self.name().clone() })
+        self.node.call(requests::Latest { space: self.name().clone() })
     }
 
     /// The documents that hold all the words of `query`, the best first. `"two words"` is a phrase and `wor*` a prefix.
     pub fn search(&self, query: &str, options: SearchOptions) -> Call<Vec<Hit>> {
         let (space, unit) = (self.name().clone(), self.node.text_unit());
-        self.node.call(operations::Search { space, query: query.into(), options, unit })
+        self.node.call(requests::Search { space, query: query.into(), options, unit })
     }
 
     /// Drops the search index, which frees its space. The next search makes it again.
     pub fn clear_index(&self) -> Call<()> {
-        self.node.call(operations::ClearIndex { space: self.name().clone() })
+        self.node.call(requests::ClearIndex { space: self.name().clone() })
     }
 }

@@ -3,7 +3,6 @@
 mod asset;
 mod document;
 mod history;
-mod invitation;
 mod members;
 mod node;
 mod phone;
@@ -17,13 +16,11 @@ pub use self::{
     asset::{Asset, AssetReader, AssetWriter},
     document::Document,
     history::Difference,
-    invitation::{Invitation, JoinOptions, Joined},
     members::Left,
     node::Node,
     phone::SyncOutcome,
-    presence::{Presence, PresenceWatch},
-    space::{ListOptions, Space, SyncOptions},
+    presence::PresenceWatch,
+    space::{ListOptions, Space},
     transaction::Transaction,
-    upkeep::{Diagnosis, Finding},
-    watch::{DocEvent, Event, EventKind, SyncWatch, Watch, WatchOptions},
+    watch::{SyncWatch, Watch, WatchOptions},
 };

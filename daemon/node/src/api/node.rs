@@ -6,19 +6,17 @@ use std::{
     sync::{Arc, Mutex},
 };
 
+use parrotlet_replica::{Error, Result, SpaceName, TextUnit, Value, limits};
 use parrotlet_sync::presence::{self, Topic};
 use tokio::{runtime::Runtime, sync::watch, task::JoinHandle};
 
+use super::space::Space;
 use crate::{
-    Call, Code, Device, Error, JoinOptions, Joined, Options, Result, Space, SpaceName, Status, TextUnit,
-    Value,
-    config::{NetworkSettings, Settings},
-    folder::Folder,
-    limits,
-    local::{Standing, Tenancy, Wish},
-    operations::{self, Kind, Op},
-    router::Router,
-    system::lock,
+    folder::{Folder, Settings},
+    ipc::{Router, Standing, Tenancy, Wish},
+    platform::lock,
+    requests::{self, Kind, Op},
+    types::{Call, Code, Device, JoinOptions, Joined, NetworkSettings, Options, Status},
 };
 
 /// A device: one data folder, open.
@@ -116,7 +114,7 @@ impl Node {
         node.granted(0).wait()?;
         if node.0.settings.online {
             // It is never answered, so each new owner gets it again.
-            node.0.router.submit(Arc::new(operations::StayOnline { network: node.network() }));
+            node.0.router.submit(Arc::new(requests::StayOnline { network: node.network() }));
             node.listen().wait()?;
         }
         Ok(node)
@@ -153,7 +151,7 @@ impl Node {
         } else if shown.contains_key(&place)
             || shown.keys().filter(|other| other.0 == *space).count() < limits::PRESENCE_VALUES
         {
-            let publish = operations::Publish { space: space.clone(), topic, value };
+            let publish = requests::Publish { space: space.clone(), topic, value };
             shown.insert(place, self.0.router.submit(Arc::new(publish)).0)
         } else {
             return Err(presence::too_many());
@@ -221,26 +219,26 @@ impl Node {
     }
 
     pub fn spaces(&self) -> Call<Vec<SpaceName>> {
-        self.call(operations::Spaces {})
+        self.call(requests::Spaces {})
     }
 
     /// This device's id and name.
     pub fn device(&self) -> Call<Device> {
-        self.call(operations::ReadDevice {})
+        self.call(requests::ReadDevice {})
     }
 
     pub fn status(&self) -> Call<Status> {
-        self.call(operations::ReadStatus {})
+        self.call(requests::ReadStatus {})
     }
 
     /// Opens the network unless it is open, and gives the addresses at which peers reach this device.
     pub fn listen(&self) -> Call<Vec<SocketAddr>> {
-        self.call(operations::Listen { network: self.network() })
+        self.call(requests::Listen { network: self.network() })
     }
 
     /// Ends once a daemon owns the folder, which may be at once.
     pub fn wait_daemon(&self) -> Call<()> {
-        self.call(operations::AwaitDaemon {})
+        self.call(requests::AwaitDaemon {})
     }
 
     /// Joins the space that `code`, or an invitation's link, is for. Its documents follow afterwards.
@@ -249,11 +247,11 @@ impl Node {
             let (code, addresses) = Code::with_addresses(code)?;
             options.peers.extend(addresses);
             let (before, join) =
-                (self.status(), self.call(operations::Join { code, options, network: self.network() }));
+                (self.status(), self.call(requests::Join { code, options, network: self.network() }));
             Ok(Call::new(async move {
                 let (before, (joined, repeat)) = (before.await?, join.await?);
                 // The inviter lets a device repeat its code, in case it never stored the first answer.
-                let had = |space: &crate::SpaceStatus| {
+                let had = |space: &crate::types::SpaceStatus| {
                     space.name == joined.space && space.peers.iter().any(|peer| peer.id == joined.inviter.id)
                 };
                 if repeat && before.spaces.iter().any(had) { Err(Error::CodeUsed) } else { Ok(joined) }

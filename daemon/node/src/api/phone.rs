@@ -2,7 +2,13 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use crate::{Advertisement, Call, DeviceId, Node, PeerAddress, Result, SpaceName, operations};
+use parrotlet_replica::{DeviceId, Result, SpaceName};
+
+use super::node::Node;
+use crate::{
+    requests,
+    types::{Advertisement, Call, PeerAddress},
+};
 
 /// How a background sync went for one space.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,7 +50,7 @@ impl Node {
 
     /// Says that the device is on another network now. The socket and discovery are rebuilt, and all members dialled.
     pub fn network_changed(&self) -> Call<()> {
-        self.call(operations::NetworkChanged {})
+        self.call(requests::NetworkChanged {})
     }
 
     /// Syncs all spaces for at most `timeout`, for a background task. A suspended node is woken
@@ -72,7 +78,7 @@ impl Node {
 
     /// What to advertise, once that differs from `known`. For a host that does discovery itself, with mDNS off.
     pub fn advertisement(&self, known: Option<Advertisement>) -> Call<Advertisement> {
-        self.call(operations::NextAdvertisement { unless: known, network: self.network() })
+        self.call(requests::NextAdvertisement { unless: known, network: self.network() })
     }
 
     /// Reports a service that the host has found, or with no `addresses` that it has gone.
@@ -82,6 +88,6 @@ impl Node {
         txt: BTreeMap<String, String>,
         addresses: Vec<PeerAddress>,
     ) -> Call<()> {
-        self.call(operations::ReportPeer { name: name.into(), txt, addresses })
+        self.call(requests::ReportPeer { name: name.into(), txt, addresses })
     }
 }

@@ -1,21 +1,12 @@
 //! Showing small values to the connected members, and watching theirs.
 
-use serde::{Deserialize, Serialize};
+use parrotlet_replica::{DocName, Result, Value};
 
-use super::watch::until_closed;
-use crate::{Call, DeviceId, DeviceName, DocName, Document, Result, Space, Value, operations::NextPresence};
-
-/// One value that another device shows.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Presence {
-    pub device: DeviceId,
-    pub device_name: DeviceName,
-    /// `None` if it is for the space as a whole.
-    pub doc: Option<DocName>,
-    pub key: String,
-    pub value: Value,
-}
+use super::{document::Document, space::Space, watch::until_closed};
+use crate::{
+    requests::NextPresence,
+    types::{Call, Presence},
+};
 
 /// All that the others show, each time that it differs. As an iterator it blocks, and ends when the node closes.
 pub struct PresenceWatch {

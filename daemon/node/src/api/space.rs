@@ -2,12 +2,19 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use parrotlet_replica::{
+    DeviceId, DocName, Existence, Member, QueuedOp, Result, Role, SpaceName, SpaceStats,
+};
 use serde_bytes::ByteBuf;
 
+use super::{
+    document::Document,
+    node::Node,
+    watch::{SyncWatch, Watch, WatchOptions},
+};
 use crate::{
-    Call, Code, DeviceId, DocName, Document, Existence, Invitation, Member, Node, PeerAddress, QueuedOp,
-    Result, Role, SpaceName, SpaceStats, SyncState, SyncWatch, Watch, WatchOptions, operations,
+    requests,
+    types::{Call, Code, Invitation, SyncOptions, SyncState},
 };
 
 /// Documents and members that sync together.
@@ -50,42 +57,6 @@ impl ListOptions {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-#[must_use]
-pub struct SyncOptions {
-    /// 30 s by default.
-    pub timeout: Duration,
-    /// Addresses to dial besides those that are known.
-    pub peers: Vec<PeerAddress>,
-    /// Waits for this member, and no other.
-    pub device: Option<DeviceId>,
-}
-
-impl Default for SyncOptions {
-    fn default() -> Self {
-        Duration::from_secs(30).into()
-    }
-}
-
-impl From<Duration> for SyncOptions {
-    fn from(timeout: Duration) -> Self {
-        Self { timeout, peers: Vec::new(), device: None }
-    }
-}
-
-impl SyncOptions {
-    pub fn peer(mut self, address: impl Into<PeerAddress>) -> Self {
-        self.peers.push(address.into());
-        self
-    }
-
-    pub fn device(self, device: DeviceId) -> Self {
-        Self { device: Some(device), ..self }
-    }
-}
-
 impl Space {
     pub(super) fn new(node: Node, name: SpaceName) -> Self {
         Self { node, name }
@@ -104,7 +75,7 @@ impl Space {
     pub fn list(&self, prefix: &str, options: ListOptions) -> Call<Vec<DocName>> {
         let (space, prefix) = (self.name.clone(), DocName::normalize_prefix(prefix));
         let existence = if options.deleted { Existence::Deleted } else { Existence::Live };
-        self.node.call(operations::List {
+        self.node.call(requests::List {
             space,
             prefix,
             after: options.after,
@@ -130,7 +101,7 @@ impl Space {
     }
 
     pub fn stats(&self) -> Call<SpaceStats> {
-        self.node.call(operations::ReadSpaceStats { space: self.name.clone() })
+        self.node.call(requests::ReadSpaceStats { space: self.name.clone() })
     }
 
     /// Watches the documents whose names start with `prefix`. The watch is in place when the call ends.
@@ -139,7 +110,7 @@ impl Space {
     }
 
     pub fn sync_state(&self) -> Call<SyncState> {
-        self.node.call(operations::ReadSyncState { space: self.name.clone() })
+        self.node.call(requests::ReadSyncState { space: self.name.clone() })
     }
 
     /// Gives the present sync state, and then the latest whenever it has changed.
@@ -150,7 +121,7 @@ impl Space {
     /// Ends once a member has been reached, and this device and each reached member, asked afresh,
     /// hold all that the other held at the call and may pass on. Gives the members that it reached.
     pub fn wait_synced(&self, options: impl Into<SyncOptions>) -> Call<Vec<DeviceId>> {
-        self.node.call(operations::WaitSynced {
+        self.node.call(requests::WaitSynced {
             space: self.name.clone(),
             options: options.into(),
             network: self.node.network(),
@@ -160,12 +131,12 @@ impl Space {
     /// Opens an invitation. It outlives this node, but can only be used while some node has the network open.
     pub fn invite(&self, role: Role, lifetime: Duration) -> Call<Invitation> {
         let (space, network) = (self.name.clone(), self.node.network());
-        self.node.call(operations::Invite { space, code: Code::generate(), role, lifetime, network })
+        self.node.call(requests::Invite { space, code: Code::generate(), role, lifetime, network })
     }
 
     /// Gives the device that uses `code`, or fails when the code can no longer be used.
     pub fn wait_joined(&self, code: &Code) -> Call<Member> {
-        self.node.call(operations::AwaitJoin {
+        self.node.call(requests::AwaitJoin {
             space: self.name.clone(),
             code: code.clone(),
             network: self.node.network(),
@@ -173,27 +144,27 @@ impl Space {
     }
 
     pub fn cancel_invitation(&self, code: &Code) -> Call<()> {
-        self.node.call(operations::CancelInvitation { space: self.name.clone(), code: code.clone() })
+        self.node.call(requests::CancelInvitation { space: self.name.clone(), code: code.clone() })
     }
 
     /// Up to `limit` pending and failed operations whose id is over `after`, oldest first.
     pub fn queue(&self, after: u64, limit: u32) -> Call<Vec<QueuedOp>> {
-        self.node.call(operations::Queue { space: self.name.clone(), after, limit })
+        self.node.call(requests::Queue { space: self.name.clone(), after, limit })
     }
 
     /// The Loro bytes that were set aside when the operation `op` failed.
     pub fn export_failed(&self, op: u64) -> Call<Vec<u8>> {
-        self.node.call(operations::ExportFailed { space: self.name.clone(), op }).map(ByteBuf::into_vec)
+        self.node.call(requests::ExportFailed { space: self.name.clone(), op }).map(ByteBuf::into_vec)
     }
 
     /// Applies what was set aside for `op`, or for every failed operation, as a new edit. Gives the
     /// number of operations that this settled. Retrying all also lifts the quarantine on blobs.
     pub fn retry(&self, op: Option<u64>) -> Call<u64> {
-        self.node.call(operations::Retry { space: self.name.clone(), op })
+        self.node.call(requests::Retry { space: self.name.clone(), op })
     }
 
     /// Drops what was set aside for `op`, or for every failed operation, for good.
     pub fn discard(&self, op: Option<u64>) -> Call<u64> {
-        self.node.call(operations::Discard { space: self.name.clone(), op })
+        self.node.call(requests::Discard { space: self.name.clone(), op })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Operation, Path, TxId, Value, Version};
+use parrotlet_replica::{Operation, Path, TxId, Value, Version};
 
 /// Edits to one document that apply together or not at all. Each sees those before it.
 ///

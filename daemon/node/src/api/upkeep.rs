@@ -2,33 +2,19 @@
 
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use parrotlet_replica::Error;
 
-use crate::{Call, Error, Node, Part, SpaceName, folder::is_data_folder, operations};
-
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Diagnosis {
-    /// The damage. Empty if there is none.
-    pub findings: Vec<Finding>,
-    /// What was done about it, for people.
-    pub repairs: Vec<String>,
-    /// Interfaces, discovery and which members were compared with, for people.
-    pub network: Vec<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Finding {
-    pub space: Option<SpaceName>,
-    pub part: Part,
-    pub detail: String,
-}
+use super::node::Node;
+use crate::{
+    folder::is_data_folder,
+    requests,
+    types::{Call, Diagnosis},
+};
 
 impl Node {
     /// Reads all that is stored, and looks for damage. With `peers` it also compares content with the members that it reaches.
     pub fn doctor(&self, peers: bool) -> Call<Diagnosis> {
-        self.call(operations::Doctor { repair: false, network: peers.then(|| self.network()) })
+        self.call(requests::Doctor { repair: false, network: peers.then(|| self.network()) })
     }
 
     /// Like `doctor`, and repairs what it finds. Damaged data is set aside and never deleted. What is
@@ -36,7 +22,7 @@ impl Node {
     pub fn repair(&self, peers: bool) -> Call<Diagnosis> {
         Call::attempt(|| {
             self.check_writable()?;
-            Ok(self.call(operations::Doctor { repair: true, network: peers.then(|| self.network()) }))
+            Ok(self.call(requests::Doctor { repair: true, network: peers.then(|| self.network()) }))
         })
     }
 
@@ -44,7 +30,7 @@ impl Node {
     pub fn backup(&self, folder: impl AsRef<Path>) -> Call<()> {
         Call::attempt(|| {
             let folder = std::path::absolute(&folder).map_err(|error| Error::file(folder.as_ref(), error))?;
-            let copied = self.call(operations::Backup { folder: folder.clone() });
+            let copied = self.call(requests::Backup { folder: folder.clone() });
             // A service may have a /tmp of its own, which goes when it stops.
             let unseen = || {
                 std::io::Error::other("the daemon sees another folder under that name, so this is no backup")

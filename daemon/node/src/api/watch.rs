@@ -5,13 +5,13 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use serde::{Deserialize, Serialize};
+use parrotlet_replica::{Error, Result};
 
+use super::space::Space;
 use crate::{
-    Call, Change, DocName, Error, Result, Space, SyncState, Version,
-    operations::{NextEvents, NextSyncState, Subscribe},
-    owner::{Filter, Listing, Page, Position},
-    system::{self, lock},
+    platform::{self, lock},
+    requests::{Filter, Listing, NextEvents, NextSyncState, Page, Position, Subscribe},
+    types::{Call, Event, SyncState},
 };
 
 #[derive(Clone, Debug)]
@@ -46,47 +46,6 @@ impl WatchOptions {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Event {
-    Document(DocEvent),
-    /// The subscriber fell behind, and these events were dropped. Read again what you show; the
-    /// events that follow are from the present on.
-    Lagged {
-        missed: u64,
-    },
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct DocEvent {
-    pub doc: DocName,
-    pub kind: EventKind,
-    /// The document's version after the event. [`Document::at`](crate::Document::at) reads that state.
-    pub version: Version,
-    /// It was made on this device.
-    pub local: bool,
-    pub changes: Vec<Change>,
-    /// If asked for: the Loro update, or a snapshot where the whole document is to be read again.
-    #[serde(with = "serde_bytes")]
-    pub update: Option<Vec<u8>>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum EventKind {
-    /// The document was there when the watch began.
-    Present,
-    /// It was created or changed.
-    Edited,
-    Deleted,
-    /// It was deleted, and is back with all its content.
-    Restored,
-    Purged,
-}
-
 /// Events, in the order of their commits. As an iterator it blocks, and ends when the node closes.
 pub struct Watch {
     space: Space,
@@ -102,7 +61,7 @@ impl Watch {
         let listing = if options.present { Listing::After(None) } else { Listing::Done };
         let subscription = Arc::new(Subscribe {
             space: space.name().clone(),
-            id: u64::from_be_bytes(system::random()),
+            id: u64::from_be_bytes(platform::random()),
             filter: Filter {
                 prefix,
                 exact,

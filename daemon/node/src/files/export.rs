@@ -8,11 +8,15 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use parrotlet_replica::{DocName, Error, Hash, Result};
 use serde::Serialize;
 
 use super::FileProblem;
 use crate::{
-    Call, DocName, Error, Hash, ListOptions, Progress, Result, Space, folder::is_data_folder, system,
+    api::{ListOptions, Space},
+    folder::is_data_folder,
+    platform,
+    types::{Call, Progress},
 };
 
 const READS_AT_ONCE: usize = 4;
@@ -147,7 +151,7 @@ impl Writer {
             // A new file takes the old one's place whole, and a hard link to that is not written through.
             Some(found) => {
                 let partial =
-                    folder.join(format!(".parrotlet-{:016x}", u64::from_be_bytes(system::random())));
+                    folder.join(format!(".parrotlet-{:016x}", u64::from_be_bytes(platform::random())));
                 let replace = |written| {
                     fs::set_permissions(&partial, found.permissions())
                         .and_then(|()| fs::rename(&partial, &path))

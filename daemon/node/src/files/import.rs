@@ -7,16 +7,16 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use parrotlet_replica::{DocName, Error, Result, limits};
 use serde::Serialize;
 use walkdir::{DirEntry, WalkDir};
 
-use super::{
-    FileProblem,
-    decode::{SNIFFED_BYTES, is_binary},
-};
+use super::FileProblem;
 use crate::{
-    Call, DocName, Error, Progress, Result, Space, TextEncoding, decode_text, folder::is_data_folder, limits,
-    operations::LocateAsset,
+    api::Space,
+    folder::is_data_folder,
+    requests::LocateAsset,
+    types::{Call, Progress, SNIFFED_BYTES, TextEncoding, decode_text, is_binary},
 };
 
 /// Writes that are under way together, and so share commits.

@@ -1,13 +1,11 @@
 //! Between a folder of text files and a space. The caller's process does the reading and writing.
 
-mod decode;
 mod export;
 mod import;
 
 use serde::Serialize;
 
 pub use self::{
-    decode::{TextEncoding, decode_text},
     export::{ExportReport, Renamed},
     import::{ImportReport, Skipped},
 };

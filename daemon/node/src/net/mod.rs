@@ -1,23 +1,10 @@
 //! The network: one QUIC endpoint, the links to members, discovery and pairing.
 
-mod address;
-mod address_book;
-mod code;
-mod dialler;
 mod discovery;
-mod endpoint;
-mod gate;
-mod interfaces;
-mod inviter;
-mod joiner;
 mod link;
-mod link_table;
-mod links;
-mod mdns;
 mod pairing;
-mod quic_tasks;
-mod tls;
-mod transfers;
+mod quic;
+mod stream;
 
 use std::{
     collections::BTreeMap,
@@ -29,27 +16,30 @@ use std::{
     time::{Duration, Instant},
 };
 
+use parrotlet_replica::{DeviceId, Error, Result, Role};
 use tokio::{
     sync::{Notify, watch},
     task::JoinSet,
 };
 
-pub use self::{address::PeerAddress, code::Code, discovery::Advertisement, endpoint::DEFAULT_PORT};
-pub(crate) use self::{address_book::AddressBook, link::Link};
 use self::{
-    dialler::Dialler,
-    discovery::Discovery,
-    endpoint::{Endpoint, canonical},
-    gate::Gate,
-    interfaces::Interfaces,
-    link_table::LinkTable,
-    mdns::Mdns,
+    discovery::{Discovery, mdns::Mdns},
+    link::{dialler::Dialler, table::LinkTable},
+    quic::{
+        endpoint::{Endpoint, canonical},
+        gate::Gate,
+        tls,
+    },
+};
+pub(crate) use self::{
+    link::Link,
+    stream::{Incoming, LARGE_MESSAGE, Outgoing},
 };
 use crate::{
-    DeviceId, Error, Result, Role,
-    config::NetworkSettings,
-    owner::Catalog,
-    system::{self, System, lock},
+    folder::AddressBook,
+    platform::{self, Interfaces, System, lock},
+    spaces::Catalog,
+    types::{NetworkSettings, PeerAddress},
 };
 
 const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
@@ -91,7 +81,7 @@ impl Network {
         settings: &NetworkSettings,
         broken: Arc<Notify>,
     ) -> Result<Arc<Self>> {
-        let (key, run) = (&catalog.context.key, u64::from_be_bytes(system::random()));
+        let (key, run) = (&catalog.context.key, u64::from_be_bytes(platform::random()));
         let (book, interfaces) = (catalog.context.book(), Interfaces::watch());
         let endpoint = Endpoint::bind(key, settings, book.last_port()).await?;
         book.set_last_port(endpoint.local().port());

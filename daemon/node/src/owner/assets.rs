@@ -2,16 +2,21 @@
 
 use std::{sync::Arc, time::Duration};
 
+use parrotlet_replica::{Hash, Result};
 use parrotlet_sync::transfer::Request;
 
-use super::{Mailbox, Owner, engine::Engine};
-use crate::{Hash, Progress, Result, operations::FetchAsset};
+use super::Owner;
+use crate::{
+    requests::FetchAsset,
+    spaces::{Engine, Mailbox},
+    types::Progress,
+};
 
 /// How often a wait looks at how much has come.
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 
 impl Engine {
-    pub(super) fn fetch_contents(&mut self, space: &Arc<Mailbox>, now: Duration) {
+    pub fn fetch_contents(&mut self, space: &Arc<Mailbox>, now: Duration) {
         let Some(id) = self.replica.members().map(|members| members.space()) else { return };
         let Some((link, missing)) = self.hub.poll_fetch(&self.replica, now) else { return };
         let Some(link) = self.links.get(&link).cloned() else { return self.hub.fetched(None) };

@@ -2,11 +2,12 @@
 
 use std::{fs, io, path::Path, sync::Arc};
 
+use parrotlet_replica::{Error, Result};
+
 use super::Owner;
 use crate::{
-    Error, Result,
     folder::{DEVICE_FILES, Folder, SPARE, sync_folder},
-    operations::Backup,
+    requests::Backup,
 };
 
 fn copy(from: &Path, to: &Path) -> Result<()> {

@@ -8,14 +8,14 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{Reader, storage::Sqlite};
+use parrotlet_replica::{Error, Part, Reader, Result, SpaceName, storage::Sqlite};
 
-use super::{Owner, repair, spare};
+use super::{Owner, repair};
 use crate::{
-    Diagnosis, Error, Finding, Part, Result, SpaceName,
-    call::Reply,
-    operations::{Doctor, WaitSynced},
-    system::System,
+    folder::spare,
+    platform::System,
+    requests::{Doctor, WaitSynced},
+    types::{Diagnosis, Finding, Reply},
 };
 
 /// How long members get to answer.

@@ -2,13 +2,13 @@
 
 use std::{sync::Arc, time::Duration};
 
-use parrotlet_replica::{Environment, InvitationRecord};
+use parrotlet_replica::{Environment, Error, InvitationRecord, Member, Result};
 
 use super::Owner;
 use crate::{
-    Error, Invitation, Joined, Member, Result,
-    operations::{AwaitJoin, Invite, Join},
-    system::{System, wall_ms},
+    platform::{System, wall_ms},
+    requests::{AwaitJoin, Invite, Join},
+    types::{Invitation, Joined},
 };
 
 const LONGEST_LIFETIME: Duration = Duration::from_secs(366 * 24 * 60 * 60);

@@ -2,13 +2,13 @@
 
 use std::{sync::Arc, time::Duration};
 
+use parrotlet_replica::{Error, Result, SpaceName};
 use tokio::sync::oneshot;
 
 use super::Owner;
 use crate::{
-    Error, Result, SpaceName,
-    operations::{Leave, Rename, WaitSynced},
-    system::{self, lock},
+    platform::{self, lock},
+    requests::{Leave, Rename, WaitSynced},
 };
 
 /// How long leaving waits for a member to take the unsent edits, and then to hear the goodbye.
@@ -48,7 +48,7 @@ impl Owner {
             // What stays unsent is set aside.
             let _ = self.clone().wait_synced(Arc::new(wait)).await;
         }
-        let (old, tag) = (op.space.as_str(), u32::from_be_bytes(system::random()));
+        let (old, tag) = (op.space.as_str(), u32::from_be_bytes(platform::random()));
         let name: SpaceName = format!("{}.left-{tag:08x}", &old[..old.floor_char_boundary(200)]).parse()?;
         let ((done, moved), kept) = (oneshot::channel(), name.clone());
         space.post(move |engine| {

@@ -2,40 +2,28 @@
 
 mod assets;
 mod backup;
-mod catalog;
-mod compaction;
 mod doctor;
-mod engine;
 mod invitations;
-mod mailbox;
 mod members;
-mod presence;
 mod repair;
 mod report;
-mod search;
-mod spare;
-mod subscriptions;
 mod sync_wait;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
+use parrotlet_replica::{Error, Result, SpaceName};
 use tokio::{
     runtime::Handle,
     sync::{Notify, OnceCell, watch},
 };
 
-pub(crate) use self::{
-    catalog::Catalog,
-    mailbox::Mailbox,
-    subscriptions::{Filter, Listing, Page, Position},
-};
+pub(crate) use self::report::StateWatchers;
 use crate::{
-    Advertisement, Error, Result, SpaceName,
-    call::{Cancelled, Reply},
-    config::{NetworkSettings, Settings},
-    folder::Folder,
+    folder::{Folder, Settings},
     net::Network,
-    operations::{Listen, NextAdvertisement, ReportPeer, StayOnline},
+    requests::{Listen, NextAdvertisement, ReportPeer, StayOnline},
+    spaces::{Catalog, Mailbox},
+    types::{Advertisement, Cancelled, NetworkSettings, Reply},
 };
 
 pub(crate) struct Owner {

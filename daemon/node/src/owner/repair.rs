@@ -3,16 +3,14 @@
 use std::{fs, io, path::Path, sync::Arc};
 
 use parrotlet_replica::{
-    Reader, Replica,
+    Error, Reader, Replica, Result, SpaceName,
     storage::{self, Sqlite},
 };
 
-use super::{catalog::Context, spare};
 use crate::{
-    Error, Result, SpaceName,
-    folder::{SPARE, create_private_folder, private_file, sync_folder},
-    system::{self, System, wall_ms},
-    witness::FileWitness,
+    folder::{FileWitness, SPARE, create_private_folder, private_file, spare, sync_folder},
+    platform::{self, System, wall_ms},
+    spaces::Context,
 };
 
 fn copy_with_journal(from: &Path, to: &Path) -> io::Result<()> {
@@ -31,7 +29,7 @@ pub(super) fn rebuild(context: &Context, file: &Path, name: Option<SpaceName>) -
     let kept = context.folder.path().join(format!(
         "damaged/{}-{:04x}",
         wall_ms() / 1000,
-        u16::from_be_bytes(system::random())
+        u16::from_be_bytes(platform::random())
     ));
     let work = kept.join("work");
     let (old, new) = (work.join("old.db"), work.join("new.db"));

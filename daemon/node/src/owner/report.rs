@@ -2,22 +2,22 @@
 
 use std::sync::Arc;
 
-use parrotlet_replica::{Commit, Members};
+use parrotlet_replica::{Commit, DeviceId, Error, Member, Members, Result, SpaceName};
 use parrotlet_sync::PeerView;
 use tokio::sync::oneshot;
 
-use super::{Mailbox, Owner, catalog::Context, engine::Engine};
+use super::Owner;
 use crate::{
-    Device, DeviceId, Error, Member, PeerStatus, Problem, Progress, Result, SpaceName, SpaceStatus, Status,
-    SyncState,
-    call::Reply,
     net::Link,
-    status::{AHEAD, CLONED, SILENT},
+    spaces::{Context, Engine, Mailbox},
+    types::{
+        AHEAD, CLONED, Device, PeerStatus, Problem, Progress, Reply, SILENT, SpaceStatus, Status, SyncState,
+    },
 };
 
 /// Callers that wait for a space's sync state to differ from the one that they have.
 #[derive(Default)]
-pub(super) struct StateWatchers {
+pub(crate) struct StateWatchers {
     waiting: Vec<(Option<SyncState>, Reply<SyncState>)>,
     /// The numbers of pending and failed operations, unless they may have changed.
     counts: Option<(u64, u64)>,
@@ -90,7 +90,7 @@ impl Engine {
         Ok(SyncState { pending, failed, peers, progress: total.map(|total| Progress { done, total }) })
     }
 
-    pub(super) fn report_state(&mut self, context: &Context) {
+    pub fn report_state(&mut self, context: &Context) {
         self.state_watchers.waiting.retain_mut(|(_, reply)| !reply.is_cancelled());
         if self.state_watchers.waiting.is_empty() {
             return;

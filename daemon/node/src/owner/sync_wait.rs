@@ -2,16 +2,15 @@
 
 use std::{sync::Arc, time::Duration};
 
+use parrotlet_replica::{DeviceId, Error, Result, SpaceName};
 use parrotlet_sync::{Barrier, Verdict};
 use tokio::{
     sync::{oneshot, watch},
     time::Instant,
 };
 
-use super::{Mailbox, Owner};
-use crate::{
-    DeviceId, Error, PeerAddress, Result, SpaceName, net::Network, operations::WaitSynced, system::System,
-};
+use super::Owner;
+use crate::{net::Network, platform::System, requests::WaitSynced, spaces::Mailbox, types::PeerAddress};
 
 /// Once one member is done with, how long others get that are connected but silent, or being dialled.
 const SILENT_GRACE: Duration = Duration::from_secs(2);

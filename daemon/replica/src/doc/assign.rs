@@ -10,7 +10,7 @@ use super::{
     list::List,
     read::Walk,
 };
-use crate::{Error, Path, Result, Value, edit::too_deep, limits};
+use crate::model::{Error, Path, Result, Value, limits, too_deep};
 
 pub(super) fn to_plain(value: &Value) -> LoroValue {
     match value {

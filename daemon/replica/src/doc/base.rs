@@ -17,9 +17,8 @@ use loro::{
 use super::{
     alignment::{Alignment, Side},
     list::{self, List},
-    text_diff,
 };
-use crate::Result;
+use crate::{merge::text_diff, model::Result};
 
 /// By default the view is the present, and positions stand as they are.
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use loro::{EncodedBlobMode, ExportMode, LoroDoc, VersionVector};
 
 use super::{Doc, from_loro, to_loro};
-use crate::{Error, Path, Result, Vector};
+use crate::model::{Error, Path, Result, Vector};
 
 /// A Loro blob opens with `loro`, 16 bytes of checksum and these two bytes if it is an update.
 const UPDATE_MODE: (usize, [u8; 2]) = (20, [0, 4]);

@@ -14,7 +14,7 @@ use super::{
     read::{kind_of, out_of_range, wrong_type},
     utf16,
 };
-use crate::{Error, Path, Result, TextUnit, cbor};
+use crate::model::{Error, Path, Result, TextUnit, cbor};
 
 /// The place before one character or item, or the end. Its text form is opaque, and means the
 /// same on every device.

@@ -14,9 +14,12 @@ use super::{
     frontiers,
     list::List,
     read::{kind_of, no_such_path, out_of_range, wrong_type},
-    roots, text_diff, utf16,
+    roots, utf16,
 };
-use crate::{Error, Expand, Operation, Path, Result, Segment, TextUnit, Value, version::Heads};
+use crate::{
+    merge::text_diff,
+    model::{Error, Expand, Heads, Operation, Path, Result, Segment, TextUnit, Value},
+};
 
 pub(super) struct Editor<'a> {
     pub doc: &'a mut Doc,

@@ -10,7 +10,6 @@ mod list;
 mod observe;
 mod read;
 mod roots;
-mod text_diff;
 mod tree;
 mod undo;
 mod utf16;
@@ -29,7 +28,7 @@ pub use self::{
     read::TextRun,
     undo::Alias,
 };
-use crate::{Error, Result, Vector, version::Heads};
+use crate::model::{Error, Heads, Result, Vector};
 
 #[derive(Default)]
 pub(crate) struct Doc {

@@ -12,7 +12,7 @@ use loro::{
 };
 
 use super::{Doc, read::Walk, utf16::WideCharacters};
-use crate::{Change, ChangeKind, Changes, ListStep, Path, Result, Segment, TextStep, TextUnit};
+use crate::model::{Change, ChangeKind, Changes, ListStep, Path, Result, Segment, TextStep, TextUnit};
 
 pub(super) fn path_of(steps: &[(ContainerID, Index)]) -> Path {
     let segment = |(_, index): &(ContainerID, Index)| match index {

@@ -6,7 +6,7 @@ use loro::{Container, LoroDoc, LoroText, LoroTree, LoroValue, TextDelta, TreeID,
 use serde::{Deserialize, Serialize};
 
 use super::{Doc, list::List};
-use crate::{Error, Path, Result, Segment, Value, edit::too_deep, limits};
+use crate::model::{Error, Path, Result, Segment, Value, limits, too_deep};
 
 /// A stretch of text with one set of marks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

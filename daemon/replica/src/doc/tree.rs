@@ -8,7 +8,7 @@ use super::{
     editor::Editor,
     read::{live_node, no_such_path},
 };
-use crate::{Result, Segment, Value, edit::too_deep, limits};
+use crate::model::{Result, Segment, Value, limits, too_deep};
 
 /// The number of nodes from `node` up to the top, itself included.
 fn depth(tree: &LoroTree, node: Option<TreeID>) -> usize {

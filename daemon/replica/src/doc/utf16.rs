@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use loro::{Container, ContainerID, Frontiers, LoroDoc, LoroText, cursor::PosType};
 
-use crate::{Result, TextStep};
+use crate::model::{Result, TextStep};
 
 /// The scalar position that `units` is in `text`. `None` if that is inside a character, or past the end.
 pub(super) fn scalars_in(text: &LoroText, units: usize) -> Option<usize> {

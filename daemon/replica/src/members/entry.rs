@@ -2,7 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{DeviceId, DeviceKey, DeviceName, Hash, Member, Result, Role, cbor};
+use super::{
+    key::DeviceKey,
+    role::{Member, Role},
+};
+use crate::model::{DeviceId, DeviceName, Hash, Result, cbor};
 
 /// An entry as it is stored and sent. The body stays in the bytes that were signed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

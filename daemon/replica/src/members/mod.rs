@@ -1,7 +1,10 @@
 //! Who belongs to a space: a log of signed entries that name their parents by hash.
 
 mod entry;
+mod invitation;
+mod key;
 mod role;
+mod roster;
 mod standing;
 
 use std::{
@@ -12,9 +15,12 @@ use std::{
 use self::{entry::Body, standing::Standing};
 pub use self::{
     entry::{Decision, Entry},
+    invitation::InvitationRecord,
+    key::DeviceKey,
     role::{Member, Role},
+    roster::Roster,
 };
-use crate::{DeviceId, DeviceKey, DeviceName, Error, Hash, Result, SpaceId, cbor};
+use crate::model::{DeviceId, DeviceName, Error, Hash, Result, SpaceId, cbor};
 
 /// A verified entry.
 struct Node {

@@ -5,8 +5,12 @@
 
 use std::collections::BTreeMap;
 
-use super::{Decision, Node};
-use crate::{DeviceId, Member, Role};
+use super::{
+    Node,
+    entry::Decision,
+    role::{Member, Role},
+};
+use crate::model::DeviceId;
 
 /// Entries by the device that they are about.
 type ByTarget<'a> = BTreeMap<DeviceId, Vec<&'a Node>>;

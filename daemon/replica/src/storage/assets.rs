@@ -5,10 +5,10 @@ use std::ops::Range;
 use rusqlite::params;
 
 use super::{
-    Sqlite,
+    connection::Sqlite,
     statements::{parsed, rows, unsigned},
 };
-use crate::{AssetInfo, AssetName, AssetState, DocName, Error, Hash, Outline, Result, TxId};
+use crate::model::{AssetInfo, AssetName, AssetState, DocName, Error, Hash, Outline, Result, TxId};
 
 /// A change that this device made to an asset, for `client_ops`.
 pub struct AssetOp<'a> {

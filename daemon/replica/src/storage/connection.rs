@@ -10,7 +10,7 @@ use std::{
 use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior, config::DbConfig};
 
 use super::Connect;
-use crate::{Error, Result};
+use crate::model::{Error, Result};
 
 const MIGRATIONS: &[&str] = &[include_str!("../../migrations/0001_initial.sql")];
 /// The newest format of a space's file that this release reads, and the one that it writes.

@@ -3,10 +3,10 @@
 use rusqlite::{Row, params};
 
 use super::{
-    Sqlite,
+    connection::Sqlite,
     statements::{parsed, record, rows, unsigned},
 };
-use crate::{DeviceId, DocName, DocState, Result, Stamp};
+use crate::model::{DeviceId, DocName, DocState, Result, Stamp};
 
 /// What the log is ordered by. The stamps of one transaction share it.
 pub type StampKey = (u64, DeviceId, DocName);

@@ -1,8 +1,10 @@
 //! What a replica needs of a database. All SQL is behind this trait.
 
+mod asset_files;
 mod assets;
 mod connection;
 mod history;
+pub(crate) mod meta;
 mod queue;
 mod rows;
 mod search;
@@ -13,7 +15,9 @@ mod upkeep;
 
 use std::{ops::Range, sync::Arc};
 
+pub(crate) use self::asset_files::{create_folder, sync_folder};
 pub use self::{
+    asset_files::{Arrival, Content, Download, Shelf, Staging},
     assets::{AssetOp, AssetStorage},
     connection::{FORMAT, Sqlite},
     history::{HistoryStorage, StampKey, StampQuery},
@@ -23,7 +27,10 @@ pub use self::{
     undo::{Inverse, Mark, Step, StepRow, UndoStorage},
     upkeep::{Filed, UpkeepStorage, salvage},
 };
-use crate::{DocName, Entry, Existence, Hash, InvitationRecord, Leaf, Result, Stamp, Vector};
+use crate::{
+    members::{Entry, InvitationRecord},
+    model::{DocName, Existence, Hash, Leaf, Result, Stamp, Vector},
+};
 
 /// Opens one more connection to a space's database.
 pub type Connect = Arc<dyn Fn() -> Result<Box<dyn Storage>> + Send + Sync>;

@@ -3,10 +3,12 @@
 use rusqlite::{Row, params};
 
 use super::{
-    Blob, BlobFormat, Mark, OpRow, Span, Sqlite,
+    connection::Sqlite,
+    rows::{Blob, BlobFormat, OpRow, Span},
     statements::{blob, parsed, record, rows, unsigned},
+    undo::Mark,
 };
-use crate::{DocName, DocState, Error, QueuedOp, Receipt, Result, TxId, cbor};
+use crate::model::{DocName, DocState, Error, QueuedOp, Receipt, Result, TxId, cbor};
 
 /// How long a transaction's id is remembered once it has no row in the queue.
 const OUTCOME_MS: u64 = 24 * 60 * 60 * 1000;

@@ -1,6 +1,9 @@
 //! The records that pass through the `Storage` trait.
 
-use crate::{DocName, DocState, Leaf, Receipt, TxId, Vector, Version, doc::Roots, version::Heads};
+use crate::{
+    doc::Roots,
+    model::{DocName, DocState, Heads, Leaf, Receipt, TxId, Vector, Version},
+};
 
 /// A writer id, a first counter and an end counter.
 pub type Span = (u64, i32, i32);
@@ -82,7 +85,7 @@ pub struct OpRow<'a> {
     /// The Loro operations that it made.
     pub forward: &'a [Span],
     /// `None` if it cannot be undone.
-    pub step: Option<&'a super::Step>,
+    pub step: Option<&'a super::undo::Step>,
     /// It came as a host's blob.
     pub inferred: bool,
 }

@@ -5,12 +5,12 @@ use std::ops::Range;
 use rusqlite::params;
 
 use super::{
-    Sqlite,
+    connection::Sqlite,
     statements::{parsed, record, rows, unsigned},
 };
-use crate::{
+use crate::model::{
     DocName, Result, cbor,
-    search::{Texts, words},
+    words::{self, Texts},
 };
 
 pub trait SearchStorage {

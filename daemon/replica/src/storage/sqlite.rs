@@ -5,12 +5,14 @@ use std::ops::Range;
 use rusqlite::{Row, params};
 
 use super::{
-    Blob, BlobFormat, DocRow, Sqlite, Storage, Totals, WaitingRow,
+    Storage,
+    connection::Sqlite,
+    rows::{Blob, BlobFormat, DocRow, Totals, WaitingRow},
     statements::{blob, parsed, record, rows, unsigned},
 };
 use crate::{
-    DeviceId, DocName, Entry, Error, Existence, Hash, InvitationRecord, Leaf, Result, Stamp, Vector, cbor,
-    hash_tree::key_of,
+    members::{Entry, InvitationRecord},
+    model::{DeviceId, DocName, Error, Existence, Hash, Leaf, Result, Stamp, Vector, cbor, key_of},
 };
 
 fn blob_id(doc: i64, seq: u32) -> i64 {

@@ -3,8 +3,11 @@
 use rusqlite::{Params, Row};
 use serde::de::DeserializeOwned;
 
-use super::{Blob, BlobFormat, Sqlite};
-use crate::{Error, Result, cbor};
+use super::{
+    connection::Sqlite,
+    rows::{Blob, BlobFormat},
+};
+use crate::model::{Error, Result, cbor};
 
 impl Sqlite {
     pub(super) fn run(&self, sql: &str, params: impl Params) -> Result<usize> {

@@ -4,10 +4,14 @@ use rusqlite::params;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Span, Sqlite,
+    connection::Sqlite,
+    rows::Span,
     statements::{parsed, record, rows, unsigned},
 };
-use crate::{DocName, Result, TxId, UndoStep, cbor, doc::Alias, version::Heads};
+use crate::{
+    doc::Alias,
+    model::{DocName, Heads, Result, TxId, UndoStep, cbor},
+};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mark {

@@ -9,10 +9,10 @@ use std::{
 use rusqlite::{Connection, OpenFlags, params_from_iter, types::Value};
 
 use super::{
-    Sqlite,
+    connection::Sqlite,
     statements::{blob, parsed, record, unsigned},
 };
-use crate::{DocName, Error, Hash, Leaf, Receipt, Result};
+use crate::model::{DocName, Error, Hash, Leaf, Receipt, Result};
 
 /// Those that are not derived, with whether they have row ids.
 const TABLES: [(&str, bool); 14] = [
@@ -91,13 +91,13 @@ impl UpkeepStorage for Sqlite {
                           failed AND coalesce(set_aside, 0) NOT IN (SELECT id FROM set_aside), label, reason FROM client_ops";
         let rows = self.all(sql, [], |row| {
             let check = || {
-                let _: (DocName, crate::TxId, [Option<String>; 2]) =
+                let _: (DocName, crate::model::TxId, [Option<String>; 2]) =
                     (parsed(row, 1)?, parsed(row, 2)?, [row.get(9)?, row.get(10)?]);
                 if !row.get::<_, bool>(6)? {
-                    let _: (Result<Receipt>, Vec<super::Span>) = (record(row, 3)?, record(row, 4)?);
+                    let _: (Result<Receipt>, Vec<super::rows::Span>) = (record(row, 3)?, record(row, 4)?);
                 }
                 if !row.get::<_, bool>(7)? {
-                    record::<super::Inverse>(row, 5)?;
+                    record::<super::undo::Inverse>(row, 5)?;
                 }
                 Ok::<bool, Error>(row.get(8)?)
             };
@@ -112,7 +112,7 @@ impl UpkeepStorage for Sqlite {
 
     fn unsent(&self) -> Result<Vec<(DocName, u64)>> {
         let sql = "SELECT doc, forward FROM client_ops WHERE kind = 'tx' AND pending = 1";
-        let rows: Vec<(DocName, Vec<super::Span>)> =
+        let rows: Vec<(DocName, Vec<super::rows::Span>)> =
             self.all(sql, [], |row| Ok((parsed(row, 0)?, record(row, 1)?)))?;
         Ok(rows.into_iter().filter_map(|(doc, spans)| Some((doc, spans.first()?.0))).collect())
     }

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use loro::{Container, LoroDoc, ValueOrContainer};
 
-use super::{Id, Three, Undoer};
+use super::{Three, Undoer, aliases::Id};
 use crate::{
-    Error, Result,
     doc::list::{List, element_at},
+    model::{Error, Result},
 };
 
 fn id_at(loro: &LoroDoc, list: &List, index: usize) -> Result<Id> {

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use loro::{Container, ContainerID, ContainerTrait, ID, LoroMap, ValueOrContainer};
 
-use super::{Id, Three, Undoer};
+use super::{Three, Undoer, aliases::Id};
 use crate::{
-    Path, Result,
     doc::{assign::ensure_mergeable, read::Walk, roots::is_empty},
+    model::{Path, Result},
 };
 
 pub(super) type Item = Option<ValueOrContainer>;

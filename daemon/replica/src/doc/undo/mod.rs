@@ -18,7 +18,7 @@ pub use self::aliases::Alias;
 pub(crate) use self::aliases::Aliases;
 use self::aliases::Id;
 use super::{Doc, from_loro, frontiers, list::List};
-use crate::{Path, Result, edit::too_deep, limits, version::Heads};
+use crate::model::{Heads, Path, Result, limits, too_deep};
 
 /// What happened to a step's work after the step.
 #[derive(Clone, Copy, Default)]

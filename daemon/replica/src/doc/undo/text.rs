@@ -11,8 +11,11 @@ use loro::{
     cursor::{Cursor, Side},
 };
 
-use super::{Id, Three, Undoer, list::positions};
-use crate::{Error, Result, doc::editor::set_mark};
+use super::{Three, Undoer, aliases::Id, list::positions};
+use crate::{
+    doc::editor::set_mark,
+    model::{Error, Result},
+};
 
 /// Asking Loro where a deleted character was replays the history, so it is done only this often for a text.
 const LOOKUPS: usize = 32;

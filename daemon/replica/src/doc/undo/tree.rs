@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use loro::{Container, LoroError, LoroTree, LoroTreeError, TreeID, TreeParentId, ValueOrContainer};
 
-use super::{Id, Three, Undoer, map::Item};
-use crate::Result;
+use super::{Three, Undoer, aliases::Id, map::Item};
+use crate::model::Result;
 
 /// The live nodes, each after its parent and its earlier siblings, with that parent.
 fn nodes(tree: Option<&LoroTree>) -> Vec<(TreeID, Option<TreeID>)> {

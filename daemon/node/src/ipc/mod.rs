@@ -1,0 +1,63 @@
+//! The local socket, by which other processes use a folder through its owner.
+//!
+//! It carries the wire's frames. After a `Greeting` each way, a request is the CBOR pair of an id
+//! and an operation's name, and then its fields. A response is the pair of that id and either null
+//! or an error's text, and then the result or the error.
+
+mod client;
+mod router;
+mod server;
+mod tenancy;
+
+use std::{
+    fs::File,
+    io,
+    os::fd::AsRawFd,
+    path::{Path, PathBuf},
+};
+
+use parrotlet_replica::Result;
+use serde::{Deserialize, Serialize};
+use tokio::{net::unix::OwnedWriteHalf, sync::mpsc};
+
+pub(crate) use self::{
+    router::Router,
+    tenancy::{Standing, Tenancy, Wish},
+};
+use crate::net::Outgoing;
+
+const VERSION: u32 = 1;
+/// The name of the request that cancels the one with the same id.
+const CANCEL: &str = "cancel";
+/// Every system has room for a socket's path of this length.
+const LONGEST_PATH: usize = 100;
+
+#[derive(Serialize, Deserialize)]
+struct Greeting {
+    version: u32,
+    /// The sender is a daemon. Any other owner hands the folder over to one.
+    daemon: bool,
+}
+
+/// A path to the folder's socket that is short enough. It holds while the file beside it is open.
+fn socket_path(folder: &Path) -> io::Result<(PathBuf, Option<File>)> {
+    let path = folder.join("socket");
+    if path.as_os_str().len() <= LONGEST_PATH || !cfg!(target_os = "linux") {
+        return Ok((path, None));
+    }
+    let open = File::open(folder)?;
+    Ok((format!("/proc/self/fd/{}/socket", open.as_raw_fd()).into(), Some(open)))
+}
+
+/// Writes messages until their senders are gone, as many at once as are ready.
+async fn write_all(
+    mut outgoing: Outgoing<OwnedWriteHalf>,
+    mut messages: mpsc::UnboundedReceiver<Vec<u8>>,
+) -> Result<()> {
+    let mut ready = Vec::new();
+    while messages.recv_many(&mut ready, 64).await > 0 {
+        ready.drain(..).for_each(|message| outgoing.push(&message));
+        outgoing.flush().await?;
+    }
+    Ok(())
+}

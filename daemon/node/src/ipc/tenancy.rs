@@ -1,0 +1,211 @@
+//! A node's hold on its data folder: owning it when it is free, attaching when it is not, and
+//! moving between the two as other processes come and go.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use parrotlet_replica::{Error, Result};
+use tokio::sync::watch;
+
+use super::{
+    client::Connection,
+    router::{Home, Router},
+    server::Server,
+};
+use crate::{
+    folder::{Folder, Lock, Settings},
+    owner::Owner,
+};
+
+/// How long to wait for an owner that neither answers nor leaves.
+const OWNER_PATIENCE: Duration = Duration::from_secs(30);
+/// How long a new daemon waits for one that no longer answers, and is probably closing.
+const DAEMON_PATIENCE: Duration = Duration::from_secs(3);
+
+const TASK_PATIENCE: Duration = Duration::from_millis(100);
+
+const UNANSWERING: &str = "another process owns this data folder and does not answer; if it was stopped, as by Ctrl-Z, continue or end it";
+
+enum Hold {
+    Owner(Arc<Owner>, Option<Server>, Lock),
+    Attached(Connection),
+}
+
+/// What the node's host wants.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Wish {
+    pub closed: bool,
+    pub suspended: bool,
+    /// Background syncs under way, each of which keeps a suspended node awake.
+    pub errands: u32,
+    /// Counts the changes to this wish.
+    pub turn: u64,
+}
+
+impl Wish {
+    pub fn is_awake(&self) -> bool {
+        !self.closed && (!self.suspended || self.errands > 0)
+    }
+}
+
+/// The last turn of the wish that has been acted on, and how that went.
+pub(crate) type Standing = Option<(u64, Result<()>)>;
+
+pub(crate) struct Tenancy {
+    pub folder: Arc<Folder>,
+    pub settings: Arc<Settings>,
+    pub router: Arc<Router>,
+    pub wish: watch::Receiver<Wish>,
+    pub standing: watch::Sender<Standing>,
+}
+
+async fn pause(began: Instant) {
+    tokio::time::sleep((began.elapsed() / 8).clamp(Duration::from_millis(1), Duration::from_millis(50)))
+        .await;
+}
+
+impl Tenancy {
+    /// Holds the folder whenever that is wished, until the node is closed.
+    pub async fn run(self) -> Result<()> {
+        let mut wishes = self.wish.clone();
+        loop {
+            let wish = *wishes.borrow_and_update();
+            let result = if wish.is_awake() { self.hold().await } else { Ok(()) };
+            let now = *wishes.borrow_and_update();
+            if now.closed {
+                self.router.move_to(Home::Closed(Error::Closed));
+                return result;
+            }
+            match &result {
+                // Until the host tries again by resuming, every call gets the cause.
+                Err(error) if now.is_awake() => self.router.move_to(Home::Closed(error.clone())),
+                Ok(()) if now.is_awake() => continue,
+                _ => self.router.suspend(|| !self.wish.borrow().is_awake()),
+            }
+            self.standing.send_replace(Some((now.turn, result)));
+            if wishes.changed().await.is_err() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Ends when the folder is to be let go, and the writes submitted until then are answered.
+    async fn released(&self, holding: bool) {
+        let mut wishes = self.wish.clone();
+        loop {
+            let wish = *wishes.borrow_and_update();
+            if !wish.is_awake() {
+                return self.router.writes_answered().await;
+            }
+            if holding {
+                self.standing.send_replace(Some((wish.turn, Ok(()))));
+            }
+            if wishes.changed().await.is_err() {
+                return;
+            }
+        }
+    }
+
+    async fn hold(&self) -> Result<()> {
+        let _daemon_lock = if self.settings.daemon { Some(self.become_daemon().await?) } else { None };
+        loop {
+            self.router.move_to(Home::Moving);
+            let hold = tokio::select! {
+                biased;
+                () = self.released(false) => return Ok(()),
+                hold = self.acquire() => hold?,
+            };
+            match hold {
+                Hold::Attached(connection) => {
+                    let attached = connection.attach(self.router.clone());
+                    tokio::select! {
+                        () = self.released(true) => return Ok(()),
+                        _ = attached => {}
+                    }
+                }
+                Hold::Owner(owner, server, _lock) => {
+                    if self.own(owner, server).await? {
+                        return Ok(());
+                    }
+                }
+            }
+        }
+    }
+
+    /// Returns once the owner is closed: whether because the folder is to be let go.
+    async fn own(&self, owner: Arc<Owner>, mut server: Option<Server>) -> Result<bool> {
+        self.router.move_to(Home::Embedded(owner.clone()));
+        let serve = async {
+            match &mut server {
+                Some(server) => server.serve(&owner).await,
+                None => std::future::pending().await,
+            }
+        };
+        let released = tokio::select! {
+            () = self.released(true) => true,
+            () = serve => false,
+            () = owner.wants_restart() => false,
+        };
+        owner.begin_closing();
+        self.router.move_to(Home::Moving);
+        drop(server);
+        let (closed, began) = (owner.close().await, Instant::now());
+        // Its tasks are ending, and the last one to end frees the socket.
+        while Arc::strong_count(&owner) > 1 && began.elapsed() < TASK_PATIENCE {
+            pause(began).await;
+        }
+        match closed {
+            Err(error) if released => return Err(error),
+            Err(error) => tracing::warn!(%error, "the data folder was not closed cleanly"),
+            Ok(()) => {}
+        }
+        Ok(released)
+    }
+
+    async fn become_daemon(&self) -> Result<Lock> {
+        let began = Instant::now();
+        loop {
+            if let Some(lock) = self.folder.try_be_daemon()? {
+                return Ok(lock);
+            }
+            let other = Connection::open(self.folder.path(), false).await;
+            if other.is_ok_and(|other| other.to_daemon) || began.elapsed() > DAEMON_PATIENCE {
+                return Err(self.folder.already_running());
+            }
+            pause(began).await;
+        }
+    }
+
+    async fn acquire(&self) -> Result<Hold> {
+        let (began, daemon, mut warned) = (Instant::now(), self.settings.daemon, false);
+        loop {
+            if began.elapsed() > Duration::from_secs(3) && !std::mem::replace(&mut warned, true) {
+                tracing::warn!(dir = ?self.folder.path(), "waiting: {UNANSWERING}");
+            }
+            // Others leave a free folder to a daemon that is starting.
+            if (daemon || !self.folder.has_daemon()?)
+                && let Some(lock) = self.folder.try_own()?
+            {
+                let owner = Owner::start(self.folder.clone(), self.settings.clone()).await?;
+                return match self.settings.local_socket.then(|| Server::bind(&owner)).transpose() {
+                    Ok(server) => Ok(Hold::Owner(owner, server, lock)),
+                    // Where the disk is full or read-only, reads must go on. Other processes wait their turn.
+                    Err(error) if !daemon => {
+                        tracing::debug!(%error, "cannot serve the local socket");
+                        Ok(Hold::Owner(owner, None, lock))
+                    }
+                    Err(error) => owner.close().await.and(Err(error)),
+                };
+            }
+            match Connection::open(self.folder.path(), daemon).await {
+                Ok(connection) if !daemon => return Ok(Hold::Attached(connection)),
+                Err(_) if !daemon && began.elapsed() > OWNER_PATIENCE => {
+                    return Err(Error::file(self.folder.path(), std::io::Error::other(UNANSWERING)));
+                }
+                _ => pause(began).await,
+            }
+        }
+    }
+}

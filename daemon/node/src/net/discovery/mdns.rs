@@ -1,0 +1,170 @@
+//! Announcing and browsing by multicast DNS.
+
+use std::{
+    collections::BTreeMap,
+    net::{IpAddr, SocketAddr, SocketAddrV6},
+    sync::Mutex,
+    time::Duration,
+};
+
+use mdns_sd::{IfKind, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
+use parrotlet_replica::{Error, Result};
+use tokio::sync::{Notify, watch};
+
+use super::SERVICE;
+use crate::{platform::lock, types::Advertisement};
+
+/// As long as a record of the other kinds lives. Refreshing would cost more than all else that an
+/// idle device sends, and a stale address is found out by dialling it.
+const HOST_TTL_SECONDS: u32 = 75 * 60;
+/// Time for a few queries.
+const ASKING: Duration = Duration::from_millis(3500);
+
+pub(crate) struct Mdns {
+    daemon: Mutex<ServiceDaemon>,
+    listen: SocketAddr,
+    interfaces: Vec<String>,
+    announced: Mutex<Option<ServiceInfo>>,
+    ask_again: Notify,
+    /// Some member is absent. Otherwise this device only listens.
+    seeking: watch::Sender<bool>,
+}
+
+fn start_daemon(listen: SocketAddr, interfaces: &[String]) -> mdns_sd::Result<ServiceDaemon> {
+    let daemon = ServiceDaemon::new()?;
+    // It is started afresh when the addresses change.
+    daemon.set_ip_check_interval(0)?;
+    let mut only: Vec<_> = interfaces.iter().cloned().map(IfKind::Name).collect();
+    if !listen.ip().is_unspecified() {
+        only = vec![IfKind::Addr(listen.ip())];
+    }
+    if !only.is_empty() {
+        daemon.disable_interface(IfKind::All)?;
+        daemon.enable_interface(only)?;
+    }
+    if listen.is_ipv4() {
+        daemon.disable_interface(IfKind::IPv6)?;
+    }
+    Ok(daemon)
+}
+
+fn addresses_of(service: &ResolvedService) -> Vec<SocketAddr> {
+    let address = |ip: &ScopedIp| match ip {
+        ScopedIp::V6(v6) if v6.addr().is_unicast_link_local() => {
+            SocketAddrV6::new(*v6.addr(), service.port, 0, v6.scope_id().index).into()
+        }
+        other => SocketAddr::new(other.to_ip_addr(), service.port),
+    };
+    service.addresses.iter().map(address).collect()
+}
+
+impl Mdns {
+    pub fn start(listen: SocketAddr, interfaces: &[String]) -> Result<Self> {
+        let known = if_addrs::get_if_addrs().unwrap_or_default();
+        for name in interfaces.iter().filter(|name| known.iter().all(|interface| interface.name != **name)) {
+            tracing::warn!("there is no interface {name:?} with an address; mDNS starts on it once there is");
+        }
+        let daemon = Mutex::new(start_daemon(listen, interfaces).map_err(Error::network)?);
+        let (announced, ask_again, seeking) = Default::default();
+        Ok(Self { daemon, listen, interfaces: interfaces.into(), announced, ask_again, seeking })
+    }
+
+    /// With new sockets, on the interfaces that there are now.
+    pub fn restart(&self) {
+        match start_daemon(self.listen, &self.interfaces) {
+            Ok(new) => drop(std::mem::replace(&mut *lock(&self.daemon), new).shutdown()),
+            Err(error) => tracing::warn!(%error, "cannot start mDNS again"),
+        }
+        self.announce_again();
+        self.ask_again();
+    }
+
+    pub fn announce(&self, advertisement: &Advertisement) {
+        let Advertisement { name, port, txt, .. } = advertisement;
+        // The random name is the host's too, so it clashes with nothing and need not be probed for.
+        let (service, host) = (format!("{SERVICE}.local."), format!("{name}.local."));
+        let ips: Vec<IpAddr> = Some(self.listen.ip()).filter(|ip| !ip.is_unspecified()).into_iter().collect();
+        let txt: Vec<_> = txt.iter().collect();
+        let registered =
+            ServiceInfo::new(&service, name, &host, &ips[..], *port, &txt[..]).and_then(|mut info| {
+                info.set_requires_probe(false);
+                info.set_host_ttl(HOST_TTL_SECONDS)?;
+                Ok(if ips.is_empty() { info.enable_addr_auto() } else { info })
+            });
+        *lock(&self.announced) =
+            registered.inspect_err(|error| tracing::warn!(%error, "cannot advertise this device")).ok();
+        self.announce_again();
+    }
+
+    pub fn announce_again(&self) {
+        let service = lock(&self.announced).clone();
+        if let Some(Err(error)) = service.map(|service| lock(&self.daemon).register(service)) {
+            tracing::warn!(%error, "cannot advertise this device");
+        }
+    }
+
+    pub fn seek(&self, seeking: bool) {
+        self.seeking.send_if_modified(|was| std::mem::replace(was, seeking) != seeking);
+    }
+
+    /// Sends a query now. Otherwise they become rare.
+    pub fn ask_again(&self) {
+        self.ask_again.notify_one();
+    }
+
+    /// Tells `found` of each service's name, TXT record and addresses, which are none once it has gone.
+    /// It never returns.
+    pub async fn browse(&self, found: impl Fn(&str, &BTreeMap<String, String>, Vec<SocketAddr>)) {
+        let (service, mut seeking, mut asking) =
+            (format!("{SERVICE}.local."), self.seeking.subscribe(), true);
+        loop {
+            let daemon = lock(&self.daemon).clone();
+            let listen = async {
+                let events =
+                    if asking { daemon.browse(&service) } else { daemon.browse_cache(&service) }.ok()?;
+                loop {
+                    match events.recv_async().await.ok()? {
+                        ServiceEvent::ServiceResolved(service) => {
+                            let txt = service
+                                .txt_properties
+                                .iter()
+                                .map(|entry| (entry.key().into(), entry.val_str().into()));
+                            found(&service.fullname, &txt.collect(), addresses_of(&service));
+                        }
+                        ServiceEvent::ServiceRemoved(_, name) => found(&name, &BTreeMap::new(), Vec::new()),
+                        _ => {}
+                    }
+                }
+            };
+            let switch = async {
+                if asking {
+                    tokio::time::sleep(ASKING).await;
+                }
+                drop(seeking.wait_for(|seeking| *seeking != asking).await);
+            };
+            asking = tokio::select! {
+                // The library ends a subscription whose channel has filled.
+                None::<()> = listen => {
+                    tokio::time::sleep(Duration::from_secs(1)).await;
+                    true
+                }
+                () = self.ask_again.notified() => true,
+                () = switch => !asking,
+            };
+        }
+    }
+
+    pub fn withdraw(&self) {
+        // If the goodbye is not sent, the record expires.
+        let _ =
+            lock(&self.announced).take().map(|service| lock(&self.daemon).unregister(service.get_fullname()));
+    }
+
+    /// Ends the library's thread.
+    pub async fn stop(&self) {
+        let stopping = lock(&self.daemon).shutdown();
+        if let Ok(status) = stopping {
+            let _ = tokio::time::timeout(Duration::from_millis(200), status.recv_async()).await;
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! One connection to one peer, which carries the messages of all the spaces that the two share.
+
+pub(crate) mod dialler;
+mod lifecycle;
+pub(crate) mod table;
+pub(crate) mod transfers;
+
+use std::{
+    collections::BTreeMap,
+    net::SocketAddr,
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, AtomicUsize, Ordering},
+    },
+    time::{Duration, Instant},
+};
+
+use parrotlet_replica::{DeviceId, Error, Result, SpaceId, SpaceName};
+use parrotlet_sync::{LinkId, Message, Notice};
+use quinn::{Connection, SendStream};
+use tokio::sync::{Notify, Semaphore, mpsc, watch};
+
+use super::{quic::endpoint::canonical, stream::Outgoing};
+use crate::{platform::lock, spaces::Mailbox};
+
+/// Spaces hold their messages back while this many bytes wait to be written.
+const ROOM_BYTES: usize = 1 << 20;
+const NOTICE_BYTES: usize = 512;
+
+/// How long a peer gets to acknowledge something, and then to answer a ping.
+const ANSWER_PATIENCE: Duration = Duration::from_secs(1);
+/// A little longer than the time between keep-alives.
+const IDLE_CHECK: Duration = Duration::from_secs(12);
+
+/// Why a connection is closed: QUIC's application error code.
+#[derive(Clone, Copy)]
+pub(crate) enum Goodbye {
+    Leaving = 0,
+    Duplicate = 1,
+    Stranger = 2,
+    Fault = 3,
+}
+
+pub(crate) enum Queued {
+    Message(SpaceId, Message),
+    Notice(Notice),
+    End,
+}
+
+pub(crate) struct Link {
+    pub id: LinkId,
+    pub peer: DeviceId,
+    pub run: u64,
+    /// The same at both ends, so that they agree on which of two connections to keep.
+    pub rank: [u8; 32],
+    pub opened: Instant,
+    pub connection: Connection,
+    /// The spaces that know of this link, each with the id under which it does.
+    pub spaces: Mutex<BTreeMap<SpaceName, SpaceId>>,
+    pub failure: Mutex<Option<Error>>,
+    pub ended: AtomicBool,
+    pub fetching: Semaphore,
+    queue: mpsc::UnboundedSender<Queued>,
+    queued_bytes: AtomicUsize,
+    /// There is a reason to check that the peer is still there.
+    doubt: Notify,
+    pub silent: watch::Sender<bool>,
+    pub pongs: watch::Sender<()>,
+    /// Another run of the peer's key is connected too, and both answer.
+    pub twinned: AtomicBool,
+    /// The peer is connected to another run of this device's key, or is one.
+    pub sees_our_twin: AtomicBool,
+    waiting_for_room: Mutex<BTreeMap<SpaceName, Arc<Mailbox>>>,
+}
+
+impl Link {
+    pub fn new(
+        id: LinkId,
+        peer: DeviceId,
+        run: u64,
+        rank: [u8; 32],
+        connection: Connection,
+    ) -> (Arc<Self>, mpsc::UnboundedReceiver<Queued>) {
+        let ((queue, queued), opened) = (mpsc::unbounded_channel(), Instant::now());
+        let (spaces, failure, ended, queued_bytes, waiting_for_room) = Default::default();
+        let (doubt, silent, pongs, twinned, sees_our_twin) = Default::default();
+        let link = Self {
+            id,
+            peer,
+            run,
+            rank,
+            opened,
+            connection,
+            spaces,
+            failure,
+            ended,
+            fetching: Semaphore::new(self::transfers::AT_ONCE),
+            queue,
+            queued_bytes,
+            doubt,
+            silent,
+            pongs,
+            twinned,
+            sees_our_twin,
+            waiting_for_room,
+        };
+        (Arc::new(link), queued)
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        canonical(self.connection.remote_address())
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.ended.load(Ordering::SeqCst)
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.queued_bytes.load(Ordering::SeqCst) < ROOM_BYTES
+    }
+
+    /// If there is no room, `space` is woken once there is.
+    pub fn has_room_or_wakes(&self, space: &Arc<Mailbox>) -> bool {
+        if !self.has_room() {
+            lock(&self.waiting_for_room).insert(space.name.clone(), space.clone());
+        }
+        self.has_room()
+    }
+
+    pub fn send(&self, space: SpaceId, message: Message) {
+        self.queued_bytes.fetch_add(message.size(), Ordering::SeqCst);
+        // Once the writer has ended, the count only grows, which stops the senders.
+        let _ = self.queue.send(Queued::Message(space, message));
+    }
+
+    /// A peer that has stopped reading gets no more of them.
+    pub fn notify(&self, notice: Notice) {
+        if self.queued_bytes.load(Ordering::SeqCst) < 2 * ROOM_BYTES {
+            self.queued_bytes.fetch_add(NOTICE_BYTES, Ordering::SeqCst);
+            let _ = self.queue.send(Queued::Notice(notice));
+        }
+    }
+
+    pub fn is_twinned(&self) -> bool {
+        self.twinned.load(Ordering::SeqCst)
+    }
+
+    /// Ends the stream after what is queued. The peer closes the connection when it has read that far.
+    pub fn finish(&self) {
+        let _ = self.queue.send(Queued::End);
+    }
+
+    pub fn close(&self, why: Goodbye) {
+        self.connection.close((why as u32).into(), b"");
+    }
+
+    pub async fn closed(&self) {
+        self.connection.closed().await;
+    }
+
+    pub fn fail(&self, error: &Error) {
+        lock(&self.failure).get_or_insert_with(|| error.clone());
+        self.close(Goodbye::Fault);
+    }
+
+    /// The peer does not acknowledge what is sent. It may be elsewhere by now.
+    pub fn is_silent(&self) -> bool {
+        *self.silent.borrow()
+    }
+
+    fn acks(&self) -> u64 {
+        self.connection.stats().frame_rx.acks
+    }
+
+    pub fn doubt(&self) {
+        self.doubt.notify_one();
+    }
+
+    /// Pings, and settles whether the link is silent. After a pong, all that the peer had sent has been read.
+    pub async fn answers(&self) -> bool {
+        let (acks, mut pongs) = (self.acks(), self.pongs.subscribe());
+        self.notify(Notice::Ping);
+        let answered = tokio::select! {
+            _ = pongs.changed() => true,
+            () = self.closed() => false,
+            // The pong may be behind a first sync.
+            () = tokio::time::sleep(ANSWER_PATIENCE.max(3 * self.connection.rtt())) => self.acks() > acks,
+        };
+        if self.silent.send_if_modified(|silent| std::mem::replace(silent, !answered) == answered) {
+            self.doubt();
+        }
+        answered
+    }
+
+    /// Keeps `is_silent` true to the facts. It never returns.
+    pub async fn listen_for_silence(&self) {
+        let received = || self.connection.stats().udp_rx.datagrams;
+        loop {
+            let before = received();
+            if tokio::time::timeout(IDLE_CHECK, self.doubt.notified()).await.is_ok() {
+                let acks = self.acks();
+                tokio::time::sleep(ANSWER_PATIENCE).await;
+                if self.acks() > acks && !self.is_silent() {
+                    continue;
+                }
+            } else if received() > before {
+                continue;
+            }
+            // Each ping is sent at once, while QUIC waits longer and longer to send the old data again.
+            while !self.answers().await {
+                if self.connection.close_reason().is_some() {
+                    return std::future::pending().await;
+                }
+            }
+        }
+    }
+
+    pub async fn write(
+        &self,
+        mut outgoing: Outgoing<SendStream>,
+        mut queued: mpsc::UnboundedReceiver<Queued>,
+    ) -> Result<()> {
+        loop {
+            let (bytes, size) = match queued.recv().await {
+                Some(Queued::Message(space, message)) => {
+                    self.doubt();
+                    (message.encode(space)?, message.size())
+                }
+                Some(Queued::Notice(notice)) => (notice.encode()?, NOTICE_BYTES),
+                Some(Queued::End) | None => break,
+            };
+            outgoing.push(&bytes);
+            outgoing.flush().await?;
+            self.queued_bytes.fetch_sub(size, Ordering::SeqCst);
+            if self.has_room() {
+                let waiting = std::mem::take(&mut *lock(&self.waiting_for_room));
+                waiting.values().for_each(Mailbox::wake);
+            }
+        }
+        outgoing.sink.finish().map_err(Error::network)?;
+        std::future::pending().await
+    }
+}

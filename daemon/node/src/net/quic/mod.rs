@@ -1,0 +1,6 @@
+//! The QUIC endpoint: its socket, its TLS, and who may dial it.
+
+pub(crate) mod endpoint;
+pub(crate) mod gate;
+mod tasks;
+pub(crate) mod tls;

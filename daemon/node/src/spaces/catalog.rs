@@ -1,0 +1,188 @@
+//! The spaces of a data folder, each opened when it is first needed.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    path::Path,
+    sync::{
+        Arc, Mutex, OnceLock, Weak,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use parrotlet_replica::{
+    DeviceKey, DeviceName, Error, Identity, Reader, Result, Roster, SpaceId, SpaceName, storage::Sqlite,
+};
+use tokio::{
+    runtime::Handle,
+    sync::{OnceCell, watch},
+};
+
+use super::mailbox::Mailbox;
+use crate::{
+    folder::{AddressBook, Folder, Settings, spare},
+    platform::{System, lock},
+};
+
+/// What all the spaces of one owner share.
+pub(crate) struct Context {
+    pub folder: Arc<Folder>,
+    pub settings: Arc<Settings>,
+    pub key: Arc<DeviceKey>,
+    pub runtime: Handle,
+    /// The rosters as committed, of the spaces that have been looked at.
+    pub rosters: watch::Sender<BTreeMap<SpaceName, Arc<Roster>>>,
+    /// Answers the reads of spaces that do not exist.
+    pub empty: Reader,
+    pub closed: AtomicBool,
+    /// The spaces that may have their files open, the last used last.
+    pub active: Mutex<VecDeque<Weak<Mailbox>>>,
+    pub name: Mutex<DeviceName>,
+    book: OnceLock<AddressBook>,
+}
+
+impl Context {
+    pub fn device_name(&self) -> DeviceName {
+        lock(&self.name).clone()
+    }
+
+    pub fn identity(&self, space: &SpaceName) -> Identity {
+        Identity { key: self.key.clone(), device: self.device_name(), space: space.clone() }
+    }
+
+    pub fn book(&self) -> &AddressBook {
+        self.book.get_or_init(|| AddressBook::read(self.folder.addresses()))
+    }
+
+    /// The roster under the name of the file that it was read from, if it may be in that file.
+    pub fn named(&self, roster: Roster, file: &Path) -> Option<Arc<Roster>> {
+        let mut names = [Some(roster.name.clone()), roster.left_as.clone()].into_iter().flatten();
+        let name = names.find(|name| self.folder.space_file(name) == file)?;
+        Some(Arc::new(Roster { name, ..roster }))
+    }
+}
+
+pub(crate) struct Catalog {
+    pub context: Arc<Context>,
+    spaces: Mutex<BTreeMap<SpaceName, Arc<Mailbox>>>,
+    /// Set once all files have been looked at, to the errors that this gave.
+    unreadable: OnceCell<Vec<Error>>,
+}
+
+impl Catalog {
+    pub fn new(folder: Arc<Folder>, settings: Arc<Settings>, runtime: Handle) -> Result<Arc<Self>> {
+        let context = Context {
+            key: Arc::new(folder.key(settings.key)?),
+            empty: Reader::new(Sqlite::empty(), Arc::new(System), settings.cache),
+            name: Mutex::new(folder.device_name().unwrap_or(settings.name.clone())),
+            active: Mutex::default(),
+            book: OnceLock::new(),
+            folder,
+            settings,
+            runtime,
+            rosters: watch::Sender::default(),
+            closed: AtomicBool::new(false),
+        };
+        Ok(Arc::new(Self {
+            context: Arc::new(context),
+            spaces: Mutex::default(),
+            unreadable: OnceCell::new(),
+        }))
+    }
+
+    pub fn space(&self, name: &SpaceName) -> Arc<Mailbox> {
+        let mut spaces = lock(&self.spaces);
+        if let Some(space) = spaces.get(name) {
+            return space.clone();
+        }
+        spaces.entry(name.clone()).or_insert(Mailbox::new(name.clone(), self.context.clone())).clone()
+    }
+
+    /// The spaces that have been written to, or talked about, in this run.
+    pub fn in_use(&self) -> Vec<Arc<Mailbox>> {
+        lock(&self.spaces).values().filter(|space| space.is_open()).cloned().collect()
+    }
+
+    pub fn rosters(&self) -> Vec<Arc<Roster>> {
+        self.context.rosters.borrow().values().cloned().collect()
+    }
+
+    pub fn roster(&self, name: &SpaceName) -> Option<Arc<Roster>> {
+        self.context.rosters.borrow().get(name).cloned()
+    }
+
+    pub fn roster_by_id(&self, id: SpaceId) -> Option<Arc<Roster>> {
+        self.roster_by_id_or(id, || ())
+    }
+
+    /// If there is no such space, runs `absent` before one can appear.
+    pub fn roster_by_id_or(&self, id: SpaceId, absent: impl FnOnce()) -> Option<Arc<Roster>> {
+        let rosters = self.context.rosters.borrow();
+        let found = rosters.values().filter(|roster| roster.members.space() == id);
+        let found = found.min_by_key(|roster| (roster.is_left(), !roster.farewell)).cloned();
+        if found.is_none() {
+            absent();
+        }
+        found
+    }
+
+    /// The spaces that this device is in, or has yet to say goodbye to.
+    pub fn shared_rosters(&self) -> Vec<Arc<Roster>> {
+        let is_current = |roster: &Arc<Roster>| {
+            self.roster_by_id(roster.members.space()).is_some_and(|current| current.name == roster.name)
+        };
+        let mut rosters = self.rosters();
+        rosters.retain(|roster| {
+            roster.members.get(&self.context.key.id()).is_some() || (roster.farewell && is_current(roster))
+        });
+        rosters
+    }
+
+    /// Makes the rosters complete. Returns why some files could not be read, which stops only those.
+    pub async fn load(&self) -> Result<&[Error]> {
+        let context = self.context.clone();
+        let scan =
+            async || tokio::task::spawn_blocking(move || scan(&context)).await.map_err(Error::internal)?;
+        Ok(self.unreadable.get_or_try_init(scan).await?)
+    }
+
+    pub async fn close(&self) -> Result<()> {
+        self.context.closed.store(true, Ordering::SeqCst);
+        let closing: Vec<_> = lock(&self.spaces).values().map(Mailbox::close).collect();
+        let mut result = Ok(());
+        for closed in closing {
+            result = result.and(closed.await.unwrap_or(Ok(())));
+        }
+        result
+    }
+}
+
+fn scan(context: &Context) -> Result<Vec<Error>> {
+    let mut unreadable = Vec::new();
+    for file in context.folder.space_files()? {
+        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
+        // Opening an empty file would set it up as a new space.
+        let is_empty = file.metadata().is_ok_and(|file| file.len() == 0);
+        match if is_empty { Ok(None) } else { reader.roster() } {
+            Ok(Some(roster)) if let Some(roster) = context.named(roster.clone(), &file) => {
+                // A roster that is there already was committed meanwhile, and is newer.
+                context.rosters.send_modify(|rosters| {
+                    rosters.entry(roster.name.clone()).or_insert(roster);
+                });
+            }
+            Ok(Some(roster)) => unreadable.push(Error::File {
+                path: file.display().to_string(),
+                detail: format!(
+                    "it holds space {:?}, whose file has another name; it is ignored",
+                    roster.name
+                ),
+            }),
+            Ok(None) if spare::read(&file).is_none() => {}
+            Ok(None) => {
+                unreadable.push(Error::DamagedStore { detail: format!("{file:?} has lost its members") })
+            }
+            Err(error) => unreadable.push(error),
+        }
+    }
+    unreadable.iter().for_each(|error| tracing::warn!(%error, "cannot open a space"));
+    Ok(unreadable)
+}

@@ -1,0 +1,18 @@
+//! What a device announces of itself on the network.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+/// A DNS-SD service to register, for a host that does discovery itself.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Advertisement {
+    /// The type to register and to browse for.
+    pub service: String,
+    /// The instance's name. It is new each time that the network opens, and then all that was
+    /// reported is forgotten, so browsing must start again.
+    pub name: String,
+    pub port: u16,
+    pub txt: BTreeMap<String, String>,
+}

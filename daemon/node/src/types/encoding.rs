@@ -1,0 +1,99 @@
+//! From a file's bytes to its text, without guessing.
+
+use std::str::FromStr;
+
+use encoding_rs::{Encoding, ISO_2022_JP, UTF_16BE, UTF_16LE};
+use parrotlet_replica::{Error, Result};
+
+/// How much of a file tells whether it is text.
+pub(crate) const SNIFFED_BYTES: usize = 8192;
+
+/// A legacy encoding, by one of its labels in the WHATWG Encoding Standard, such as `windows-1252`.
+#[derive(Clone, Copy, Debug)]
+pub struct TextEncoding(&'static Encoding);
+
+impl FromStr for TextEncoding {
+    type Err = Error;
+
+    fn from_str(label: &str) -> Result<Self> {
+        let lower = label.trim().to_ascii_lowercase();
+        // The names that Python, iconv and Windows use, where the standard has others.
+        let standard = match lower.replace(['-', '_'], "").as_str() {
+            "cp932" => "shift_jis",
+            "cp936" => "gbk",
+            "cp949" => "euc-kr",
+            "cp950" => "big5",
+            "cp874" => "windows-874",
+            "latin1" => "latin1",
+            "macroman" => "macintosh",
+            _ => &lower,
+        };
+        let find = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
+        let unknown = || {
+            Error::invalid(
+                "encoding",
+                format!("{label:?} is unknown; try windows-1252, shift_jis, gbk or koi8-r"),
+            )
+        };
+        find(standard).or_else(|| find(&lower.replace('_', "-"))).map(Self).ok_or_else(unknown)
+    }
+}
+
+fn is_control(byte: u8) -> bool {
+    byte < 0x20 && !b"\x07\x08\t\n\x0b\x0c\r\x1a\x1b".contains(&byte)
+}
+
+/// Text in UTF-16 with no byte-order mark has many zeros, nearly all on one side of the pairs, and no control codes.
+fn is_bare_utf16(head: &[u8]) -> bool {
+    let (pairs, _) = head.as_chunks::<2>();
+    [(0, 1), (1, 0)].into_iter().any(|(high, low): (usize, usize)| {
+        let mut narrow = pairs.iter().filter(|pair| pair[high] == 0);
+        narrow.clone().count() * 4 > pairs.len() && narrow.all(|pair| !is_control(pair[low]))
+    })
+}
+
+/// Whether a file that starts with `head` is no text in any encoding.
+pub(crate) fn is_binary(head: &[u8]) -> bool {
+    let head = &head[..head.len().min(SNIFFED_BYTES)];
+    if Encoding::for_bom(head).is_some() || head.starts_with(b"\0\0\xfe\xff") || is_bare_utf16(head) {
+        return false;
+    }
+    let is_utf8 = str::from_utf8(head).map_or_else(|error| error.error_len().is_none(), |_| true);
+    head.contains(&0)
+        || (!is_utf8 && (head.starts_with(b"%PDF-") || head.iter().any(|byte| is_control(*byte))))
+}
+
+/// Decodes UTF-8, with or without a byte-order mark, and UTF-16 with one. Line ends stay as they are.
+///
+/// `legacy` is for bytes that are neither, so a folder may mix the two. Without it they are an error.
+pub fn decode_text(bytes: Vec<u8>, legacy: Option<TextEncoding>) -> Result<String> {
+    let strictly = |encoding: &'static Encoding, bytes: &[u8]| {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
+        text.map(Into::into)
+            .ok_or_else(|| Error::invalid("text", format!("it is not valid {}", encoding.name())))
+    };
+    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
+        return Err(Error::invalid("text", "it is UTF-32; save it as UTF-8"));
+    }
+    if let Some((encoding, mark)) = Encoding::for_bom(&bytes) {
+        return strictly(encoding, &bytes[mark..]);
+    }
+    let legacy = legacy.map(|legacy| legacy.0);
+    let (is_wide, bare_utf16) = (
+        legacy == Some(UTF_16LE) || legacy == Some(UTF_16BE),
+        is_bare_utf16(&bytes[..bytes.len().min(SNIFFED_BYTES)]),
+    );
+    match legacy {
+        // Text in these is valid UTF-8 as well.
+        Some(encoding) if (is_wide && bytes.contains(&0)) || (encoding == ISO_2022_JP && bytes.contains(&0x1b)) => strictly(encoding, &bytes),
+        _ if bare_utf16 => Err(Error::invalid("text", "it looks like UTF-16 with no byte-order mark; name it with --encoding utf-16le or utf-16be")),
+        _ if !is_wide && is_binary(&bytes) => Err(Error::invalid("text", "it is a binary file")),
+        _ => String::from_utf8(bytes).or_else(|error| match legacy {
+            Some(encoding) => strictly(encoding, error.as_bytes()),
+            None => {
+                let line = 1 + error.as_bytes()[..error.utf8_error().valid_up_to()].iter().filter(|byte| **byte == b'\n').count();
+                Err(Error::invalid("text", format!("line {line} is not UTF-8; name the file's code page with --encoding, such as windows-1252")))
+            }
+        }),
+    }
+}

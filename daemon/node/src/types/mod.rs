@@ -1,0 +1,36 @@
+//! The plain data that hosts give and get: calls, events, status, codes, addresses and options.
+
+mod address;
+mod advertisement;
+mod call;
+mod code;
+mod diagnosis;
+mod encoding;
+mod event;
+mod invitation;
+mod network_settings;
+mod options;
+mod presence;
+mod status;
+mod sync_options;
+
+pub use self::{
+    address::{DEFAULT_PORT, PeerAddress},
+    advertisement::Advertisement,
+    call::Call,
+    code::Code,
+    diagnosis::{Diagnosis, Finding},
+    encoding::{TextEncoding, decode_text},
+    event::{DocEvent, Event, EventKind},
+    invitation::{Invitation, JoinOptions, Joined},
+    options::Options,
+    presence::Presence,
+    status::{Device, PeerStatus, Problem, Progress, SpaceStatus, Status, SyncState},
+    sync_options::SyncOptions,
+};
+pub(crate) use self::{
+    call::{Cancelled, Reply},
+    encoding::{SNIFFED_BYTES, is_binary},
+    network_settings::NetworkSettings,
+    status::{AHEAD, CLONED, SILENT},
+};

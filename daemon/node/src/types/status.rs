@@ -1,0 +1,99 @@
+//! What a node tells of itself, its spaces and their peers.
+
+use std::net::SocketAddr;
+
+use parrotlet_replica::{DeviceId, DeviceName, DocName, Role, SpaceId, SpaceName, SpaceStats};
+use serde::{Deserialize, Serialize};
+
+pub(crate) const SILENT: &str =
+    "it stopped answering; check that it is awake, and on a network that this device is on";
+pub(crate) const AHEAD: &str = "it holds edits that this device lacks, and as a reader cannot pass them on; \
+    make it a writer, or let the device that wrote them connect";
+pub(crate) const CLONED: &str = "its data folder is cloned: two copies of it are running, with one key. No edit is lost. \
+    Let both sync, then stop one, give it an empty data folder, and pair it as a device of its own";
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    pub device: Device,
+    /// Where peers can reach this device. Empty while the network is closed.
+    pub listen: Vec<SocketAddr>,
+    /// Open QUIC connections. Once dialling has settled, there is one for each connected device.
+    pub connections: u64,
+    /// A daemon owns the data folder.
+    pub daemon: bool,
+    pub spaces: Vec<SpaceStatus>,
+    /// Why some of the folder's spaces cannot be opened.
+    pub unreadable: Vec<String>,
+    /// The names under which the spaces that this device has left are kept.
+    pub left: Vec<SpaceName>,
+    /// What is wrong with this device, and what to do.
+    pub problems: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Device {
+    pub id: DeviceId,
+    pub name: DeviceName,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SpaceStatus {
+    pub name: SpaceName,
+    pub id: SpaceId,
+    /// This device's role, or `None` if it is no longer a member.
+    pub role: Option<Role>,
+    /// Why it is not.
+    pub removed: Option<String>,
+    pub stats: SpaceStats,
+    /// The other members.
+    pub peers: Vec<PeerStatus>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PeerStatus {
+    pub id: DeviceId,
+    pub name: DeviceName,
+    pub role: Role,
+    pub connected: bool,
+    /// It is connected, its checksum equals this device's, and neither misses an asset that it should hold.
+    pub in_sync: bool,
+    /// How many documents have changed here since it last confirmed that it held all, counted up to 10,000.
+    pub behind: u64,
+    /// It is a reader, and holds edits that this device lacks.
+    pub ahead: bool,
+    /// The address by which it is connected, or last was.
+    pub address: Option<SocketAddr>,
+    /// When its last connection ended, in milliseconds since 1970. `None` if it is connected, or never was.
+    pub last_seen: Option<u64>,
+    pub problems: Vec<Problem>,
+}
+
+/// Why something does not sync with a peer.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Problem {
+    /// `None` if it is about the connection.
+    pub doc: Option<DocName>,
+    pub reason: String,
+}
+
+/// How a space's sync stands.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SyncState {
+    pub pending: u64,
+    pub failed: u64,
+    pub peers: Vec<PeerStatus>,
+    /// In documents, while this device is receiving some that it never had.
+    pub progress: Option<Progress>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Progress {
+    pub done: u64,
+    pub total: u64,
+}

@@ -1,0 +1,335 @@
+//! A transaction, as a host sends it, and its result.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    environment::Environment,
+    error::{Error, Result},
+    limits,
+    names::DocName,
+    path::Path,
+    value::Value,
+    version::Version,
+};
+
+/// What positions and lengths in a text count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum TextUnit {
+    /// Unicode scalars, as Rust's `chars` and Python's strings do.
+    #[default]
+    Scalar,
+    /// UTF-16 code units, as Kotlin's strings and `NSString` do. A position inside a character is an error.
+    Utf16,
+}
+
+/// One edit. Missing parents are created as maps.
+///
+/// A tree node is named by its id, or as `new:N` for the Nth node that this transaction created,
+/// counted from 0. A path through a node leads to the node's data, a map.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Operation {
+    /// Makes the path hold `value`. Maps and lists become containers that merge.
+    Set {
+        path: Path,
+        value: Value,
+    },
+    /// Removes a map's key, a list's item, or a tree's node with all below it. Empties a root.
+    Delete {
+        path: Path,
+    },
+    Insert {
+        path: Path,
+        index: u64,
+        value: Value,
+    },
+    Append {
+        path: Path,
+        value: Value,
+    },
+    /// Moves a list's item so that it ends at `to`.
+    Move {
+        path: Path,
+        from: u64,
+        to: u64,
+    },
+    Splice {
+        path: Path,
+        position: u64,
+        delete: u64,
+        text: String,
+    },
+    /// Makes the smallest edit that gives `text`.
+    SetText {
+        path: Path,
+        text: String,
+    },
+    /// Without `expand`, the marks `link`, `code`, `comment` and `highlight` do not grow, and
+    /// others grow at their end.
+    Mark {
+        path: Path,
+        start: u64,
+        end: u64,
+        key: String,
+        value: Value,
+        expand: Option<Expand>,
+    },
+    Unmark {
+        path: Path,
+        start: u64,
+        end: u64,
+        key: String,
+    },
+    Increment {
+        path: Path,
+        by: f64,
+    },
+    /// Without `parent` the node is at the top; without `index` it is the last of its siblings.
+    CreateNode {
+        path: Path,
+        parent: Option<String>,
+        index: Option<u64>,
+        data: Value,
+    },
+    MoveNode {
+        path: Path,
+        node: String,
+        parent: Option<String>,
+        index: Option<u64>,
+    },
+}
+
+/// At which ends of a mark newly typed text takes the mark.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Expand {
+    Before,
+    After,
+    Both,
+    Neither,
+}
+
+impl Operation {
+    pub fn path(&self) -> &Path {
+        match self {
+            Self::Set { path, .. }
+            | Self::Delete { path }
+            | Self::Insert { path, .. }
+            | Self::Append { path, .. }
+            | Self::Move { path, .. }
+            | Self::Splice { path, .. }
+            | Self::SetText { path, .. }
+            | Self::Mark { path, .. }
+            | Self::Unmark { path, .. }
+            | Self::Increment { path, .. }
+            | Self::CreateNode { path, .. }
+            | Self::MoveNode { path, .. } => path,
+        }
+    }
+
+    /// Checks what needs no document, and returns the size in bytes.
+    fn measure(&self) -> Result<usize> {
+        let path = self.path();
+        // The levels that are left, counting the container at the path as one.
+        let room = (limits::NESTING + 1).checked_sub(path.0.len()).ok_or_else(|| too_deep(path))?;
+        let within =
+            |value, used: usize| measure(value, room.checked_sub(used).ok_or_else(|| too_deep(path))?, path);
+        let content = match self {
+            Self::Set { value, .. } => within(value, 0)?,
+            Self::Insert { value, .. } | Self::Append { value, .. } => within(value, 1)?,
+            Self::CreateNode { data, .. } => within(data, 1)?,
+            Self::Mark { key, value, .. } => key.len() + within(value, 1)?,
+            Self::Splice { text, .. } | Self::SetText { text, .. } => text.len(),
+            Self::Increment { by, .. } => within(&Value::Float(*by), 0)?,
+            Self::Unmark { key, .. } => key.len(),
+            Self::Delete { .. } | Self::Move { .. } | Self::MoveNode { .. } => 1,
+        };
+        let key = |segment: &super::path::Segment| {
+            if let super::path::Segment::Key(key) = segment { key.len() } else { 1 }
+        };
+        Ok(content + path.0.iter().map(key).sum::<usize>())
+    }
+}
+
+pub(crate) fn too_deep(path: &Path) -> Error {
+    let shown = Path(path.0.iter().take(limits::NESTING).cloned().collect());
+    Error::TooDeep { operation: None, path: shown.to_string(), limit: limits::NESTING as u32 }
+}
+
+fn measure(value: &Value, levels: usize, path: &Path) -> Result<usize> {
+    let inner = || levels.checked_sub(1).ok_or_else(|| too_deep(path));
+    match value {
+        Value::Float(number) if !number.is_finite() => Err(Error::BadOperation {
+            operation: None,
+            path: path.to_string(),
+            detail: format!("{number} is not a number that JSON has"),
+        }),
+        Value::String(text) => Ok(text.len().max(1)),
+        Value::Bytes(bytes) => Ok(bytes.len().max(1)),
+        Value::List(items) => {
+            let inner = inner()?;
+            items.iter().try_fold(1, |sum, item| Ok(sum + measure(item, inner, path)?))
+        }
+        Value::Map(entries) => {
+            let inner = inner()?;
+            entries.iter().try_fold(1, |sum, (key, item)| Ok(sum + key.len() + measure(item, inner, path)?))
+        }
+        _ => Ok(8),
+    }
+}
+
+impl Value {
+    /// Checks that it could stand in a document, and returns its size in bytes.
+    #[doc(hidden)]
+    pub fn measure(&self) -> Result<usize> {
+        measure(self, limits::NESTING, &Path::default())
+    }
+}
+
+/// Names a transaction, so that sending it again is harmless.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct TxId(String);
+
+impl TxId {
+    /// A unique id. It begins with the time, so that new ids lie together in the index.
+    #[doc(hidden)]
+    pub fn generate(env: &dyn Environment) -> Self {
+        Self(format!("{:011x}{:016x}", env.wall_ms(), u64::from_be_bytes(env.random())))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl TryFrom<String> for TxId {
+    type Error = Error;
+
+    fn try_from(id: String) -> Result<Self> {
+        limits::check("transaction id", id.len(), limits::SHORT_TEXT)?;
+        if id.is_empty() { Err(Error::invalid("transaction id", "it is empty")) } else { Ok(Self(id)) }
+    }
+}
+
+impl FromStr for TxId {
+    type Err = Error;
+
+    fn from_str(id: &str) -> Result<Self> {
+        id.to_owned().try_into()
+    }
+}
+
+impl fmt::Display for TxId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+/// What a transaction does to its document.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Action {
+    /// With `base`, positions are counted in that version.
+    Edit {
+        operations: Vec<Operation>,
+        base: Option<Version>,
+        #[serde(default)]
+        unit: TextUnit,
+    },
+    /// An update or a snapshot from a host's own `LoroDoc`.
+    Import {
+        #[serde(with = "serde_bytes")]
+        blob: Vec<u8>,
+        search_text: Option<String>,
+    },
+    Delete,
+    Restore,
+    Purge,
+    /// Takes back this device's last step, or one transaction that nothing later has touched.
+    Undo {
+        tx_id: Option<TxId>,
+    },
+    Redo,
+    /// Makes the content what it was at `version`.
+    Revert {
+        version: Version,
+    },
+    /// Creates the document with the history of another.
+    Fork {
+        from: DocName,
+        at: Option<Version>,
+    },
+    Merge {
+        from: DocName,
+    },
+}
+
+/// One transaction.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Write {
+    pub doc: DocName,
+    pub action: Action,
+    pub tx_id: TxId,
+    /// The host chose `tx_id`, so it is recorded even if the transaction changes nothing.
+    pub chosen_id: bool,
+    pub label: Option<String>,
+    /// Transactions in a row that have the same group are undone as one step.
+    #[serde(default)]
+    pub group: Option<String>,
+}
+
+impl Write {
+    /// Checks the limits, and returns the size in bytes.
+    pub fn check(&self) -> Result<usize> {
+        if self.doc.as_str().starts_with(super::asset::MARK) {
+            return Err(Error::invalid("document name", "it starts with U+10FFFF, which is kept for assets"));
+        }
+        limits::check("label", self.label.as_ref().map_or(0, String::len), limits::SHORT_TEXT)?;
+        limits::check("group", self.group.as_ref().map_or(0, String::len), limits::SHORT_TEXT)?;
+        let mut size = 0;
+        match &self.action {
+            Action::Edit { operations, .. } => {
+                for (index, operation) in operations.iter().enumerate() {
+                    size += operation.measure().map_err(|error| error.in_operation(index))?;
+                    if size > limits::TRANSACTION {
+                        let what = format!(
+                            "the transaction, at operation {index} on {:?},",
+                            operation.path().to_string()
+                        );
+                        limits::check(&what, size, limits::TRANSACTION)?;
+                    }
+                }
+            }
+            Action::Import { blob, .. } if blob.is_empty() => return Err(Error::EmptyBlob),
+            Action::Import { blob, search_text } => {
+                size = search_text.as_ref().map_or(0, String::len);
+                limits::check("the search text", size, limits::TRANSACTION)?;
+                limits::check("the Loro blob", blob.len(), limits::TRANSACTION)?;
+                size += blob.len();
+            }
+            _ => {}
+        }
+        Ok(size)
+    }
+}
+
+/// The result of a transaction that is on disk.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The document's version after it.
+    pub version: Version,
+    pub changed: bool,
+    /// Some of an imported blob waits for an earlier update. It is kept, and applies when that comes.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub waiting: bool,
+    /// The ids of the tree nodes that it created, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub nodes: Vec<String>,
+}

@@ -1,0 +1,53 @@
+//! The plain data that every other folder shares. It knows neither Loro nor SQL.
+
+mod asset;
+pub mod cbor;
+mod change;
+pub(crate) mod clock;
+mod edit;
+mod environment;
+mod error;
+mod hash_tree;
+mod history;
+mod ids;
+mod json;
+pub mod limits;
+mod names;
+mod outline;
+mod path;
+mod queue;
+mod stamp;
+mod state;
+mod stats;
+mod value;
+mod vector;
+mod version;
+pub(crate) mod words;
+
+pub use self::{
+    asset::{AssetInfo, AssetState},
+    change::{Change, ChangeKind, Changes, ListStep, TextStep},
+    edit::{Action, Expand, Operation, Receipt, TextUnit, TxId, Write},
+    environment::{Environment, Tripped, Witness},
+    error::{Error, Result},
+    hash_tree::{Digest, FAN_OUT, Prefix},
+    history::{LogEntry, LogOptions, UndoStack, UndoStep},
+    ids::{DeviceId, Hash, Leaf, SpaceId},
+    names::{AssetName, DeviceName, DocName, SpaceName},
+    outline::{Outline, PIECE},
+    path::{Path, Segment},
+    queue::QueuedOp,
+    stamp::Stamp,
+    state::{DocState, Existence},
+    stats::{DocStats, SpaceStats},
+    value::Value,
+    vector::Vector,
+    version::Version,
+};
+pub(crate) use self::{
+    edit::too_deep,
+    hash_tree::{HashTree, key_of},
+    outline::{node, root},
+    state::creator,
+    version::Heads,
+};

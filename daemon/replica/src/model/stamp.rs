@@ -1,0 +1,32 @@
+//! Who wrote which operations, and when.
+
+use serde::{Deserialize, Serialize};
+
+use super::{clock, ids::DeviceId, limits, vector::Vector};
+
+/// Covers the operations of `writer` from counter `start` up to, but not including, `end`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    pub writer: u64,
+    pub start: i32,
+    pub end: i32,
+    pub device: DeviceId,
+    /// The hybrid logical clock, for order.
+    pub clock: u64,
+    /// The device's wall clock in milliseconds since 1970, for people.
+    pub wall: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
+}
+
+impl Stamp {
+    /// Whether a peer's stamp is well formed, and covers an operation in `after` but not in `before`.
+    pub(crate) fn is_news(&self, before: &Vector, after: &Vector) -> bool {
+        (0..self.end).contains(&self.start)
+            && self.end > before.get(self.writer)
+            && self.start < after.get(self.writer)
+            && i64::try_from(self.clock).is_ok()
+            && self.wall <= clock::LATEST
+            && self.label.as_ref().is_none_or(|label| label.len() <= limits::SHORT_TEXT)
+    }
+}

@@ -1,0 +1,56 @@
+//! Assets: files that are stored and sent by their hash.
+//!
+//! What a name stands for is a row among the documents, under a key that no document can have, and so
+//! syncs as they do. The content is in a file, and travels by itself.
+
+use super::Reader;
+use crate::{
+    model::{AssetInfo, AssetName, Error, Hash, Result},
+    storage::{Arrival, Content, Shelf, Storage, meta},
+};
+
+pub(crate) fn find(storage: &dyn Storage, name: &AssetName) -> Result<AssetInfo> {
+    let just_after = [name.as_str().as_bytes(), &[0]].concat();
+    storage
+        .assets(name.as_str().as_bytes()..&just_after, 1)?
+        .pop()
+        .ok_or_else(|| Error::NoSuchAsset { asset: name.to_string() })
+}
+
+impl Reader {
+    /// `None` until the space has had an asset.
+    pub(crate) fn shelf_in(&self, storage: &dyn Storage) -> Result<Option<Shelf>> {
+        let folder: Option<Hash> = meta::read(storage, meta::SHELF)?;
+        Ok(folder.map(|folder| Shelf { root: self.assets_root.clone(), folder: format!("{folder:.16}") }))
+    }
+
+    pub fn shelf(&self) -> Result<Option<Shelf>> {
+        self.read(|storage| self.shelf_in(storage))
+    }
+
+    pub fn asset(&self, name: &AssetName) -> Result<AssetInfo> {
+        self.read(|storage| find(storage, name))
+    }
+
+    /// Like [`Reader::list`].
+    pub fn assets(&self, prefix: &str, after: Option<&AssetName>, limit: usize) -> Result<Vec<AssetInfo>> {
+        let [start, end] = super::name_range(prefix, after.map(AssetName::as_str));
+        self.read(|storage| storage.assets(&start..&end, limit))
+    }
+
+    /// Where content is, if it is here.
+    pub fn locate_content(&self, hash: Hash) -> Result<Option<Arrival>> {
+        self.read(|storage| {
+            let found = self.shelf_in(storage)?.zip(storage.outline(hash)?);
+            Ok(found.map(|(shelf, outline)| Arrival { path: shelf.place(hash, ""), outline }))
+        })
+    }
+
+    pub fn locate_asset(&self, name: &AssetName) -> Result<Arrival> {
+        self.locate_content(self.asset(name)?.hash)?.ok_or_else(|| Error::NotHere { asset: name.to_string() })
+    }
+
+    pub fn content(&self, hash: Hash) -> Result<Option<Content>> {
+        self.locate_content(hash)?.map(|place| Content::open(&self.assets_root, place)).transpose()
+    }
+}

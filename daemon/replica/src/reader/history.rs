@@ -1,0 +1,151 @@
+//! Who changed what and when, and the version that a document had at a time. Both come from the stamps.
+
+use std::collections::BTreeMap;
+
+use super::Reader;
+use crate::{
+    members::Members,
+    model::{DeviceId, DocName, Error, LogEntry, LogOptions, Result, Stamp, UndoStack, Vector, Version},
+    storage::{DocRow, Mark, StampKey, StampQuery, Storage},
+};
+
+fn parse_place(place: &str) -> Result<StampKey> {
+    let mut parts = place.splitn(3, '.');
+    let mut read =
+        || Some((parts.next()?.parse().ok()?, parts.next()?.parse().ok()?, parts.next()?.parse().ok()?));
+    read().ok_or_else(|| Error::invalid("place in the log", "it is not one that Parrotlet gave out"))
+}
+
+/// The entries that the queries find, newest first.
+fn entries(
+    storage: &dyn Storage,
+    members: &Members,
+    queries: impl Iterator<Item = StampQuery>,
+) -> Result<Vec<(StampKey, LogEntry)>> {
+    let mut found = BTreeMap::<StampKey, (u32, Vec<Stamp>)>::new();
+    for query in queries {
+        for (doc, generation, stamp) in storage.log(&query)? {
+            found.entry((stamp.clock, stamp.device, doc)).or_insert((generation, Vec::new())).1.push(stamp);
+        }
+    }
+    let entry = |(key, (generation, mut stamps)): (StampKey, (u32, Vec<Stamp>))| {
+        let (clock, device, doc) = key.clone();
+        stamps.sort_by_key(|stamp| stamp.writer);
+        let version = Version::new(
+            &doc,
+            generation,
+            stamps.iter().map(|stamp| (stamp.writer, stamp.end - 1)).collect(),
+        );
+        let (Stamp { wall, label, .. }, place) = (stamps.pop()?, format!("{clock}.{device}.{doc}"));
+        Some((
+            key,
+            LogEntry {
+                doc,
+                version,
+                time: wall,
+                device,
+                device_name: members.name_of(device).cloned(),
+                label,
+                place,
+            },
+        ))
+    };
+    Ok(found.into_iter().rev().filter_map(entry).collect())
+}
+
+fn existing(storage: &dyn Storage, name: &DocName) -> Result<DocRow> {
+    storage
+        .document(name)?
+        .filter(|row| row.state.exists())
+        .ok_or_else(|| Error::NoSuchDocument { doc: name.to_string() })
+}
+
+impl Reader {
+    /// Newest first, by the hybrid clock. No document is loaded.
+    pub fn log(&self, doc: Option<&DocName>, options: &LogOptions) -> Result<Vec<LogEntry>> {
+        let after = options.after.as_deref().map(parse_place).transpose()?;
+        self.read(|storage| {
+            let doc = doc.map(|name| existing(storage, name).map(|row| row.id)).transpose()?;
+            let Some(roster) = super::roster(storage)? else { return Ok(Vec::new()) };
+            let mut authors = storage.authors()?;
+            if let Some(text) = &options.device {
+                // A former member is found among the authors.
+                let member = roster.members.find(text)?.map(|member| member.id);
+                let is_called =
+                    |id: &DeviceId| roster.members.name_of(*id).is_some_and(|name| name.as_str() == text);
+                authors.retain(|id| {
+                    member.map_or(is_called(id) || id.to_string().starts_with(text), |member| member == *id)
+                });
+                if member.is_none() && authors.is_empty() {
+                    return Err(Error::NoSuchMember { space: roster.name.to_string(), device: text.clone() });
+                }
+            }
+            let (until, limit) = (after.as_ref().map_or(u64::MAX, |key| key.0), options.limit as usize);
+            let query = |device| StampQuery {
+                device,
+                doc,
+                since: options.since,
+                until,
+                limit: limit.saturating_add(1),
+            };
+            let found = entries(storage, &roster.members, authors.into_iter().map(query))?.into_iter();
+            let older = found.filter(|(key, _)| after.as_ref().is_none_or(|after| key < after));
+            Ok(older.map(|(_, entry)| entry).take(limit).collect())
+        })
+    }
+
+    /// Each device's last entry, newest first.
+    pub fn latest(&self) -> Result<Vec<LogEntry>> {
+        self.read(|storage| {
+            let Some(roster) = super::roster(storage)? else { return Ok(Vec::new()) };
+            let query = |device| StampQuery { device, doc: None, since: 0, until: u64::MAX, limit: 1 };
+            let mut found = entries(storage, &roster.members, storage.authors()?.into_iter().map(query))?;
+            found.dedup_by_key(|(_, entry)| entry.device);
+            Ok(found.into_iter().map(|(_, entry)| entry).collect())
+        })
+    }
+
+    /// The operations stamped by `time`, less any that build on a later one. It fails if the
+    /// document had none then, or was deleted.
+    pub fn version_at(&self, name: &DocName, time: u64) -> Result<Version> {
+        let (row, vector, copy) = self.read(|storage| {
+            let row = existing(storage, name)?;
+            let mut counts = Vec::new();
+            for (writer, _) in row.state.vector.iter() {
+                let mut stamps = storage.stamps(row.id, writer, 0)?;
+                stamps.sort_by_key(|stamp| stamp.start);
+                let by_then = stamps.iter().filter(|stamp| stamp.wall <= time);
+                counts.push((
+                    writer,
+                    by_then.fold(0, |end, stamp| if stamp.start <= end { stamp.end.max(end) } else { end }),
+                ));
+            }
+            let vector: Vector = counts.into_iter().collect();
+            let copy = (!vector.is_empty() && !vector.covers(&row.state.vector))
+                .then(|| self.cache.take(storage, &row))
+                .transpose()?;
+            Ok((row, vector, copy))
+        })?;
+        let mut heads = if vector.is_empty() { Vec::new() } else { row.heads.clone() };
+        if let Some(mut copy) = copy {
+            heads = copy.doc.closed_within(&vector)?;
+            self.cache.put(name.clone(), copy, self.env.uptime());
+        }
+        let detail = if heads.is_empty() && !row.heads.is_empty() {
+            "it had not been written by that time"
+        } else if row.state.was_deleted(time, &vector) {
+            "it was deleted at that time"
+        } else {
+            return Ok(Version::new(name, row.state.generation(), heads));
+        };
+        Err(Error::UnknownVersion { doc: name.to_string(), detail: detail.into() })
+    }
+
+    /// Up to `limit` steps of each kind.
+    pub fn undo_stack(&self, name: &DocName, limit: usize) -> Result<UndoStack> {
+        self.read(|storage| {
+            let steps = |mark| storage.undoable(name, mark, self.undo_depth(), limit);
+            Ok(UndoStack { undo: steps(Mark::Undo)?, redo: steps(Mark::Redo)? })
+        })
+    }
+}

@@ -1,0 +1,41 @@
+//! The keys of `sync_meta`.
+
+use std::str::FromStr;
+
+use super::Storage;
+use crate::model::{DeviceId, Error, Result};
+
+/// The space's id.
+pub const GRAPH_UUID: &str = "graph-uuid";
+/// The number of commits that changed documents or members.
+pub const LOCAL_TX: &str = "local-tx";
+pub const CHECKSUM: &str = "checksum";
+/// What this device calls the space.
+pub const NAME: &str = "name";
+/// Whether this device is out of the space, and no member has confirmed that it holds this device's log.
+pub const FAREWELL: &str = "farewell";
+/// The name that its file moves to when this device leaves it.
+pub const LEFT_AS: &str = "left-as";
+/// The version of the search index, and the commit and the document's id up to which it is complete.
+pub const INDEXED: &str = "indexed";
+/// The random id that the folder of its assets' contents is named by.
+pub const SHELF: &str = "shelf";
+/// The last reading of the hybrid clock.
+pub const CLOCK: &str = "clock";
+/// The writer id at the last clean close, and the token left with the witness then.
+pub const WRITER: &str = "writer";
+pub const WRITER_TOKEN: &str = "writer-token";
+
+pub fn read<T: FromStr>(storage: &dyn Storage, key: &str) -> Result<Option<T>> {
+    let parse = |text: String| text.parse().map_err(|_| Error::damaged_store(format!("{key} in sync_meta")));
+    storage.meta(key)?.map(parse).transpose()
+}
+
+/// The key of the last commit that a member has confirmed. It is here since each commit writes this table anyway.
+pub fn held_key(device: DeviceId) -> String {
+    format!("held-{device}")
+}
+
+pub fn held(storage: &dyn Storage, device: DeviceId) -> Result<u64> {
+    Ok(read(storage, &held_key(device))?.unwrap_or(0))
+}

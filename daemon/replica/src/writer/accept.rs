@@ -1,0 +1,169 @@
+//! What a replica takes from peers.
+
+use std::{sync::mpsc, thread};
+
+use super::{
+    Replica,
+    exchange::Delta,
+    local::search_hash,
+    quarantine::Quarantine,
+    store::{Draft, Origin, Shape},
+};
+use crate::{
+    model::{Changes, DeviceId, DocName, DocState, Error, Result, TextUnit, Vector},
+    reader::Copy,
+    storage::DocRow,
+};
+
+/// Above this size a peer's update is followed by a read of the whole document, as a check. The
+/// author's device has read it already, so keystrokes are spared the cost.
+const READ_CHECK_BYTES: usize = 1024;
+/// The second thread hands over so many documents at a time, and is not started for fewer than twice that.
+const HANDED_OVER: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Accepted {
+    /// With the open group, this replica holds all that the delta's state has.
+    Held,
+    /// Something is missing, and nothing was stored. Ask for the document.
+    Behind,
+}
+
+/// What an update has made of a document.
+struct Imported {
+    update: Option<Vec<u8>>,
+    changes: Changes,
+    vector: Vector,
+    shape: Shape,
+}
+
+fn import(copy: &mut Copy, delta: &Delta, watched: Option<TextUnit>, asked: bool) -> Result<Imported> {
+    let (update, have) = (delta.update.as_ref().map_or(&[][..], |update| update), copy.doc.vector());
+    let is_all_new = delta.stamps.iter().all(|stamp| stamp.start >= have.get(stamp.writer));
+    let read = asked || update.len() > READ_CHECK_BYTES;
+    let (update, changes) = copy.doc.observe(watched, |doc| doc.import_as(update, read, is_all_new))?;
+    Ok(Imported { update, changes, vector: copy.doc.vector().clone(), shape: Shape::of(&copy.doc) })
+}
+
+fn import_whole(
+    quarantine: &Quarantine,
+    delta: &Delta,
+    watched: Option<TextUnit>,
+) -> Option<Result<Imported>> {
+    let update = delta.update.as_ref()?;
+    Some(quarantine.admit(update).and_then(|()| import(&mut Copy::default(), delta, watched, true)))
+}
+
+impl Replica {
+    /// Merges a writer's or an admin's delta. `asked` says that it was made for this replica's state.
+    ///
+    /// Unless the error [`is_storage`](crate::Error::is_storage), it concerns this document alone.
+    pub fn accept(&mut self, from: DeviceId, delta: Delta, asked: bool) -> Result<Accepted> {
+        let is_likely_news = delta.update.is_some();
+        let merge =
+            |replica: &mut Self| replica.merge_delta(from, replica.row(&delta.name)?, delta, asked, None);
+        // Reading the row within the group spares it a lock of its own.
+        if is_likely_news { self.grouped(merge) } else { merge(self) }
+    }
+
+    /// Like `accept`, for whole documents that are expected to be new here. A second thread has Loro
+    /// check them, while this one stores them. It ends early if `outcome` fails.
+    pub fn accept_whole(
+        &mut self,
+        from: DeviceId,
+        mut deltas: Vec<Delta>,
+        mut outcome: impl FnMut(DocName, Result<Accepted>) -> Result<()>,
+    ) -> Result<()> {
+        // While the second thread runs, this one must import nothing, or a crash would be blamed on the wrong blob.
+        let mut known = Vec::new();
+        if deltas.len() >= 2 * HANDED_OVER && !self.mirror.any_waiting {
+            let watched: Vec<_> = deltas.iter().map(|delta| (self.watched)(&delta.name)).collect();
+            let (quarantine, (hand_over, handed), deltas) = (self.quarantine(), mpsc::channel(), &mut deltas);
+            let check = move || {
+                let mut checked = deltas
+                    .drain(..)
+                    .zip(watched)
+                    .map(|(delta, unit)| (import_whole(&quarantine, &delta, unit), delta));
+                let chunks = std::iter::repeat_with(|| Vec::from_iter(checked.by_ref().take(HANDED_OVER)));
+                let _ =
+                    chunks.take_while(|chunk| !chunk.is_empty()).try_for_each(|chunk| hand_over.send(chunk));
+                quarantine.release();
+            };
+            thread::scope(|scope| {
+                // If no thread can be had, the deltas stay for the loop below.
+                let _ = thread::Builder::new().name("parrotlet".into()).spawn_scoped(scope, check);
+                for (imported, delta) in handed.into_iter().flatten() {
+                    match self.row(&delta.name) {
+                        Ok(row) if row.id == 0 => {
+                            outcome(delta.name.clone(), self.merge_delta(from, row, delta, true, imported))?
+                        }
+                        _ => known.push(delta),
+                    }
+                }
+                Ok::<_, Error>(())
+            })?;
+        }
+        known
+            .into_iter()
+            .chain(deltas)
+            .try_for_each(|delta| outcome(delta.name.clone(), self.accept(from, delta, true)))
+    }
+
+    /// `imported` is what the delta's update makes of an empty document, if that is known and `row` is new.
+    fn merge_delta(
+        &mut self,
+        from: DeviceId,
+        mut row: DocRow,
+        mut delta: Delta,
+        asked: bool,
+        imported: Option<Result<Imported>>,
+    ) -> Result<Accepted> {
+        let mut draft = Draft { state: row.state.merged(&delta.state), ..Draft::default() };
+        if draft.state == row.state {
+            return Ok(Accepted::Held);
+        }
+        let as_asset = DocState { asset: draft.state.asset, ..DocState::default() };
+        let fits =
+            if row.name.asset().is_some() { draft.state == as_asset } else { draft.state.asset.is_none() };
+        if !fits {
+            return Err(Error::protocol("a document and an asset under one name"));
+        }
+        let purged = draft.state.generation() > row.state.generation();
+        let have = if purged { DocState::default() } else { row.state.clone() };
+        let grows = !have.vector.covers(&draft.state.vector);
+        if grows && !(delta.update.is_some() && (asked || delta.follows(&have.vector))) {
+            return Ok(Accepted::Behind);
+        }
+        if let Some((_, hash)) = draft.state.search.filter(|_| draft.state.search != have.search) {
+            draft.search_text = delta.search_text.take().filter(|text| search_hash(text) == hash);
+            if draft.search_text.is_none() {
+                return Ok(Accepted::Behind);
+            }
+        }
+        self.grouped(|replica| {
+            if let Some(update) = delta.update.as_ref().filter(|_| grows) {
+                let imported = imported.unwrap_or_else(|| {
+                    let copy =
+                        draft.copy.insert(if purged { Copy::default() } else { replica.take_copy(&row)? });
+                    let watched = (replica.watched)(&row.name);
+                    replica.risking(update, || import(copy, &delta, watched, asked))
+                })?;
+                if !imported.vector.covers(&draft.state.vector) {
+                    return Ok(Accepted::Behind);
+                }
+                (draft.update, draft.changes, draft.shape) =
+                    (imported.update, imported.changes, Some(imported.shape));
+                (draft.state.vector, draft.stamps) = (imported.vector, delta.stamps);
+                draft.stamps.retain(|stamp| stamp.is_news(&have.vector, &draft.state.vector));
+                draft.stamps.iter().for_each(|stamp| replica.clock.observe(stamp.clock));
+            }
+            if purged {
+                replica.set_aside_unseen(&row, &draft.state.purges[row.state.generation() as usize])?;
+            }
+            let has_all = draft.state == delta.state;
+            replica.store(&mut row, draft, Origin::Peer { device: from, has_all })?;
+            replica.apply_waiting(&mut row)?;
+            Ok(Accepted::Held)
+        })
+    }
+}

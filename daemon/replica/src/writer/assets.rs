@@ -1,0 +1,299 @@
+//! Changing assets, taking in their contents, and collecting those that nothing refers to.
+
+use std::{fs, sync::atomic::Ordering, time::Duration};
+
+use super::{
+    Replica,
+    store::{Draft, Origin},
+};
+use crate::{
+    model::{AssetInfo, AssetName, AssetState, DocState, Error, Hash, Receipt, Result, TxId},
+    reader::assets,
+    storage::{Arrival, AssetOp, DocRow, Shelf, create_folder, meta, sync_folder},
+};
+
+/// A file with no row may be one whose caller is about to send its write again, after a crash.
+const ORPHAN_AGE: Duration = Duration::from_secs(60 * 60);
+/// An acknowledgement names at most this many missing contents.
+pub(super) const MISSING_LISTED: usize = 256;
+
+/// What a group does to contents.
+#[derive(Default)]
+pub(super) struct Shelving {
+    pub changed: bool,
+    /// Files were moved in.
+    pub placed: Vec<Hash>,
+    /// Their files go once the group is committed.
+    pub released: Vec<Hash>,
+}
+
+fn as_storage(error: Error) -> Error {
+    if error.is_storage() { error } else { Error::Storage { detail: error.to_string() } }
+}
+
+impl Replica {
+    fn shelf(&mut self) -> Result<Shelf> {
+        if let Some(shelf) = self.reader.shelf_in(&*self.storage)? {
+            return Ok(shelf);
+        }
+        self.storage.set_meta(meta::SHELF, &Hash(self.reader.env.random()).to_string())?;
+        self.shelf()
+    }
+
+    /// Whether this device fetches only the contents that it is asked for.
+    pub fn is_on_demand(&self) -> bool {
+        self.reader.on_demand
+    }
+
+    /// The contents that should be here and are not. A list longer than an acknowledgement takes is cut short.
+    pub fn missing(&self) -> &[Hash] {
+        &self.mirror.missing
+    }
+
+    /// The contents that this device lacks, if it can vouch that it holds all others.
+    pub fn lacks(&self) -> Option<Vec<Hash>> {
+        (!self.is_on_demand() && self.missing().len() <= MISSING_LISTED).then(|| self.missing().into())
+    }
+
+    /// The next of all that are missing, with their sizes.
+    pub fn missing_after(&self, after: Option<Hash>, limit: usize) -> Result<Vec<(Hash, u64)>> {
+        self.storage.missing(self.is_on_demand(), after, limit)
+    }
+
+    /// For `store`: keeps the table of assets in step with a row that was in the state `was`.
+    pub(super) fn follow_asset(&mut self, row: &DocRow, was: Option<AssetState>) -> Result<()> {
+        let Some(name) = row.name.asset() else { return Ok(()) };
+        self.shelf()?;
+        self.storage.put_asset(&name, row.state.asset, row.changed_tx)?;
+        self.clock.observe(row.state.asset.map_or(0, |asset| asset.clock));
+        (self.group.shelving.changed, self.group.commit.wants) = (true, true);
+        was.map_or(Ok(()), |was| self.release(was.hash))
+    }
+
+    pub(super) fn release(&mut self, hash: Hash) -> Result<()> {
+        if self.storage.release_content(hash)? {
+            self.group.shelving.released.push(hash);
+        }
+        Ok(())
+    }
+
+    /// Moves a file to its place. It may be there already, if this is a write that was sent again.
+    fn place(&mut self, arrival: &Arrival) -> Result<()> {
+        let (shelf, hash) = (self.shelf()?, arrival.outline.hash);
+        let (from, to) = (shelf.root.join(&arrival.path), shelf.path(hash, ""));
+        create_folder(&shelf.root.join(&shelf.folder))?;
+        if from.exists() || !to.exists() {
+            fs::rename(&from, &to).map_err(|error| Error::file(&from, error))?;
+        }
+        self.group.shelving.placed.push(hash);
+        Ok(())
+    }
+
+    fn note_here(&mut self, arrival: &Arrival) -> Result<()> {
+        self.storage.set_outline(arrival.outline.hash, Some(&arrival.outline))?;
+        (self.group.shelving.changed, self.group.advances, self.group.commit.gains) = (true, true, true);
+        Ok(())
+    }
+
+    /// Stores a change made here, unless it changes nothing. `content` is `None` for a removal.
+    pub(super) fn change_asset(
+        &mut self,
+        name: &AssetName,
+        content: Option<(Hash, u64)>,
+        tx_id: &TxId,
+    ) -> Result<bool> {
+        let mut row = self.row(&name.key()?)?;
+        let (created_at, live) =
+            (self.clock.tick(self.reader.env.wall_ms()), row.state.asset.filter(|old| !old.removed));
+        let state = match (content, live) {
+            (Some((hash, _)), Some(live)) if live.hash == hash => return Ok(false),
+            (Some((hash, size)), _) => {
+                let clock = row.state.asset.map_or(0, |old| old.clock.saturating_add(1)).max(created_at);
+                AssetState { clock, hash, size, removed: false }
+            }
+            (None, Some(live)) => AssetState { removed: true, ..live },
+            (None, None) => return Ok(false),
+        };
+        self.found()?;
+        let draft =
+            Draft { state: DocState { asset: Some(state), ..DocState::default() }, ..Draft::default() };
+        self.store(&mut row, draft, Origin::Local)?;
+        self.storage.push_asset_op(&AssetOp {
+            name,
+            state,
+            tx_id,
+            created_at,
+            local_tx: self.mirror.tx + 1,
+        })?;
+        self.group.commit.queue = true;
+        Ok(true)
+    }
+
+    /// Makes `name` stand for new content, or with none removes it. Returns whether that changed anything.
+    /// If `tx_id` is known, this does nothing.
+    pub fn write_asset(&mut self, name: &AssetName, content: Option<&Arrival>, tx_id: &TxId) -> Result<bool> {
+        self.grouped(|replica| {
+            if let Some((_, outcome)) = replica.storage.outcome(tx_id)? {
+                return outcome.map(|receipt| receipt.changed);
+            }
+            replica.require_writer()?;
+            let row = replica.row(&name.key()?)?;
+            match content {
+                Some(arrival) => replica.place(arrival)?,
+                None => drop(assets::find(&*replica.storage, name)?),
+            }
+            let changed =
+                replica.change_asset(name, content.map(|new| (new.outline.hash, new.outline.size)), tx_id)?;
+            content.map_or(Ok(()), |arrival| replica.note_here(arrival))?;
+            let receipt = Receipt { version: row.version(), changed, waiting: false, nodes: Vec::new() };
+            replica.storage.push_outcome(&row.name, tx_id, replica.reader.env.wall_ms(), &Ok(receipt))?;
+            Ok(changed)
+        })
+    }
+
+    /// Takes in content that has come from a peer, unless nothing refers to it any more.
+    pub fn take_content(&mut self, arrival: &Arrival) -> Result<()> {
+        self.grouped(|replica| {
+            if !replica.storage.knows_content(arrival.outline.hash)? {
+                replica.group.shelving.released.push(arrival.outline.hash);
+                return Ok(());
+            }
+            replica.place(arrival)?;
+            replica.note_here(arrival)
+        })
+    }
+
+    /// For a repair: takes back a content whose row was lost, from whichever shelf has its file.
+    pub(super) fn find_content(&mut self, hash: Hash) -> Result<()> {
+        let (root, own) = (self.reader.assets_root.clone(), self.shelf()?.path(hash, ""));
+        if self.storage.outline(hash)?.is_some_and(|outline| outline.is_sound()) && own.exists() {
+            return Ok(());
+        }
+        for shelf in fs::read_dir(&root).into_iter().flatten().flatten() {
+            let Ok(mut file) = fs::File::open(shelf.path().join(hash.to_string())) else { continue };
+            let mut staging = crate::storage::Staging::new(&root, &*self.reader.env)?;
+            std::io::copy(&mut file, &mut staging).map_err(|error| Error::file(&root, error))?;
+            if let Some(arrival) = Some(staging.finish()?).filter(|arrival| arrival.outline.hash == hash) {
+                return self.take_content(&arrival);
+            }
+        }
+        Ok(())
+    }
+
+    fn note_gone(&mut self, hash: Hash, asked: bool) -> Result<()> {
+        self.storage.set_outline(hash, None)?;
+        (self.group.shelving.changed, self.group.advances, self.group.commit.wants) = (true, true, true);
+        self.storage.set_asked(hash, asked)
+    }
+
+    /// Has an asset's content fetched, also on a device that fetches on demand.
+    pub fn ask_for(&mut self, name: &AssetName) -> Result<AssetInfo> {
+        let info = assets::find(&*self.storage, name)?;
+        if !info.here && self.is_on_demand() && !self.missing().contains(&info.hash) {
+            self.grouped(|replica| replica.note_gone(info.hash, true))?;
+        }
+        Ok(info)
+    }
+
+    /// Drops this device's copy of an asset's content.
+    pub fn evict(&mut self, name: &AssetName) -> Result<()> {
+        if !self.is_on_demand() {
+            return Err(Error::invalid(
+                "eviction",
+                "this device fetches everything, and would fetch it again; set `assets_on_demand` first",
+            ));
+        }
+        self.flush()?;
+        self.grouped(|replica| match assets::find(&*replica.storage, name)? {
+            info if info.size == 0 => Ok(()),
+            info if info.here && !replica.storage.is_elsewhere(info.hash)? => {
+                Err(Error::OnlyCopy { asset: name.to_string() })
+            }
+            info => {
+                replica.group.shelving.released.push(info.hash);
+                replica.note_gone(info.hash, false)
+            }
+        })
+    }
+
+    /// If that piece is damaged indeed, sets the file aside and has the content fetched again.
+    pub fn check_piece(&mut self, hash: Hash, index: u64) -> Result<()> {
+        self.grouped(|replica| {
+            let (shelf, Some(outline)) = (replica.shelf()?, replica.storage.outline(hash)?) else {
+                return Ok(());
+            };
+            let content =
+                crate::storage::Content::open(&shelf.root, Arrival { path: shelf.place(hash, ""), outline })?;
+            if index >= content.outline.pieces() || content.read_piece(index, &mut Vec::new()) {
+                return Ok(());
+            }
+            tracing::warn!(%hash, "an asset's content is damaged; it is set aside, and fetched again");
+            // It may be the only copy, and mostly whole.
+            let _ = fs::rename(shelf.path(hash, ""), shelf.path(hash, ".damaged"));
+            replica.note_gone(hash, true)
+        })
+    }
+
+    /// Before the commit: no row may say that a file is here until its name is on disk.
+    pub(super) fn settle_contents(&mut self) -> Result<()> {
+        if !self.group.shelving.placed.is_empty() {
+            let shelf = self.shelf()?;
+            sync_folder(&shelf.root.join(&shelf.folder)).map_err(as_storage)?;
+        }
+        if self.group.shelving.changed {
+            self.mirror.missing =
+                self.missing_after(None, MISSING_LISTED + 1)?.into_iter().map(|(hash, _)| hash).collect();
+        }
+        Ok(())
+    }
+
+    /// After the commit, or its failure: removes the files that no row says are here.
+    pub(super) fn collect(&mut self, shelving: Shelving, committed: bool) {
+        let doubtful = if committed { &shelving.released } else { &shelving.placed };
+        if (doubtful.is_empty() && shelving.placed.is_empty()) || self.reader.pins.load(Ordering::SeqCst) > 0
+        {
+            return;
+        }
+        if let Ok(Some(shelf)) = self.reader.shelf_in(&*self.storage) {
+            doubtful
+                .iter()
+                .filter(|hash| self.storage.outline(**hash) == Ok(None))
+                .for_each(|hash| shelf.remove(*hash));
+            shelving
+                .placed
+                .iter()
+                .filter(|_| committed)
+                .for_each(|hash| drop(fs::remove_file(shelf.path(*hash, ".damaged"))));
+        }
+    }
+
+    /// Removes what crashes have left behind, and returns how many files that was.
+    pub fn sweep(&mut self) -> Result<u64> {
+        if self.reader.pins.load(Ordering::SeqCst) > 0 {
+            return Ok(0);
+        }
+        let (shelf, now) = (self.reader.shelf_in(&*self.storage)?, self.reader.env.wall_ms());
+        let folders = ["incoming"].into_iter().chain(shelf.as_ref().map(|shelf| shelf.folder.as_str()));
+        let mut count = 0;
+        for file in folders
+            .filter_map(|folder| fs::read_dir(self.reader.assets_root.join(folder)).ok())
+            .flatten()
+            .flatten()
+        {
+            let hash = file.file_name().to_str().and_then(|name| name.split('.').next()?.parse().ok());
+            if hash.map_or(Ok(false), |hash| self.storage.knows_content(hash))? {
+                continue;
+            }
+            let written = file
+                .metadata()
+                .and_then(|file| file.modified())
+                .ok()
+                .and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
+            let is_old = written.is_some_and(|written| written + ORPHAN_AGE < Duration::from_millis(now));
+            if is_old && fs::File::open(file.path()).is_ok_and(|file| file.try_lock().is_ok()) {
+                count += u64::from(fs::remove_file(file.path()).is_ok());
+            }
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,46 @@
+//! Forking a document under a new name, and merging one into another.
+//!
+//! A writer's id differs from name to name, so the operations made in two branches never clash.
+
+use super::{Replica, local::Entry};
+use crate::{
+    model::{DocName, Error, Receipt, Result, Version},
+    reader::{known_heads, live},
+    storage::DocRow,
+};
+
+impl Replica {
+    pub(super) fn fork(
+        &mut self,
+        row: DocRow,
+        from: &DocName,
+        at: Option<&Version>,
+        entry: Entry,
+    ) -> Result<Receipt> {
+        if row.state.exists() {
+            return Err(Error::DocumentExists { doc: row.name.to_string() });
+        }
+        let source = live(from, Some(self.row(from)?))?;
+        let mut copy = self.take_copy(&source)?;
+        let heads = at.map_or(Ok(source.heads.clone()), |at| known_heads(at, &source, &mut copy.doc))?;
+        let history = copy.doc.at(&heads)?.updates_since(&Default::default())?;
+        self.keep_copy(&source, copy);
+        let search_text = self.storage.search_text(source.id)?.filter(|_| heads == source.heads);
+        self.import(row, &history, search_text, Entry { label: entry.label.or(Some("Fork")), ..entry })
+    }
+
+    pub(super) fn merge(&mut self, row: DocRow, from: &DocName, entry: Entry) -> Result<Receipt> {
+        let (row, source) = (live(&row.name.clone(), Some(row))?, live(from, Some(self.row(from)?))?);
+        let (ours, theirs) = (&row.state.vector, &source.state.vector);
+        if !ours.is_empty() && !theirs.is_empty() && ours.iter().all(|(writer, _)| theirs.get(writer) == 0) {
+            return Err(Error::invalid(
+                "merge",
+                format!("{from:?} and {:?} share no history; neither is a fork of the other", row.name),
+            ));
+        }
+        let mut copy = self.take_copy(&source)?;
+        let update = copy.doc.updates_since(ours)?;
+        self.keep_copy(&source, copy);
+        self.import(row, &update, None, Entry { label: entry.label.or(Some("Merge")), ..entry })
+    }
+}

@@ -1,0 +1,218 @@
+//! Making a sound space out of salvaged rows. What cannot be had from them is left for peers to send again.
+
+use std::sync::Arc;
+
+use super::{
+    Identity, Replica,
+    local::Entry as Recorded,
+    store::{Draft, Origin},
+};
+use crate::{
+    doc::HostBlob,
+    members::{Entry, Members},
+    model::{DocName, Error, Hash, Operation, Result, SpaceName, TxId, Witness, key_of},
+    reader::{Reader, each_filed, sound_row},
+    storage::{BlobFormat, Storage, meta},
+};
+
+/// What is left of a damaged document.
+struct Remains {
+    name: Option<DocName>,
+    id: i64,
+    blobs: Vec<Vec<u8>>,
+    /// Its text as it was last indexed.
+    text: Option<String>,
+}
+
+/// The longest log that the entries make.
+fn verified(salvaged: Vec<Entry>, spare: &[Entry]) -> Option<Members> {
+    let first =
+        Members::verify(spare).or_else(|_| Members::verify(&salvaged[..salvaged.len().min(1)])).ok()?;
+    Some(
+        salvaged.into_iter().fold(first, |log, entry| log.merged(&[entry]).map_or(log, |(longer, _)| longer)),
+    )
+}
+
+/// Leaves only rows that a replica can open, and returns the documents that it took out.
+fn weed(storage: &dyn Storage, identity: &Identity, spare: &[Entry]) -> Result<Vec<Remains>> {
+    let (mut broken, mut tx) = (storage.orphans()?.into_iter().map(|id| (None, id)).collect::<Vec<_>>(), 0);
+    each_filed(storage, |filed| {
+        match sound_row(storage, &filed) {
+            Ok((row, _)) => tx = row.changed_tx.min(1 << 60).max(tx),
+            Err(_) => broken.push((filed.name.filter(|name| key_of(name) == filed.key), filed.id)),
+        }
+        Ok(())
+    })?;
+    let mut remains = Vec::new();
+    for (name, id) in broken {
+        let texts = storage.indexed(id).ok().flatten();
+        let text = texts.map(|texts| texts.into_iter().map(|(_, text)| text).collect::<Vec<_>>().join("\n"));
+        remains.push(Remains { name, id, blobs: storage.readable_blobs(id)?, text });
+        storage.erase(id)?;
+        storage.drop_document(id)?;
+    }
+    storage.clear_index()?;
+    storage.broken_ops()?.into_iter().try_for_each(|op| storage.drop_op(op))?;
+
+    let log = verified(storage.entries()?, spare).filter(|log| log.name_of(identity.key.id()).is_some());
+    storage.clear_membership()?;
+    log.iter().flat_map(Members::entries).try_for_each(|entry| storage.push_entry(&entry))?;
+    let number = |key| meta::read::<u64>(storage, key).ok().flatten().unwrap_or(0).min(1 << 61);
+    let left_as = meta::read::<SpaceName>(storage, meta::LEFT_AS).ok().flatten();
+    let kept = [
+        (meta::NAME, log.as_ref().map(|_| identity.space.to_string())),
+        (meta::GRAPH_UUID, log.as_ref().map(|log| log.space().to_string())),
+        (meta::LOCAL_TX, Some(number(meta::LOCAL_TX).max(tx).to_string())),
+        (meta::CLOCK, Some(number(meta::CLOCK).to_string())),
+        (meta::SHELF, meta::read::<Hash>(storage, meta::SHELF).ok().flatten().map(|shelf| shelf.to_string())),
+        (meta::LEFT_AS, left_as.map(|name| name.to_string())),
+    ];
+    // With the rest goes the writer id, under which operations may have been lost.
+    storage.clear_meta()?;
+    kept.iter()
+        .try_for_each(|(key, value)| value.iter().try_for_each(|value| storage.set_meta(key, value)))?;
+    Ok(remains)
+}
+
+impl Replica {
+    /// Opens a file that [`salvage`](crate::storage::salvage) has filled, makes it sound, and says what it did.
+    /// `spare` is a copy of the membership log, if there is one.
+    pub fn rebuild(
+        reader: Arc<Reader>,
+        identity: Identity,
+        witness: Box<dyn Witness>,
+        spare: &[Entry],
+    ) -> Result<Vec<String>> {
+        let storage = (reader.connect)()?;
+        storage.begin_write()?;
+        let remains = weed(&*storage, &identity, spare)?;
+        storage.commit()?;
+        drop(storage);
+        let (mut replica, mut done) = (Self::open(reader, identity, witness)?, Vec::new());
+        if replica.roster().is_none() {
+            done.push("its members could not be read, so it is a space of its own now; to go back to them, use a new code with `join --merge`".into());
+        }
+        replica.grouped(|replica| {
+            replica.found()?;
+            replica.derive()?;
+            let unsent = replica.storage.unsent()?;
+            remains.into_iter().try_for_each(|remains| replica.rescue(remains, &unsent, &mut done))
+        })?;
+        replica.close().map(|()| done)
+    }
+
+    /// Makes again the hash tree, the listings and the table of assets.
+    fn derive(&mut self) -> Result<()> {
+        let mut names = Vec::new();
+        each_filed(&*self.storage, |filed| {
+            names.extend(filed.name);
+            Ok(())
+        })?;
+        for name in names {
+            let mut row = self.row(&name)?;
+            let (key, leaf) = self.storage.put_document(&mut row)?;
+            self.mirror.tree.replace(key, None, leaf);
+            self.follow_asset(&row, None)?;
+            row.state.asset.map_or(Ok(()), |asset| self.find_content(asset.hash))?;
+        }
+        self.group.advances = true;
+        Ok(())
+    }
+
+    fn rescue(&mut self, remains: Remains, unsent: &[(DocName, u64)], done: &mut Vec<String>) -> Result<()> {
+        let Remains { name, id, blobs, text } = remains;
+        let sound: Vec<_> = blobs.iter().filter_map(|blob| HostBlob::read(blob).ok()).collect();
+        let by_writer = unsent.iter().find(|(_, writer)| sound.iter().any(|blob| blob.ends.get(*writer) > 0));
+        let name = name.or(by_writer.map(|(name, _)| name.clone()));
+        let is_alone = self.members().is_none_or(|members| members.iter().count() < 2);
+        let is_only_here = is_alone || unsent.iter().any(|(unsent, _)| Some(unsent) == name.as_ref());
+        let shown = name.as_ref().map_or(format!("document {id}"), |name| format!("{name:?}"));
+        let target = name.map_or_else(|| format!("recovered/{id}").parse(), Ok)?;
+        self.storage.forget_steps(&target)?;
+        if !is_only_here || self.require_writer().is_err() || target.asset().is_some() {
+            done.push(format!("{shown} was dropped, and comes again from a peer"));
+            return Ok(());
+        }
+        let mut whole = !blobs.is_empty() && sound.len() == blobs.len();
+        for blob in &sound {
+            // What follows a gap waits, and applies when a peer fills the gap.
+            match self.import(
+                self.row(&target)?,
+                &blob.update,
+                None,
+                Recorded { label: Some("Repair"), ..Recorded::default() },
+            ) {
+                Err(error) if error.is_storage() => return Err(error),
+                imported => whole &= imported.is_ok_and(|receipt| !receipt.waiting),
+            }
+        }
+        done.push(format!(
+            "{shown}: {} of its {} stored parts were saved, as {target:?}",
+            sound.len(),
+            blobs.len()
+        ));
+        if let Some(text) = text.filter(|_| !whole) {
+            let (doc, operations) = (
+                self.name_beside(&target, "recovered")?,
+                vec![Operation::SetText { path: "text".into(), text }],
+            );
+            let (action, tx_id) = (
+                crate::model::Action::Edit { operations, base: None, unit: Default::default() },
+                TxId::generate(&*self.reader.env),
+            );
+            done.push(format!("{shown}: its text as it was last indexed is in {doc:?}"));
+            self.write(&crate::model::Write {
+                doc,
+                action,
+                tx_id,
+                chosen_id: false,
+                label: Some("Repair".into()),
+                group: None,
+            })?;
+        }
+        Ok(())
+    }
+
+    fn name_beside(&self, name: &DocName, why: &str) -> Result<DocName> {
+        let start = &name.as_str()[..name.as_str().floor_char_boundary(960)];
+        for attempt in 1..1000 {
+            let free: DocName =
+                if attempt == 1 { format!("{start}.{why}") } else { format!("{start}.{why}-{attempt}") }
+                    .parse()?;
+            if !self.state(&free)?.exists() {
+                return Ok(free);
+            }
+        }
+        Err(Error::DocumentExists { doc: format!("{start}.{why}") })
+    }
+
+    /// For a document that has other content than a peer's under the same version. This device's goes
+    /// to the name that is returned, or else is set aside, and the peer's is fetched.
+    pub fn give_way(&mut self, name: &DocName) -> Result<Option<DocName>> {
+        self.grouped(|replica| {
+            let mut row = replica.row(name)?;
+            let (ours, beside) =
+                (replica.take_copy(&row)?.doc.snapshot()?, replica.name_beside(name, "diverged")?);
+            let may_write = replica.require_writer().is_ok();
+            if may_write {
+                replica.import(
+                    replica.row(&beside)?,
+                    &ours,
+                    None,
+                    Recorded { label: Some("Repair"), ..Recorded::default() },
+                )?;
+            } else {
+                replica.fail_apart(
+                    &row,
+                    BlobFormat::Snapshot,
+                    &ours,
+                    &[],
+                    "it differed from a peer's under the same version",
+                )?;
+            }
+            replica.store(&mut row, Draft { drops: true, ..Draft::default() }, Origin::Local)?;
+            replica.group.commit.dropped = true;
+            Ok(may_write.then_some(beside))
+        })
+    }
+}

@@ -1,0 +1,159 @@
+//! Storing one change to one document, whoever made it, and compacting what was stored.
+
+use serde_bytes::ByteBuf;
+
+use super::{Replica, exchange::Delta};
+use crate::{
+    doc::{Doc, Roots},
+    model::{Changes, DeviceId, DocName, DocState, Existence, Heads, Result, Stamp, Version},
+    reader::{Copy, Folded},
+    storage::{BlobFormat, DocRow},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Local,
+    /// With `has_all` if the peer is known to hold the resulting state.
+    Peer {
+        device: DeviceId,
+        has_all: bool,
+    },
+}
+
+/// A change to one document.
+pub struct Committed {
+    /// The new state, with the operations that led to it.
+    pub delta: Delta,
+    pub version: Version,
+    pub origin: Origin,
+    pub was: Existence,
+    /// The earlier content was erased.
+    pub purged: bool,
+    /// Empty unless the document is watched.
+    pub changes: Changes,
+    /// The number of updates that are not compacted.
+    pub tail: u32,
+}
+
+/// A document's present state, for a subscriber that starts with it.
+pub struct Observed {
+    pub existence: Existence,
+    pub version: Version,
+    /// A snapshot, if one was asked for and the document is live.
+    pub snapshot: Option<Vec<u8>>,
+}
+
+/// What a row records of its document's content, besides the vector.
+pub(super) struct Shape(Heads, Roots);
+
+impl Shape {
+    pub fn of(doc: &Doc) -> Self {
+        Self(doc.heads(), doc.roots().clone())
+    }
+}
+
+/// A change that is made in memory and not yet stored.
+#[derive(Default)]
+pub(super) struct Draft {
+    pub state: DocState,
+    /// The document after the change, if it had to be loaded.
+    pub copy: Option<Copy>,
+    /// By default it is read from `copy`.
+    pub shape: Option<Shape>,
+    pub update: Option<Vec<u8>>,
+    pub stamps: Vec<Stamp>,
+    pub search_text: Option<String>,
+    pub changes: Changes,
+    /// The content is erased although the generation does not grow.
+    pub drops: bool,
+}
+
+impl Replica {
+    /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
+    pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
+        let Draft { state, copy, shape, update, stamps, search_text, changes, drops } = draft;
+        let (old_leaf, was, purged) =
+            (row.leaf(), row.state.existence(), drops || state.generation() > row.state.generation());
+        let was_asset = row.state.asset;
+        let in_use = origin == Origin::Local || row.id != 0;
+        if purged {
+            if row.id != 0 {
+                self.unindex(row.id)?;
+                self.storage.erase(row.id)?;
+                self.storage.forget_steps(&row.name)?;
+            }
+            self.group.copies.remove(&row.name);
+            self.reader.cache.forget(&row.name);
+            self.group.erased |= row.id != 0;
+            *row = DocRow {
+                id: row.id,
+                epoch: row.epoch + 1,
+                seq: row.seq,
+                folded: row.seq,
+                ..DocRow::new(row.name.clone())
+            };
+        }
+        let shape = shape.or_else(|| copy.as_ref().map(|copy| Shape::of(&copy.doc)));
+        if let (Some(Shape(heads, roots)), Some(update)) = (shape, &update) {
+            (row.heads, row.roots) = (heads, roots);
+            row.seq += 1;
+            row.updates += 1;
+            row.bytes += update.len() as u64;
+        }
+        (row.state, row.changed_at, row.changed_tx) = (state, self.reader.env.wall_ms(), self.mirror.tx + 1);
+        let (key, leaf) = self.storage.put_document(row)?;
+        if let Some(update) = &update {
+            self.storage.put_blob(row.id, row.seq, BlobFormat::Update, update)?;
+        }
+        stamps.iter().try_for_each(|stamp| self.storage.put_stamp(row.id, stamp))?;
+        if let Some(text) = &search_text {
+            self.storage.set_search_text(row.id, text)?;
+        }
+        self.follow_asset(row, was_asset)?;
+        self.mirror.tree.replace(key, old_leaf, leaf);
+        // A first sync must not push the documents that are in use out of the cache.
+        if let Some(copy) = copy.filter(|_| in_use) {
+            self.keep_copy(row, copy);
+        }
+        let (name, state, update) = (row.name.clone(), row.state.clone(), update.map(ByteBuf::from));
+        let delta = Delta { name, state, update, stamps, search_text, via: None };
+        let tail = row.seq - row.folded;
+        self.group.commit.docs.push(Committed {
+            delta,
+            version: row.version(),
+            origin,
+            was,
+            purged,
+            changes,
+            tail,
+        });
+        self.group.advances = true;
+        Ok(())
+    }
+
+    /// Replaces a document's blobs by their folded form. Updates stored since then stay.
+    pub fn compact(&mut self, folded: Folded) -> Result<()> {
+        self.grouped(|replica| {
+            let mut row = replica.row(&folded.row.name)?;
+            if (row.id, row.epoch, row.folded) != (folded.row.id, folded.row.epoch, folded.row.folded) {
+                return Ok(());
+            }
+            let freed = replica.storage.delete_blobs(row.id, folded.row.seq)?;
+            replica.storage.put_blob(row.id, folded.row.seq, folded.format, &folded.bytes)?;
+            (row.folded, row.bytes) =
+                (folded.row.seq, row.bytes.saturating_sub(freed) + folded.bytes.len() as u64);
+            replica.storage.put_document(&mut row).map(drop)
+        })
+    }
+
+    pub fn observe(&mut self, name: &DocName, with_snapshot: bool) -> Result<Observed> {
+        let row = self.row(name)?;
+        let (existence, mut snapshot) = (row.state.existence(), None);
+        if with_snapshot && existence == Existence::Live {
+            let mut copy = self.take_copy(&row)?;
+            snapshot = Some(copy.doc.snapshot()?);
+            self.keep_copy(&row, copy);
+        }
+        Ok(Observed { existence, version: row.version(), snapshot })
+    }
+}

@@ -1,0 +1,9 @@
+//! Real nodes in temporary folders, through the public API.
+
+mod api;
+mod assets;
+mod mesh;
+mod phones;
+mod presence;
+mod search;
+mod watching;

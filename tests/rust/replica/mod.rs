@@ -1,0 +1,17 @@
+//! Real replicas and SQLite files, joined in memory under a seeded clock.
+
+mod base;
+mod batches;
+mod convergence;
+mod durability;
+mod edits;
+mod fixtures;
+mod fuzz;
+mod history;
+mod host_blobs;
+mod lifecycle;
+mod members;
+mod protocol;
+mod traces;
+mod undo;
+mod vectors;

@@ -1,0 +1,7 @@
+//! What the tests share: seeded devices, real nodes and real inputs.
+
+pub mod data;
+pub mod device;
+pub mod nodes;
+pub mod random_edits;
+pub mod world;
