@@ -13,15 +13,15 @@ mod writer;
 
 pub use self::{
     doc::{Cursor, Location, TextRun},
-    members::{Decision, DeviceKey, Entry, InvitationRecord, Member, Members, Role, Roster},
+    members::{Decision, DeviceKey, InvitationRecord, Member, Members, MembershipEntry, Role, Roster},
     model::{
         Action, AssetInfo, AssetName, AssetState, Change, ChangeKind, Changes, DeviceId, DeviceName, Digest,
         DocName, DocState, DocStats, Environment, Error, Existence, Expand, FAN_OUT, Hash, Leaf, ListStep,
-        LogEntry, LogOptions, Operation, Outline, PIECE, Path, Prefix, QueuedOp, Receipt, Result, Segment,
-        SpaceId, SpaceName, SpaceStats, Stamp, TextStep, TextUnit, Tripped, TxId, UndoStack, UndoStep, Value,
-        Vector, Version, Witness, Write, cbor, limits,
+        LogEntry, LogOptions, Operation, PIECE, Path, PieceHashes, Prefix, QueuedOp, Receipt, Result,
+        Segment, SpaceId, SpaceName, SpaceStats, Stamp, TextStep, TextUnit, Tripped, TxId, UndoStack,
+        UndoStep, Value, Vector, Version, Witness, Write, cbor, limits,
     },
     reader::{CacheLimits, Folded, Hit, LONG_TAIL, Match, Part, Reader, SearchOptions, Unindexed},
-    storage::{Arrival, Content, Download, Shelf, Staging},
+    storage::{AssetDir, Content, Download, StagedAsset, Staging},
     writer::{Accepted, Commit, Committed, Confirmation, Delta, Identity, Observed, Origin, Replica},
 };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use parrotlet_replica::{DeviceId, Replica};
 
-use crate::{Hub, LinkId, hub::may_write, session::Session};
+use crate::{LinkId, SpaceSync, session::Session, space_sync::may_write};
 
 /// One such wait. It counts only what a member says after the wait began.
 pub struct Barrier {
@@ -31,13 +31,13 @@ impl Barrier {
     }
 
     /// Probes the links that are new, and says how things stand. `poll_transmit` must follow.
-    pub fn advance(&mut self, hub: &mut Hub, replica: &Replica) -> Verdict {
+    pub fn advance(&mut self, sync: &mut SpaceSync, replica: &Replica) -> Verdict {
         let mut silent = Vec::new();
         for missing in self.reached.values_mut().flatten() {
             *missing = "the connection ended before all was exchanged".into();
         }
-        self.probes.retain(|link, _| hub.sessions.contains_key(link));
-        for (link, session) in hub.sessions.iter_mut().filter(|(_, session)| session.role(replica).is_some())
+        self.probes.retain(|link, _| sync.sessions.contains_key(link));
+        for (link, session) in sync.sessions.iter_mut().filter(|(_, session)| session.role(replica).is_some())
         {
             let (probe, theirs) = self.probes.entry(*link).or_insert_with(|| (session.probe(), None));
             *theirs = theirs.or(session.echo.filter(|(id, _)| id >= probe).map(|(_, tx)| tx));

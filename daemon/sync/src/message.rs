@@ -3,7 +3,8 @@
 //! Unknown kinds and fields are skipped, which is how later releases add to the protocol.
 
 use parrotlet_replica::{
-    Delta, Digest, DocName, DocState, Entry, Error, Hash, Leaf, Prefix, Result, SpaceId, Value, cbor,
+    Delta, Digest, DocName, DocState, Error, Hash, Leaf, MembershipEntry, Prefix, Result, SpaceId, Value,
+    cbor,
 };
 use serde::{Deserialize, Serialize};
 
@@ -157,9 +158,9 @@ messages! {
     }
     fields {
         /// The sender's whole membership log.
-        "members" => Members { entries: Vec<Entry> },
+        "members" => Members { entries: Vec<MembershipEntry> },
         /// The receiver is out, as these entries show. The sender has merged the receiver's log if `heard`.
-        "removed" => Removed { entries: Vec<Entry>, heard: bool },
+        "removed" => Removed { entries: Vec<MembershipEntry>, heard: bool },
         /// The sender has no such space, or does not know the receiver as a member of it.
         "unknown" => Unknown {},
         /// Asks for an `echo`, to be sent after an `update` on the present state.

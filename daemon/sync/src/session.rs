@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use parrotlet_replica::{
-    Commit, Confirmation, DeviceId, Digest, Entry, Error, Hash, Members, Origin, Replica, Result, Role,
-    Roster,
+    Commit, Confirmation, DeviceId, Digest, Error, Hash, Members, MembershipEntry, Origin, Replica, Result,
+    Role, Roster,
 };
 
 use crate::{
@@ -12,10 +12,10 @@ use crate::{
     announcements::Company,
     feed::Feed,
     fetcher::Fetcher,
-    hub::may_write,
     presence::{self, Exchange, Values},
     puller::Puller,
     server::Server,
+    space_sync::may_write,
 };
 
 /// The peer's state, as it last told it.
@@ -45,7 +45,7 @@ pub(crate) struct Session {
     /// The digest of the log as it was last sent.
     members_sent: Option<Hash>,
     /// The peer's log until it is committed, since the peer sends it only once. With whether the open group has it.
-    unstored: Option<(Vec<Entry>, bool)>,
+    unstored: Option<(Vec<MembershipEntry>, bool)>,
     /// The peer says that it does not know this device, or the space.
     unknown: bool,
     /// The peer is no member, and is to be told so. With whether it has sent its log.
@@ -113,7 +113,7 @@ impl Session {
 
     /// Takes a log. A device that is no member can prove that it is one, and its revocations count.
     /// All else from it is dropped unanswered, as for a space that is not here.
-    fn merge(&mut self, replica: &mut Replica, entries: &[Entry]) -> Result<()> {
+    fn merge(&mut self, replica: &mut Replica, entries: &[MembershipEntry]) -> Result<()> {
         let peer = self.peer;
         if replica.members().is_some_and(|members| members.get(&peer).is_some()) {
             return replica.merge_members(entries);
@@ -127,7 +127,7 @@ impl Session {
             .or_else(|error| if error.is_storage() { Err(error) } else { Ok(()) })
     }
 
-    fn take_log(&mut self, replica: &mut Replica, entries: Vec<Entry>) -> Result<()> {
+    fn take_log(&mut self, replica: &mut Replica, entries: Vec<MembershipEntry>) -> Result<()> {
         let merged = self.merge(replica, &entries);
         self.unstored =
             merged.as_ref().err().is_none_or(Error::is_storage).then_some((entries, merged.is_ok()));
@@ -249,8 +249,8 @@ impl Session {
         }
         self.mutual = mutual;
         self.puller.committed(replica, commit);
-        self.feed.gained |= commit.gains;
-        if commit.wants {
+        self.feed.gained |= commit.assets_arrived;
+        if commit.assets_missing {
             self.fetcher.look_again();
         }
         if self.agreed && may_write(replica) {

@@ -1,11 +1,11 @@
 //! Assets' contents, on a stream of their own. One request asks for many, and each piece is checked at both ends.
 //!
-//! For each content the answer has a byte that says whether it follows, the outline's nodes, and each
+//! For each content the answer has a byte that says whether it follows, the hashes of its pieces, and each
 //! piece behind another such byte.
 
 use std::io::{Read, Write};
 
-use parrotlet_replica::{Arrival, Error, Hash, Outline, PIECE, Reader, Result, Shelf, SpaceId};
+use parrotlet_replica::{AssetDir, Error, Hash, PIECE, PieceHashes, Reader, Result, SpaceId, StagedAsset};
 use serde::{Deserialize, Serialize};
 
 /// The most contents in one request.
@@ -22,9 +22,9 @@ pub struct Request {
 }
 
 impl Request {
-    pub fn new(space: SpaceId, shelf: &Shelf, missing: &[(Hash, u64)]) -> Self {
+    pub fn new(space: SpaceId, asset_dir: &AssetDir, missing: &[(Hash, u64)]) -> Self {
         // The last piece is always sent, since it may be there only in part.
-        let kept = |hash, size: u64| shelf.received(hash).min(size.saturating_sub(1)) / PIECE;
+        let kept = |hash, size: u64| asset_dir.received(hash).min(size.saturating_sub(1)) / PIECE;
         Self {
             space,
             fingerprints: false,
@@ -33,8 +33,8 @@ impl Request {
     }
 
     /// For a transfer that failed: the content after the last that arrived.
-    pub fn stopped_at(missing: &[(Hash, u64)], arrived: &[Arrival]) -> Hash {
-        let last = arrived.last().map(|arrival| arrival.outline.hash);
+    pub fn stopped_at(missing: &[(Hash, u64)], arrived: &[StagedAsset]) -> Hash {
+        let last = arrived.last().map(|staged| staged.outline.hash);
         missing.iter().map(|(hash, _)| *hash).find(|hash| Some(*hash) > last).or(last).unwrap_or_default()
     }
 }
@@ -81,9 +81,9 @@ pub fn serve(
 /// store stops the rest.
 pub fn receive(
     request: &Request,
-    shelf: &Shelf,
+    asset_dir: &AssetDir,
     source: &mut impl Read,
-    arrived: &mut Vec<Arrival>,
+    arrived: &mut Vec<StagedAsset>,
 ) -> Result<()> {
     let mut bytes = Vec::new();
     let mut next = |length: u64, bytes: &mut Vec<u8>| {
@@ -100,14 +100,14 @@ pub fn receive(
         }
     };
     for &(hash, size, kept) in &request.contents {
-        if !next(Outline::nodes_length(size), &mut bytes)? {
+        if !next(PieceHashes::nodes_length(size), &mut bytes)? {
             continue;
         }
-        let outline = Outline { hash, size, nodes: bytes.clone() };
+        let outline = PieceHashes { hash, size, nodes: bytes.clone() };
         if !outline.is_sound() || size == 0 {
             return Err(Error::protocol("an asset's outline does not match its hash"));
         }
-        let mut download = shelf.download(outline, kept)?;
+        let mut download = asset_dir.download(outline, kept)?;
         while download.wanted() > 0 && next(download.wanted() as u64, &mut bytes)? {
             download.push(&bytes)?;
         }

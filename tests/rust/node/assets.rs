@@ -85,7 +85,7 @@ fn unsent_operations_coalesce_and_stay_pending_until_the_content_is_elsewhere() 
             .devices
             .iter_mut()
             .map(|device| device.both())
-            .filter(|(hub, replica)| hub.peers(replica)[0].in_sync)
+            .filter(|(sync, replica)| sync.peers(replica)[0].in_sync)
             .count()
     };
     assert_eq!(in_sync(&mut world), 0);

@@ -71,7 +71,7 @@ fn a_fast_sender_is_coalesced_to_its_latest_value_behind_documents_whatever_the_
     world.sent.clear();
     world[0].put("d", "text");
     for turn in 0..1000 {
-        world[0].hub.publish((None, "caret".into()), turn.into()).unwrap();
+        world[0].sync.publish((None, "caret".into()), turn.into()).unwrap();
         world.step();
     }
     world.pass(Duration::from_millis(20));
@@ -79,5 +79,5 @@ fn a_fast_sender_is_coalesced_to_its_latest_value_behind_documents_whatever_the_
     let sent: Vec<_> = world.sent.iter().filter(|sent| sent.0 == 0).map(|sent| &sent.2).collect();
     assert!(matches!(sent[0], Message::Update(_)));
     assert_eq!(sent.iter().filter(|message| matches!(message, Message::Presence { .. })).count(), 2);
-    assert!(world[1].hub.presence().flat_map(|(_, _, values)| values.values()).eq([&Value::Int(999)]));
+    assert!(world[1].sync.presence().flat_map(|(_, _, values)| values.values()).eq([&Value::Int(999)]));
 }

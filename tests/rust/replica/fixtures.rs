@@ -15,11 +15,11 @@ pub fn conversation() -> Vec<Vec<u8>> {
     world[1].act("note-2", Action::Delete).unwrap();
     world[1].act("note-3", Action::Purge).unwrap();
     world[1].write_asset("picture", Some(b"content")).unwrap();
-    world[1].hub.publish((Some(name("note-0")), "caret".into()), 3.into()).unwrap();
+    world[1].sync.publish((Some(name("note-0")), "caret".into()), 3.into()).unwrap();
     world.connect(0, 1);
     for end in [0, 1] {
-        let (hub, replica) = world[end].both();
-        Barrier::new(replica).advance(hub, replica);
+        let (sync, replica) = world[end].both();
+        Barrier::new(replica).advance(sync, replica);
     }
     world.run_until_quiet();
     world[1].put("note-0", "live");

@@ -67,8 +67,8 @@ fn a_members_messages_leave_the_space_sound_and_able_to_sync() {
         Notice::decode(&bytes);
         let Ok(Some((_, message))) = Message::decode(&bytes) else { return false };
         (0..4).for_each(|_| _ = world.step());
-        let (hub, replica) = world[0].both();
-        let handled = hub.handle(replica, link, message, Duration::ZERO);
+        let (sync, replica) = world[0].both();
+        let handled = sync.handle(replica, link, message, Duration::ZERO);
         world[0].commit().unwrap();
         if handled.is_err() || world.links.is_empty() {
             world.disconnect_all();
@@ -79,14 +79,17 @@ fn a_members_messages_leave_the_space_sound_and_able_to_sync() {
     world.disconnect_all();
     world[0].put("own", "text");
     world.meet(0, 1);
-    assert_eq!((world[1].text("own").as_str(), world[0].reader().examine()), ("text", Ok(Vec::new())));
+    assert_eq!(
+        (world[1].text("own").as_str(), world[0].reader().check_integrity()),
+        ("text", Ok(Vec::new()))
+    );
 }
 
 #[test]
 fn membership_entries_are_taken_only_as_they_were_signed() {
     let entries = World::new(3)[0].replica().members().unwrap().entries();
     for bytes in mutations(vec![cbor::encode(&entries).unwrap()]) {
-        let log = cbor::decode::<Vec<Entry>>(&bytes).and_then(|entries| Members::verify(&entries));
+        let log = cbor::decode::<Vec<MembershipEntry>>(&bytes).and_then(|entries| Members::verify(&entries));
         assert!(log.iter().flat_map(Members::entries).all(|entry| entries.contains(&entry)));
     }
 }
@@ -120,7 +123,7 @@ fn tokens_codes_addresses_and_paths() {
     );
     texts("\"a b\"* c++ 文件")
         .for_each(|query| drop(reader.search(&query, &SearchOptions::default(), TextUnit::Scalar).unwrap()));
-    assert_eq!(reader.examine(), Ok(Vec::new()));
+    assert_eq!(reader.check_integrity(), Ok(Vec::new()));
 }
 
 #[test]

@@ -136,7 +136,7 @@ fn an_edit_that_a_purge_had_not_seen_is_set_aside_by_its_author_and_can_be_retri
     assert_eq!((world[0].text("d").as_str(), world[1].stats().failed), ("unseen seen text(new)", 0));
     assert_eq!(world[0].read("d", "m/list"), Ok(json(r#"[1, {"a": 2}]"#)));
     assert_eq!(world[0].read("d", "m/count"), Ok(3.0.into()));
-    assert_eq!(crate::edits::outline(&world[0].read("d", "m/tree").unwrap()), "node");
+    assert_eq!(super::edits::outline(&world[0].read("d", "m/tree").unwrap()), "node");
     assert_eq!(world[0].reader().runs(&name("d"), &"text".into(), None).unwrap().0[0].text, "unseen");
 }
 

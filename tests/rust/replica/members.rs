@@ -213,8 +213,8 @@ fn a_reader_that_holds_what_it_cannot_pass_on_shows_as_ahead() {
     world.connect(0, 2);
     world.run_until_quiet();
     let view = |world: &mut World| {
-        let (hub, replica) = world[0].both();
-        let view = hub.peers(replica).remove(0);
+        let (sync, replica) = world[0].both();
+        let view = sync.peers(replica).remove(0);
         (view.ahead, view.in_sync)
     };
     assert_eq!(view(&mut world), (true, false));
@@ -286,12 +286,12 @@ fn a_revoked_device_that_does_not_care_gets_nothing_and_plants_nothing() {
             Message::Want { docs: vec![(name("secret"), DocState::default())] },
             Message::Batch(Batch { docs: vec![delta.clone()], ..Batch::default() }),
         ] {
-            let (hub, replica) = world[0].both();
-            hub.handle(replica, link, message, Default::default()).unwrap();
+            let (sync, replica) = world[0].both();
+            sync.handle(replica, link, message, Default::default()).unwrap();
             world[0].commit().unwrap();
-            let (hub, replica) = world[0].both();
+            let (sync, replica) = world[0].both();
             let answers: Vec<_> =
-                std::iter::from_fn(|| hub.poll_transmit(replica, link, Default::default()).unwrap())
+                std::iter::from_fn(|| sync.poll_transmit(replica, link, Default::default()).unwrap())
                     .collect();
             assert!(matches!(answers[..], [Message::Removed { .. } | Message::Unknown {}]), "{answers:?}");
         }

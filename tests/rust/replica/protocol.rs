@@ -202,12 +202,12 @@ fn a_stranger_that_knows_the_spaces_id_gets_nothing_whatever_it_asks() {
         Message::Ack(Ack { held: 1, ..Ack::default() }),
         Message::Probe { id: 1 },
     ] {
-        let (hub, replica) = world[0].both();
-        hub.handle(replica, link, message, Duration::ZERO).unwrap();
+        let (sync, replica) = world[0].both();
+        sync.handle(replica, link, message, Duration::ZERO).unwrap();
         world[0].commit().unwrap();
-        let (hub, replica) = world[0].both();
+        let (sync, replica) = world[0].both();
         let answers: Vec<_> =
-            std::iter::from_fn(|| hub.poll_transmit(replica, link, Duration::ZERO).unwrap()).collect();
+            std::iter::from_fn(|| sync.poll_transmit(replica, link, Duration::ZERO).unwrap()).collect();
         assert!(matches!(answers[..], [Message::Unknown {}]), "{answers:?}");
     }
     assert_eq!((world[0].names(Existence::Live), world[0].stats().pending), (vec!["secret".to_owned()], 1));
@@ -290,8 +290,8 @@ fn one_bad_document_stops_only_itself_stays_pending_and_fails_the_wait() {
     world.connect(0, 1);
     let mut barrier = Barrier::new(world[0].replica());
     let mut verdict = |world: &mut World| {
-        let (hub, replica) = world[0].both();
-        barrier.advance(hub, replica)
+        let (sync, replica) = world[0].both();
+        barrier.advance(sync, replica)
     };
     verdict(&mut world);
     world.run_until_quiet();
@@ -303,8 +303,8 @@ fn one_bad_document_stops_only_itself_stays_pending_and_fails_the_wait() {
     let verdict = verdict(&mut world);
     assert!(verdict.synced.is_empty() && verdict.missing[0].1.contains("note-1"), "{verdict:?}");
     for device in &mut world.devices {
-        let (hub, replica) = device.both();
-        let view = hub.peers(replica).remove(0);
+        let (sync, replica) = device.both();
+        let view = sync.peers(replica).remove(0);
         assert_eq!((view.in_sync, view.stuck[0].0.as_str()), (false, "note-1"));
     }
 }
@@ -317,8 +317,8 @@ fn a_wait_counts_only_a_fresh_answer() {
     world[1].put("late", "text");
     let mut barrier = Barrier::new(world[0].replica());
     for _ in 0..20 {
-        let (hub, replica) = world[0].both();
-        if !barrier.advance(hub, replica).synced.is_empty() {
+        let (sync, replica) = world[0].both();
+        if !barrier.advance(sync, replica).synced.is_empty() {
             return assert_eq!(world[0].text("late"), "text");
         }
         world.step();
@@ -338,9 +338,9 @@ fn a_member_that_breaks_the_protocol_loses_its_link_and_clears_nothing() {
         let link = world.connect(0, 1);
         world.run_until_quiet();
         world[0].put("a", "text");
-        let (hub, replica) = world[0].both();
+        let (sync, replica) = world[0].both();
         let result =
-            messages.into_iter().try_for_each(|message| hub.handle(replica, link, message, Duration::ZERO));
+            messages.into_iter().try_for_each(|message| sync.handle(replica, link, message, Duration::ZERO));
         assert!(matches!(result, Err(Error::BrokenProtocol { .. })));
         world[0].commit().unwrap();
         assert_eq!(world[0].stats().pending, 1);
@@ -368,8 +368,8 @@ fn with_more_bad_documents_than_an_acknowledgement_can_name_none_is_cleared_unse
     world[0].sql().execute("UPDATE blobs SET bytes = zeroblob(40)", []).unwrap();
     world.connect(0, 1);
     world.run_until_quiet();
-    let (hub, replica) = world[1].both();
-    let refused = hub.peers(replica).remove(0).stuck;
+    let (sync, replica) = world[1].both();
+    let refused = sync.peers(replica).remove(0).stuck;
     refused[..5].iter().for_each(|(doc, _)| drop(world[0].act(doc.as_str(), Action::Purge).unwrap()));
     world.run_until_quiet();
     assert!(world[0].stats().pending >= 1095);

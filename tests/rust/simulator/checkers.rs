@@ -70,8 +70,8 @@ impl Simulation {
 
     fn check_waits(&mut self) {
         let Some(mut wait) = self.waits.pop() else { return };
-        let (hub, replica) = self.world[wait.device].both();
-        let synced = wait.barrier.advance(hub, replica).synced;
+        let (sync, replica) = self.world[wait.device].both();
+        let synced = wait.barrier.advance(sync, replica).synced;
         for peer in &synced {
             let runs: Vec<_> = self.everyone().filter(|each| self.world[*each].id() == *peer).collect();
             // A reader passes nothing on, and one run of a clone answers for itself alone.
@@ -123,8 +123,8 @@ impl Simulation {
             |this: &mut Self| this.world.flying.get(&(link, from)).is_none_or(|frames| frames.is_empty());
         let settled = [from, to].iter().all(|end| self.world[*end].replica().is_settled());
         if settled && is_heard(self) && !self.send(link, from) {
-            let (hub, replica) = self.world[to].both();
-            if hub.peers(replica).iter().any(|view| view.link == link && view.in_sync) {
+            let (sync, replica) = self.world[to].both();
+            if sync.peers(replica).iter().any(|view| view.link == link && view.in_sync) {
                 assert_eq!(
                     self.disk(from).summary(),
                     self.disk(to).summary(),
@@ -196,7 +196,7 @@ impl Simulation {
             );
         }
         for device in self.everyone() {
-            assert_eq!(self.world[device].reader().examine(), Ok(Vec::new()), "device {device}");
+            assert_eq!(self.world[device].reader().check_integrity(), Ok(Vec::new()), "device {device}");
         }
     }
 }

@@ -51,14 +51,14 @@ impl Disk {
 
     /// Each asset's name with its content, if that is here.
     pub fn assets(&self) -> Vec<(String, Option<Vec<u8>>)> {
-        let shelf = self
+        let asset_dir = self
             .column::<String>("SELECT substr(value, 1, 16) FROM sync_meta WHERE key = 'shelf'", [])
             .concat();
         let each = self
             .column::<String>("SELECT name || lower(hex(hash)) FROM assets ORDER BY name", [])
             .into_iter();
         let read = |hash: &str| {
-            std::fs::read(self.1.join(&shelf).join(hash))
+            std::fs::read(self.1.join(&asset_dir).join(hash))
                 .ok()
                 .inspect(|bytes| assert_eq!(blake3::hash(bytes).to_hex().as_str(), hash))
         };

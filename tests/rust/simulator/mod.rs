@@ -127,7 +127,7 @@ impl Simulation {
             } else if !any {
                 self.world.pass(Duration::from_secs(4));
                 for device in 0..self.world.devices.len() {
-                    if self.world[device].hub.commit_deadline(Duration::ZERO).is_some() {
+                    if self.world[device].sync.commit_deadline(Duration::ZERO).is_some() {
                         self.commit(device);
                     }
                 }

@@ -11,7 +11,7 @@ use std::{
 
 use parrotlet::Transaction;
 use parrotlet_replica::{storage::Sqlite, *};
-use parrotlet_sync::Hub;
+use parrotlet_sync::SpaceSync;
 use tempfile::TempDir;
 
 pub struct Seeded {
@@ -92,7 +92,7 @@ pub struct Device {
     pub group: Option<String>,
     pub notes: Arc<Mutex<Notes>>,
     replica: Option<Replica>,
-    pub hub: Hub,
+    pub sync: SpaceSync,
     /// All that it has committed, since this was last emptied.
     pub log: Vec<Committed>,
 }
@@ -122,7 +122,7 @@ impl Device {
         let env = Arc::new(Seeded::new(seed));
         let key = Arc::new(DeviceKey::from_seed((&*env as &dyn Environment).random()).unwrap());
         let identity = Identity { key, device: "device".parse().unwrap(), space: "space".parse().unwrap() };
-        let (limits, unit, notes, hub, log) = Default::default();
+        let (limits, unit, notes, sync, log) = Default::default();
         let mut device = Self {
             folder: TempDir::new().unwrap(),
             identity,
@@ -134,7 +134,7 @@ impl Device {
             group: None,
             notes,
             replica: None,
-            hub,
+            sync,
             log,
         };
         device.open().unwrap();
@@ -178,8 +178,8 @@ impl Device {
     pub fn write_asset(&mut self, name: &str, content: Option<&[u8]>) -> Result<bool> {
         let mut staging = Staging::new(&self.assets(), &*self.env)?;
         std::io::Write::write_all(&mut staging, content.unwrap_or_default()).unwrap();
-        let (arrival, tx_id) = (staging.finish()?, TxId::generate(&*self.env));
-        let changed = self.replica().write_asset(&name.parse()?, content.and(Some(&arrival)), &tx_id);
+        let (staged, tx_id) = (staging.finish()?, TxId::generate(&*self.env));
+        let changed = self.replica().write_asset(&name.parse()?, content.and(Some(&staged)), &tx_id);
         self.commit().and(changed)
     }
 
@@ -207,7 +207,7 @@ impl Device {
         let reader = Arc::new(reader.with_assets(self.assets(), self.on_demand));
         self.replica =
             Some(Replica::open(reader, self.identity.clone(), Box::new(MemoryWitness(self.notes.clone())))?);
-        self.hub = Hub::default();
+        self.sync = SpaceSync::default();
         Ok(())
     }
 
@@ -233,14 +233,14 @@ impl Device {
         self.replica.as_ref().unwrap().reader().clone()
     }
 
-    pub fn both(&mut self) -> (&mut Hub, &mut Replica) {
-        (&mut self.hub, self.replica.as_mut().unwrap())
+    pub fn both(&mut self) -> (&mut SpaceSync, &mut Replica) {
+        (&mut self.sync, self.replica.as_mut().unwrap())
     }
 
     pub fn commit(&mut self) -> Result<()> {
-        let (now, (hub, replica)) = (self.env.uptime(), self.both());
+        let (now, (sync, replica)) = (self.env.uptime(), self.both());
         let _ = replica.flush();
-        let commit = hub.commit(replica, now);
+        let commit = sync.commit(replica, now);
         self.log.extend(commit?.docs);
         Ok(())
     }

@@ -100,7 +100,7 @@ impl World {
         let link = LinkId(self.last_link);
         for (near, far) in [(a, b), (b, a)] {
             let peer = self[far].id();
-            self[near].hub.connect(link, peer);
+            self[near].sync.connect(link, peer);
         }
         self.links.insert(link, [a, b]);
         link
@@ -108,7 +108,7 @@ impl World {
 
     pub fn disconnect(&mut self, link: LinkId) {
         self.flying.retain(|way, _| way.0 != link);
-        self.links.remove(&link).into_iter().flatten().for_each(|end| self[end].hub.disconnect(link));
+        self.links.remove(&link).into_iter().flatten().for_each(|end| self[end].sync.disconnect(link));
     }
 
     pub fn disconnect_all(&mut self) {
@@ -129,8 +129,8 @@ impl World {
     pub fn send(&mut self, link: LinkId, from: usize) -> bool {
         let Some(&[a, b]) = self.links.get(&link) else { return false };
         let (to, now) = (if from == a { b } else { a }, self[from].env.uptime());
-        let (hub, replica) = self[from].both();
-        let Some(message) = hub.poll_transmit(replica, link, now).unwrap() else { return false };
+        let (sync, replica) = self[from].both();
+        let Some(message) = sync.poll_transmit(replica, link, now).unwrap() else { return false };
         let encoded = message.encode(replica.members().unwrap().space()).unwrap();
         let mut frames = Vec::new();
         for message in self.tamper.as_mut().map_or(vec![encoded.clone()], |tamper| tamper(from, encoded)) {
@@ -149,9 +149,9 @@ impl World {
         let to = self.links[&link].iter().sum::<usize>() - from;
         let now = self[to].env.uptime();
         for bytes in Decoder::default().decode_all(&frames, usize::MAX).unwrap() {
-            let (hub, replica) = self[to].both();
+            let (sync, replica) = self[to].both();
             let handled = Message::decode(&bytes).and_then(|known| {
-                known.map_or(Ok(()), |(_, message)| hub.handle(replica, link, message, now))
+                known.map_or(Ok(()), |(_, message)| sync.handle(replica, link, message, now))
             });
             if commits {
                 let _ = self[to].commit();
@@ -167,11 +167,14 @@ impl World {
     /// Carries out a device's next request for contents, if it has one.
     pub fn transfer(&mut self, to: usize) -> bool {
         let now = self[to].env.uptime();
-        let (hub, replica) = self[to].both();
-        let Some((link, missing)) = hub.poll_fetch(replica, now) else { return false };
-        let (space, shelf) = (replica.members().unwrap().space(), replica.reader().shelf().unwrap().unwrap());
-        let (request, from) =
-            (transfer::Request::new(space, &shelf, &missing), self.links[&link].iter().sum::<usize>() - to);
+        let (sync, replica) = self[to].both();
+        let Some((link, missing)) = sync.poll_fetch(replica, now) else { return false };
+        let (space, asset_dir) =
+            (replica.members().unwrap().space(), replica.reader().asset_dir().unwrap().unwrap());
+        let (request, from) = (
+            transfer::Request::new(space, &asset_dir, &missing),
+            self.links[&link].iter().sum::<usize>() - to,
+        );
         let (mut answer, mut damaged, mut arrived) = (Vec::new(), Vec::new(), Vec::new());
         let pair = [self[from].id(), self[to].id()];
         let allowed = pair.iter().all(|id| self[from].replica().members().unwrap().get(id).is_some());
@@ -186,10 +189,10 @@ impl World {
         let _ = self[from].commit();
         self.tamper_transfer.iter_mut().for_each(|tamper| tamper(&mut answer));
         self.transferred.push(answer.len());
-        let ended = transfer::receive(&request, &shelf, &mut &answer[..], &mut arrived);
-        let taken = arrived.iter().try_for_each(|arrival| self[to].replica().take_content(arrival));
+        let ended = transfer::receive(&request, &asset_dir, &mut &answer[..], &mut arrived);
+        let taken = arrived.iter().try_for_each(|staged| self[to].replica().take_content(staged));
         let stored = self[to].commit().and(taken).and(ended);
-        self[to].hub.fetched(
+        self[to].sync.fetched(
             stored.err().map(|error| (transfer::Request::stopped_at(&missing, &arrived), error.to_string())),
         );
         true

@@ -13,9 +13,9 @@ use tokio::{runtime::Runtime, sync::watch, task::JoinHandle};
 use super::space::Space;
 use crate::{
     folder::{Folder, Settings},
-    ipc::{Router, Standing, Tenancy, Wish},
+    ipc::{Applied, DesiredState, Ownership, Router},
     platform::lock,
-    requests::{self, Kind, Op},
+    requests::{self, Kind, Request},
     types::{Call, Code, Device, JoinOptions, Joined, NetworkSettings, Options, Status},
 };
 
@@ -29,8 +29,8 @@ struct Shared {
     folder: Arc<Folder>,
     settings: Arc<Settings>,
     router: Arc<Router>,
-    wish: watch::Sender<Wish>,
-    standing: watch::Receiver<Standing>,
+    desired: watch::Sender<DesiredState>,
+    applied: watch::Receiver<Applied>,
     running: Mutex<Option<(Runtime, JoinHandle<Result<()>>)>>,
     /// The operation behind each presence value that this node shows.
     shown: Mutex<BTreeMap<(SpaceName, Topic), u64>>,
@@ -47,9 +47,9 @@ impl Shared {
         self.check_process()?;
         // The lock is held throughout, so that no caller returns before the folder is free.
         let mut running = lock(&self.running);
-        let Some((runtime, tenancy)) = running.take() else { return Ok(()) };
-        self.wish.send_modify(|wish| wish.closed = true);
-        let closed = pollster::block_on(tenancy).map_err(Error::internal);
+        let Some((runtime, ownership)) = running.take() else { return Ok(()) };
+        self.desired.send_modify(|desired| desired.closed = true);
+        let closed = pollster::block_on(ownership).map_err(Error::internal);
         runtime.shutdown_background();
         closed?
     }
@@ -62,7 +62,7 @@ impl Drop for Shared {
             std::mem::forget((
                 self.running.get_mut().ok().and_then(Option::take),
                 self.router.clone(),
-                self.wish.clone(),
+                self.desired.clone(),
             ));
         } else if let Err(error) = self.close() {
             tracing::warn!(%error, "the node did not close cleanly");
@@ -91,22 +91,23 @@ impl Node {
         let runtime =
             runtime.worker_threads(1).max_blocking_threads(32).thread_name("parrotlet").enable_all().build();
         let runtime = runtime.map_err(Error::internal)?;
-        let ((wish, wishes), (tell, standing)) = (watch::channel(Wish::default()), watch::channel(None));
-        let tenancy = Tenancy {
+        let ((desired, desired_states), (tell, applied)) =
+            (watch::channel(DesiredState::default()), watch::channel(None));
+        let ownership = Ownership {
             folder: folder.clone(),
             settings: settings.clone(),
             router: router.clone(),
-            wish: wishes,
-            standing: tell,
+            desired: desired_states,
+            applied: tell,
         };
-        let (tenancy, process) = (runtime.spawn(tenancy.run()), std::process::id());
-        let running = Mutex::new(Some((runtime, tenancy)));
+        let (ownership, process) = (runtime.spawn(ownership.run()), std::process::id());
+        let running = Mutex::new(Some((runtime, ownership)));
         let node = Self(Arc::new(Shared {
             folder,
             settings,
             router,
-            wish,
-            standing,
+            desired,
+            applied,
             running,
             shown: Mutex::default(),
             process,
@@ -120,18 +121,18 @@ impl Node {
         Ok(node)
     }
 
-    pub(crate) fn call<O: Op>(&self, op: impl Into<Arc<O>>) -> Call<O::Output> {
+    pub(crate) fn call<R: Request>(&self, op: impl Into<Arc<R>>) -> Call<R::Output> {
         Call::attempt(|| {
             self.0.check_process()?;
-            let wish = *self.0.wish.borrow();
-            if !wish.is_awake() && O::KIND != Kind::Watch {
-                return Err(if wish.closed { Error::Closed } else { Error::Suspended });
+            let desired = *self.0.desired.borrow();
+            if !desired.is_awake() && R::KIND != Kind::Watch {
+                return Err(if desired.closed { Error::Closed } else { Error::Suspended });
             }
-            if self.0.settings.read_only && matches!(O::KIND, Kind::Write | Kind::SlowWrite) {
+            if self.0.settings.read_only && matches!(R::KIND, Kind::Write | Kind::SlowWrite) {
                 return Err(Error::ReadOnly);
             }
             let (id, result) = self.0.router.submit(op.into());
-            let interest = Interest(self.clone(), (O::KIND != Kind::Write).then_some(id));
+            let interest = Interest(self.clone(), (R::KIND != Kind::Write).then_some(id));
             Ok(Call::new(async move {
                 let _interest = interest;
                 result.await.unwrap_or(Err(Error::Closed))
@@ -142,7 +143,7 @@ impl Node {
     pub(super) fn publish(&self, space: &SpaceName, topic: Topic, value: Value) -> Result<()> {
         self.0.check_process()?;
         presence::check(&topic, &value)?;
-        if self.0.wish.borrow().closed {
+        if self.0.desired.borrow().closed {
             return Err(Error::Closed);
         }
         let (mut shown, place) = (lock(&self.0.shown), (space.clone(), topic.clone()));
@@ -170,15 +171,15 @@ impl Node {
         if self.0.settings.read_only { Err(Error::ReadOnly) } else { Ok(()) }
     }
 
-    /// Changes what is wished of the node, and ends when that has been acted on.
-    pub(super) fn wish(&self, change: impl FnOnce(&mut Wish)) -> Call<()> {
+    /// Changes the state that the host wants the node in, and ends when that has been acted on.
+    pub(super) fn change_desired(&self, change: impl FnOnce(&mut DesiredState)) -> Call<()> {
         Call::attempt(|| {
             self.0.check_process()?;
-            let mut changed = Wish::default();
-            self.0.wish.send_modify(|wish| {
-                change(wish);
-                wish.turn += 1;
-                changed = *wish;
+            let mut changed = DesiredState::default();
+            self.0.desired.send_modify(|desired| {
+                change(desired);
+                desired.turn += 1;
+                changed = *desired;
             });
             if changed.is_awake() {
                 self.0.router.wake();
@@ -190,13 +191,10 @@ impl Node {
     fn granted(&self, turn: u64) -> Call<()> {
         let node = self.clone();
         Call::new(async move {
-            let mut standing = node.0.standing.clone();
+            let mut applied = node.0.applied.clone();
             let reached =
-                standing.wait_for(|standing| standing.as_ref().is_some_and(|(done, _)| *done >= turn)).await;
-            reached
-                .ok()
-                .and_then(|standing| standing.clone())
-                .map_or(Err(Error::Closed), |(_, result)| result)
+                applied.wait_for(|applied| applied.as_ref().is_some_and(|(done, _)| *done >= turn)).await;
+            reached.ok().and_then(|applied| applied.clone()).map_or(Err(Error::Closed), |(_, result)| result)
         })
     }
 

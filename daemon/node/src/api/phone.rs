@@ -24,7 +24,7 @@ struct Errand(Option<Node>);
 
 impl Errand {
     fn end(&mut self) -> Option<Call<()>> {
-        self.0.take().map(|node| node.wish(|wish| wish.errands -= 1))
+        self.0.take().map(|node| node.change_desired(|desired| desired.errands -= 1))
     }
 }
 
@@ -40,12 +40,12 @@ impl Node {
     /// Until [`resume`](Self::resume), calls fail with [`Error::Suspended`](crate::Error::Suspended).
     /// Watches stay, and go on afterwards.
     pub fn suspend(&self) -> Call<()> {
-        self.wish(|wish| wish.suspended = true)
+        self.change_desired(|desired| desired.suspended = true)
     }
 
     /// Opens the folder and the network again. Calls made after this one need not wait for it.
     pub fn resume(&self) -> Call<()> {
-        self.wish(|wish| wish.suspended = false)
+        self.change_desired(|desired| desired.suspended = false)
     }
 
     /// Says that the device is on another network now. The socket and discovery are rebuilt, and all members dialled.
@@ -57,7 +57,7 @@ impl Node {
     /// for this, and is suspended again when the call ends or is dropped.
     pub fn sync_now(&self, timeout: Duration) -> Call<Vec<SyncOutcome>> {
         let (woken, mut errand, node) =
-            (self.wish(|wish| wish.errands += 1), Errand(Some(self.clone())), self.clone());
+            (self.change_desired(|desired| desired.errands += 1), Errand(Some(self.clone())), self.clone());
         let sync = async move {
             woken.await?;
             let wait = |space: SpaceName| Ok((node.space(&space)?.wait_synced(timeout), space));

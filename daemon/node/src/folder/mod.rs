@@ -1,8 +1,8 @@
 //! The data folder: its files, their permissions, the device key and the locks.
 
 mod address_book;
+pub(crate) mod members_backup;
 mod settings;
-pub(crate) mod spare;
 mod witness;
 
 use std::{
@@ -27,7 +27,7 @@ const ID_FILE: &str = "device.id";
 const NAME_FILE: &str = "device.name";
 const OWNER_LOCK: &str = "owner.lock";
 /// The extension of a space's spare copy of its members.
-pub(crate) const SPARE: &str = "members";
+pub(crate) const MEMBERS_BACKUP: &str = "members";
 /// What a backup has besides spaces and assets.
 pub(crate) const DEVICE_FILES: [&str; 6] =
     [KEY_FILE, ID_FILE, NAME_FILE, "config.toml", "addresses", OWNER_LOCK];
@@ -132,7 +132,7 @@ impl Folder {
                 return Err(io::Error::other("another program has it open"));
             }
             fs::rename(from, to)?;
-            let _ = fs::rename(from.with_extension(SPARE), to.with_extension(SPARE));
+            let _ = fs::rename(from.with_extension(MEMBERS_BACKUP), to.with_extension(MEMBERS_BACKUP));
             remove_space_file(from);
             sync_folder(&self.path.join("spaces"))
         };
@@ -266,7 +266,7 @@ pub(crate) fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// For a file that holds nothing. Left behind, it would do no harm.
 pub(crate) fn remove_space_file(file: &Path) {
-    for extension in ["db", "db-wal", "db-shm", SPARE] {
+    for extension in ["db", "db-wal", "db-shm", MEMBERS_BACKUP] {
         let _ = fs::remove_file(file.with_extension(extension));
     }
 }

@@ -5,9 +5,9 @@
 //! or an error's text, and then the result or the error.
 
 mod client;
+mod ownership;
 mod router;
 mod server;
-mod tenancy;
 
 use std::{
     fs::File,
@@ -21,8 +21,8 @@ use serde::{Deserialize, Serialize};
 use tokio::{net::unix::OwnedWriteHalf, sync::mpsc};
 
 pub(crate) use self::{
+    ownership::{Applied, DesiredState, Ownership},
     router::Router,
-    tenancy::{Standing, Tenancy, Wish},
 };
 use crate::net::Outgoing;
 

@@ -12,7 +12,7 @@ use super::client::Client;
 use crate::{
     owner::Owner,
     platform::lock,
-    requests::{Kind, Op},
+    requests::{Kind, Request},
     types::Cancelled,
 };
 
@@ -33,13 +33,13 @@ trait Submitted: Send + Sync {
     fn answer(&self, result: Result<&[u8]>);
 }
 
-struct Typed<O: Op> {
-    op: Arc<O>,
-    caller: Mutex<Option<oneshot::Sender<Result<O::Output>>>>,
+struct Typed<R: Request> {
+    op: Arc<R>,
+    caller: Mutex<Option<oneshot::Sender<Result<R::Output>>>>,
 }
 
-impl<O: Op> Typed<O> {
-    fn finish(&self, result: Result<O::Output>) {
+impl<R: Request> Typed<R> {
+    fn finish(&self, result: Result<R::Output>) {
         if let Some(caller) = lock(&self.caller).take() {
             // The caller may have lost interest.
             let _ = caller.send(result);
@@ -47,10 +47,10 @@ impl<O: Op> Typed<O> {
     }
 }
 
-impl<O: Op> Submitted for Typed<O> {
+impl<R: Request> Submitted for Typed<R> {
     fn embed(self: Arc<Self>, owner: &Arc<Owner>, cancelled: Cancelled, router: Weak<Router>, id: u64) {
         let op = self.op.clone();
-        let answer = move |result: Result<O::Output>| {
+        let answer = move |result: Result<R::Output>| {
             if !matches!(result, Err(Error::Closed)) {
                 router.upgrade().and_then(|router| router.remove(id));
                 self.finish(result);
@@ -60,7 +60,7 @@ impl<O: Op> Submitted for Typed<O> {
     }
 
     fn encode(&self) -> Result<(&'static str, Vec<u8>)> {
-        Ok((O::NAME, cbor::encode(&*self.op)?))
+        Ok((R::NAME, cbor::encode(&*self.op)?))
     }
 
     fn answer(&self, result: Result<&[u8]>) {
@@ -91,12 +91,12 @@ impl Router {
         })
     }
 
-    pub fn submit<O: Op>(self: &Arc<Self>, op: Arc<O>) -> (u64, oneshot::Receiver<Result<O::Output>>) {
+    pub fn submit<R: Request>(self: &Arc<Self>, op: Arc<R>) -> (u64, oneshot::Receiver<Result<R::Output>>) {
         let (caller, result) = oneshot::channel();
         let op = Arc::new(Typed { op, caller: Mutex::new(Some(caller)) });
         let (home, next_id) = &mut *lock(&self.home);
         *next_id += 1;
-        lock(&self.unanswered).insert(*next_id, Unanswered { op, kind: O::KIND, interest: None });
+        lock(&self.unanswered).insert(*next_id, Unanswered { op, kind: R::KIND, interest: None });
         self.send(home, *next_id);
         (*next_id, result)
     }

@@ -38,7 +38,7 @@ pub(crate) use self::{
 use crate::{
     folder::AddressBook,
     platform::{self, Interfaces, System, lock},
-    spaces::Catalog,
+    spaces::SpaceRegistry,
     types::{NetworkSettings, PeerAddress},
 };
 
@@ -47,7 +47,7 @@ const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
 const GOODBYE_PATIENCE: Duration = Duration::from_millis(300);
 
 pub(crate) struct Network {
-    catalog: Arc<Catalog>,
+    registry: Arc<SpaceRegistry>,
     endpoint: Endpoint,
     /// Tells this run of the device from the last.
     run: u64,
@@ -65,9 +65,9 @@ pub(crate) struct Network {
     tasks: Mutex<Option<JoinSet<()>>>,
 }
 
-fn company(catalog: &Catalog) -> BTreeMap<DeviceId, Role> {
+fn company(registry: &SpaceRegistry) -> BTreeMap<DeviceId, Role> {
     let mut company = BTreeMap::new();
-    for member in catalog.shared_rosters().iter().flat_map(|roster| roster.members.iter()) {
+    for member in registry.shared_rosters().iter().flat_map(|roster| roster.members.iter()) {
         let role = company.entry(member.id).or_insert(member.role);
         *role = member.role.max(*role);
     }
@@ -77,12 +77,12 @@ fn company(catalog: &Catalog) -> BTreeMap<DeviceId, Role> {
 impl Network {
     /// `broken` is told if the socket fails for good, as when a phone takes it back.
     pub async fn open(
-        catalog: Arc<Catalog>,
+        registry: Arc<SpaceRegistry>,
         settings: &NetworkSettings,
         broken: Arc<Notify>,
     ) -> Result<Arc<Self>> {
-        let (key, run) = (&catalog.context.key, u64::from_be_bytes(platform::random()));
-        let (book, interfaces) = (catalog.context.book(), Interfaces::watch());
+        let (key, run) = (&registry.env.key, u64::from_be_bytes(platform::random()));
+        let (book, interfaces) = (registry.env.book(), Interfaces::watch());
         let endpoint = Endpoint::bind(key, settings, book.last_port()).await?;
         book.set_last_port(endpoint.local().port());
         let discovery = Discovery::new(key.id(), run, endpoint.local().port());
@@ -95,9 +95,9 @@ impl Network {
         let (links, dialler, tasks) =
             (LinkTable::default(), Dialler::default(), Mutex::new(Some(JoinSet::new())));
         let (place, company) =
-            (interfaces.mark(endpoint.local().port()).into(), watch::Sender::new(company(&catalog)));
+            (interfaces.mark(endpoint.local().port()).into(), watch::Sender::new(company(&registry)));
         let network = Arc::new(Self {
-            catalog,
+            registry,
             endpoint,
             redial: settings.redial,
             place,
@@ -164,11 +164,11 @@ impl Network {
     }
 
     fn device(&self) -> DeviceId {
-        self.catalog.context.key.id()
+        self.registry.env.key.id()
     }
 
     fn book(&self) -> &AddressBook {
-        self.catalog.context.book()
+        self.registry.env.book()
     }
 
     async fn accept(self: Arc<Self>, broken: Arc<Notify>) {
@@ -205,14 +205,14 @@ impl Network {
 
     /// Keeps links and the advertisement in step with the members and invitations.
     async fn follow_rosters(self: Arc<Self>) {
-        let mut changes = self.catalog.context.rosters.subscribe();
+        let mut changes = self.registry.env.rosters.subscribe();
         loop {
             self.links.all().iter().for_each(|link| self.offer_spaces(link));
-            let now = company(&self.catalog);
+            let now = company(&self.registry);
             if self.company.send_if_modified(|old| std::mem::replace(old, now) != *old) {
                 self.dialler.dial_all_now();
             }
-            let rosters = self.catalog.rosters();
+            let rosters = self.registry.rosters();
             let remembered = rosters
                 .iter()
                 .flat_map(|roster| &roster.invitations)

@@ -8,28 +8,28 @@ use parrotlet_sync::transfer::Request;
 use super::Owner;
 use crate::{
     requests::FetchAsset,
-    spaces::{Engine, Mailbox},
+    spaces::{OpenSpace, SpaceActor},
     types::Progress,
 };
 
 /// How often a wait looks at how much has come.
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 
-impl Engine {
-    pub fn fetch_contents(&mut self, space: &Arc<Mailbox>, now: Duration) {
+impl OpenSpace {
+    pub fn fetch_contents(&mut self, space: &Arc<SpaceActor>, now: Duration) {
         let Some(id) = self.replica.members().map(|members| members.space()) else { return };
-        let Some((link, missing)) = self.hub.poll_fetch(&self.replica, now) else { return };
-        let Some(link) = self.links.get(&link).cloned() else { return self.hub.fetched(None) };
+        let Some((link, missing)) = self.sync.poll_fetch(&self.replica, now) else { return };
+        let Some(link) = self.links.get(&link).cloned() else { return self.sync.fetched(None) };
         let space = space.clone();
-        space.context.runtime.clone().spawn(async move {
+        space.env.runtime.clone().spawn(async move {
             let (arrived, ended) = link.fetch(id, space.reader.clone(), missing.clone()).await;
             let next = Request::stopped_at(&missing, &arrived);
             let this = space.clone();
-            space.post(move |engine| {
-                let Ok(engine) = engine else { return };
-                let taken = arrived.iter().try_for_each(|arrival| engine.replica.take_content(arrival));
-                engine.after_commit(move |engine, committed| {
-                    engine.hub.fetched(
+            space.post(move |open_space| {
+                let Ok(open_space) = open_space else { return };
+                let taken = arrived.iter().try_for_each(|staged| open_space.replica.take_content(staged));
+                open_space.after_commit(move |open_space, committed| {
+                    open_space.sync.fetched(
                         ended.and(taken).and(committed).err().map(|error| (next, error.to_string())),
                     );
                     this.wake();
@@ -39,11 +39,12 @@ impl Engine {
     }
 }
 
-impl Mailbox {
+impl SpaceActor {
     /// For a piece that a reader has found damaged.
     pub fn check_piece(self: &Arc<Self>, hash: Hash, piece: u64) {
-        self.post(move |engine| {
-            if let Err(error) = engine.and_then(|engine| engine.replica.check_piece(hash, piece)) {
+        self.post(move |open_space| {
+            if let Err(error) = open_space.and_then(|open_space| open_space.replica.check_piece(hash, piece))
+            {
                 tracing::warn!(%error, "cannot set damaged content aside");
             }
         });
@@ -57,7 +58,7 @@ impl Owner {
             let name = op.name.clone();
             let look = move |reader: &parrotlet_replica::Reader| {
                 let info = reader.asset(&name)?;
-                Ok((reader.shelf()?.map_or(0, |shelf| shelf.received(info.hash)), info))
+                Ok((reader.asset_dir()?.map_or(0, |asset_dir| asset_dir.received(info.hash)), info))
             };
             let (received, info) = space.inspect(look).await?;
             let progress = Progress {

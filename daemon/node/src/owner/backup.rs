@@ -6,7 +6,7 @@ use parrotlet_replica::{Error, Result};
 
 use super::Owner;
 use crate::{
-    folder::{DEVICE_FILES, Folder, SPARE, sync_folder},
+    folder::{DEVICE_FILES, Folder, MEMBERS_BACKUP, sync_folder},
     requests::Backup,
 };
 
@@ -19,12 +19,12 @@ fn copy(from: &Path, to: &Path) -> Result<()> {
 
 impl Owner {
     async fn copy_into(&self, target: &Folder) -> Result<()> {
-        self.catalog.load().await?.first().map_or(Ok(()), |unreadable| Err(unreadable.clone()))?;
-        for roster in self.catalog.rosters() {
+        self.registry.load().await?.first().map_or(Ok(()), |unreadable| Err(unreadable.clone()))?;
+        for roster in self.registry.rosters() {
             let (space, file, assets) =
                 (self.space(&roster.name), target.space_file(&roster.name), target.assets());
             target.create_space_file(&file)?;
-            copy(&space.file.with_extension(SPARE), &file.with_extension(SPARE))?;
+            copy(&space.file.with_extension(MEMBERS_BACKUP), &file.with_extension(MEMBERS_BACKUP))?;
             space.inspect(move |reader| reader.copy_to(&file, &assets)).await?;
             sync_folder(&target.path().join("spaces")).map_err(|error| Error::file(target.path(), error))?;
         }

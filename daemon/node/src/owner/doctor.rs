@@ -12,7 +12,7 @@ use parrotlet_replica::{Error, Part, Reader, Result, SpaceName, storage::Sqlite}
 
 use super::{Owner, repair};
 use crate::{
-    folder::spare,
+    folder::members_backup,
     platform::System,
     requests::{Doctor, WaitSynced},
     types::{Diagnosis, Finding, Reply},
@@ -52,7 +52,7 @@ impl Diagnosis {
 
 impl Owner {
     pub fn doctor(self: Arc<Self>, op: Arc<Doctor>, reply: Reply<Diagnosis>) {
-        self.catalog.context.runtime.clone().spawn(async move {
+        self.registry.env.runtime.clone().spawn(async move {
             if *self.closing.borrow() {
                 return;
             }
@@ -61,7 +61,7 @@ impl Owner {
             // The owner starts afresh, and what the caller asks next must go to the new one.
             if rebuilt {
                 self.begin_closing();
-                self.catalog.context.closed.store(true, Ordering::SeqCst);
+                self.registry.env.closed.store(true, Ordering::SeqCst);
             }
             reply.send(diagnosis);
             if rebuilt {
@@ -72,25 +72,24 @@ impl Owner {
 
     async fn diagnose(self: &Arc<Self>, op: &Doctor, rebuilt: &mut bool) -> Result<Diagnosis> {
         let mut diagnosis = Diagnosis::default();
-        self.catalog.load().await?;
+        self.registry.load().await?;
         diagnosis.check_permissions(self.folder().path(), op.repair);
         let mut files = self.folder().space_files()?;
         files.sort();
         for file in files {
-            let known = self.catalog.rosters().into_iter().map(|roster| roster.name.clone());
+            let known = self.registry.rosters().into_iter().map(|roster| roster.name.clone());
             let name = known
-                .chain(spare::read(&file).map(|spare| spare.0))
+                .chain(members_backup::read(&file).map(|members_backup| members_backup.0))
                 .find(|name| self.folder().space_file(name) == file);
-            let damage = self.examine(file.clone()).await?;
+            let damage = self.check_integrity(file.clone()).await?;
             let is_sound = damage.is_empty();
             damage.into_iter().for_each(|(part, detail)| diagnosis.note(name.as_ref(), part, detail));
             if let Some(name) = name.as_ref().filter(|_| is_sound) {
                 self.check_contents(name, op.repair, &mut diagnosis).await?;
                 self.compare(name, op, &mut diagnosis).await?;
             } else if !is_sound && op.repair {
-                let (context, space) =
-                    (self.catalog.context.clone(), name.as_ref().map(|name| self.space(name)));
-                let rebuild = move || repair::rebuild(&context, &file, name);
+                let (env, space) = (self.registry.env.clone(), name.as_ref().map(|name| self.space(name)));
+                let rebuild = move || repair::rebuild(&env, &file, name);
                 *rebuilt = true;
                 diagnosis.repairs.extend(match space {
                     Some(space) => space.alone(rebuild).await?,
@@ -105,25 +104,24 @@ impl Owner {
         Ok(diagnosis)
     }
 
-    async fn examine(&self, file: PathBuf) -> Result<Vec<(Part, String)>> {
-        let context = self.catalog.context.clone();
-        let examine = move || {
-            let reader =
-                Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
+    async fn check_integrity(&self, file: PathBuf) -> Result<Vec<(Part, String)>> {
+        let env = self.registry.env.clone();
+        let check_integrity = move || {
+            let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), env.settings.cache);
             let is_empty = file.metadata().is_ok_and(|file| file.len() == 0);
-            let mut found = if is_empty { Vec::new() } else { reader.examine()? };
+            let mut found = if is_empty { Vec::new() } else { reader.check_integrity()? };
             match if is_empty { Ok(None) } else { reader.roster() } {
-                Ok(None) if spare::read(&file).is_some() => {
+                Ok(None) if members_backup::read(&file).is_some() => {
                     found.push((Part::Database, format!("{file:?} has lost its content")))
                 }
-                Ok(Some(roster)) if context.named(roster.clone(), &file).is_none() => {
+                Ok(Some(roster)) if env.named(roster.clone(), &file).is_none() => {
                     found.push((Part::Database, format!("{file:?} does not have the name of its space")));
                 }
                 _ => {}
             }
             Ok(found)
         };
-        tokio::task::spawn_blocking(examine).await.map_err(Error::internal)?
+        tokio::task::spawn_blocking(check_integrity).await.map_err(Error::internal)?
     }
 
     async fn check_contents(&self, name: &SpaceName, repair: bool, diagnosis: &mut Diagnosis) -> Result<()> {
@@ -157,9 +155,9 @@ impl Owner {
         op: &Doctor,
         diagnosis: &mut Diagnosis,
     ) -> Result<()> {
-        let own = self.catalog.context.key.id();
+        let own = self.registry.env.key.id();
         let roster = self
-            .catalog
+            .registry
             .roster(name)
             .filter(|roster| roster.members.get(&own).is_some() && roster.members.iter().count() > 1);
         let (Some(roster), Some(settings)) = (roster, &op.network) else { return Ok(()) };

@@ -39,15 +39,15 @@ impl Owner {
 
     pub async fn await_join(self: Arc<Self>, op: Arc<AwaitJoin>) -> Result<Member> {
         self.network(&op.network).await?;
-        let mut changes = self.catalog.context.rosters.subscribe();
+        let mut changes = self.registry.env.rosters.subscribe();
         loop {
-            let roster = self.catalog.roster(&op.space).ok_or(Error::WrongCode)?;
+            let roster = self.registry.roster(&op.space).ok_or(Error::WrongCode)?;
             let invitation = roster.invitations.iter().find(|open| open.selector == op.code.selector());
             let invitation = invitation.ok_or(Error::CodeExpired)?;
             if let Some(member) = invitation.used_by.and_then(|id| roster.members.get(&id)) {
                 return Ok(member.clone());
             }
-            let closed = invitation.admits(self.catalog.context.key.id(), &System);
+            let closed = invitation.admits(self.registry.env.key.id(), &System);
             // The last guess allowed may still prove right, so a closed invitation gets a moment too.
             if tokio::time::timeout(Duration::from_secs(1), changes.changed()).await.is_err() {
                 closed?;
@@ -62,7 +62,7 @@ impl Owner {
         let is_this = |open: &InvitationRecord| {
             (&*open.selector, &*open.secret) == (op.code.selector(), op.code.secret())
         };
-        if self.catalog.rosters().iter().any(|roster| roster.invitations.iter().any(is_this)) {
+        if self.registry.rosters().iter().any(|roster| roster.invitations.iter().any(is_this)) {
             let how =
                 "this device made it; use it on the other device, or here with another data folder (--dir)";
             return Err(Error::invalid("code", how));

@@ -16,16 +16,18 @@ const PATIENCE: Duration = Duration::from_secs(3);
 
 impl Owner {
     pub async fn rename(self: Arc<Self>, op: Arc<Rename>) -> Result<()> {
-        let context = &self.catalog.context;
-        context.folder.set_device_name(&op.name)?;
-        *lock(&context.name) = op.name.clone();
-        self.catalog.load().await?;
-        for space in self.catalog.in_use() {
+        let env = &self.registry.env;
+        env.folder.set_device_name(&op.name)?;
+        *lock(&env.name) = op.name.clone();
+        self.registry.load().await?;
+        for space in self.registry.in_use() {
             let name = op.name.clone();
-            space.post(|engine| drop(engine.map(|engine| engine.replica.set_device_name(name))));
+            space.post(|open_space| {
+                drop(open_space.map(|open_space| open_space.replica.set_device_name(name)))
+            });
         }
         for roster in
-            self.catalog.rosters().iter().filter(|roster| roster.members.get(&context.key.id()).is_some())
+            self.registry.rosters().iter().filter(|roster| roster.members.get(&env.key.id()).is_some())
         {
             let name = op.name.clone();
             self.space(&roster.name)
@@ -37,8 +39,8 @@ impl Owner {
 
     /// Returns the name under which the space is kept, and whether a member has heard.
     pub async fn leave(self: Arc<Self>, op: Arc<Leave>) -> Result<(SpaceName, bool)> {
-        self.catalog.load().await?;
-        let roster = self.catalog.roster(&op.space).filter(|roster| !roster.is_left());
+        self.registry.load().await?;
+        let roster = self.registry.roster(&op.space).filter(|roster| !roster.is_left());
         roster.ok_or_else(|| Error::NoSuchSpace { space: op.space.to_string() })?;
         let space = self.space(&op.space);
         let (pending, _) = space.run(|replica| replica.may_leave().and(replica.queue_counts())).await?;
@@ -51,12 +53,12 @@ impl Owner {
         let (old, tag) = (op.space.as_str(), u32::from_be_bytes(platform::random()));
         let name: SpaceName = format!("{}.left-{tag:08x}", &old[..old.floor_char_boundary(200)]).parse()?;
         let ((done, moved), kept) = (oneshot::channel(), name.clone());
-        space.post(move |engine| {
-            match engine.and_then(|engine| engine.replica.leave(&name).map(|()| engine)) {
-                Ok(engine) => {
-                    engine.ends_group = true;
-                    engine.after_commit(|engine, committed| match committed {
-                        Ok(()) => engine.moving = Some((name, done)),
+        space.post(move |open_space| {
+            match open_space.and_then(|open_space| open_space.replica.leave(&name).map(|()| open_space)) {
+                Ok(open_space) => {
+                    open_space.ends_group = true;
+                    open_space.after_commit(|open_space, committed| match committed {
+                        Ok(()) => open_space.moving = Some((name, done)),
                         failed => drop(done.send(failed)),
                     });
                 }
@@ -65,7 +67,7 @@ impl Owner {
         });
         moved.await.map_err(Error::internal)??;
 
-        let mut rosters = self.catalog.context.rosters.subscribe();
+        let mut rosters = self.registry.env.rosters.subscribe();
         let goodbye = async {
             let _dialling = self.network(&op.network).await.ok()?.dial_also(&op.network.peers);
             rosters

@@ -22,12 +22,12 @@ use crate::{
     folder::{Folder, Settings},
     net::Network,
     requests::{Listen, NextAdvertisement, ReportPeer, StayOnline},
-    spaces::{Catalog, Mailbox},
+    spaces::{SpaceActor, SpaceRegistry},
     types::{Advertisement, Cancelled, NetworkSettings, Reply},
 };
 
 pub(crate) struct Owner {
-    catalog: Arc<Catalog>,
+    registry: Arc<SpaceRegistry>,
     network: OnceCell<Arc<Network>>,
     closing: watch::Sender<bool>,
     /// Asks for this owner to be closed and started again, which rebuilds the network.
@@ -37,9 +37,9 @@ pub(crate) struct Owner {
 impl Owner {
     /// The caller must hold the folder's lock until `close` has returned.
     pub async fn start(folder: Arc<Folder>, settings: Arc<Settings>) -> Result<Arc<Self>> {
-        let catalog = Catalog::new(folder, settings.clone(), Handle::current())?;
+        let registry = SpaceRegistry::new(folder, settings.clone(), Handle::current())?;
         let owner = Arc::new(Self {
-            catalog,
+            registry,
             network: OnceCell::new(),
             closing: watch::Sender::new(false),
             restart: Arc::default(),
@@ -52,15 +52,15 @@ impl Owner {
     }
 
     pub fn folder(&self) -> &Folder {
-        &self.catalog.context.folder
+        &self.registry.env.folder
     }
 
     pub fn is_daemon(&self) -> bool {
-        self.catalog.context.settings.daemon
+        self.registry.env.settings.daemon
     }
 
-    pub fn space(&self, name: &SpaceName) -> Arc<Mailbox> {
-        self.catalog.space(name)
+    pub fn space(&self, name: &SpaceName) -> Arc<SpaceActor> {
+        self.registry.space(name)
     }
 
     pub fn reply<T: Send + 'static>(
@@ -76,7 +76,7 @@ impl Owner {
         reply: Reply<T>,
         work: impl Future<Output = Result<T>> + Send + 'static,
     ) {
-        self.catalog.context.runtime.spawn(reply.follow(work));
+        self.registry.env.runtime.spawn(reply.follow(work));
     }
 
     /// The network, opened with `settings` unless it is open.
@@ -85,8 +85,8 @@ impl Owner {
             if *self.closing.borrow() {
                 return Err(Error::Closed);
             }
-            self.catalog.load().await?;
-            Network::open(self.catalog.clone(), settings, self.restart.clone()).await
+            self.registry.load().await?;
+            Network::open(self.registry.clone(), settings, self.restart.clone()).await
         };
         self.network.get_or_try_init(open).await
     }
@@ -143,6 +143,6 @@ impl Owner {
         if let Ok(network) = self.network.get_or_try_init(async || Err(())).await {
             network.close().await;
         }
-        self.catalog.close().await
+        self.registry.close().await
     }
 }

@@ -8,14 +8,15 @@ use parrotlet_replica::{
 };
 
 use crate::{
-    folder::{FileWitness, SPARE, create_private_folder, private_file, spare, sync_folder},
+    folder::{FileWitness, MEMBERS_BACKUP, create_private_folder, members_backup, private_file, sync_folder},
     platform::{self, System, wall_ms},
-    spaces::Context,
+    spaces::SpaceEnv,
 };
 
 fn copy_with_journal(from: &Path, to: &Path) -> io::Result<()> {
-    for extension in
-        ["db", "db-wal", SPARE].into_iter().filter(|extension| from.with_extension(extension).exists())
+    for extension in ["db", "db-wal", MEMBERS_BACKUP]
+        .into_iter()
+        .filter(|extension| from.with_extension(extension).exists())
     {
         fs::copy(from.with_extension(extension), to.with_extension(extension))?;
         fs::File::open(to.with_extension(extension))?.sync_all()?;
@@ -24,9 +25,9 @@ fn copy_with_journal(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 /// With no `name`, only the file itself can tell it. Nothing may have the file open. Returns what was done.
-pub(super) fn rebuild(context: &Context, file: &Path, name: Option<SpaceName>) -> Result<Vec<String>> {
+pub(super) fn rebuild(env: &SpaceEnv, file: &Path, name: Option<SpaceName>) -> Result<Vec<String>> {
     let failed = |error| Error::file(file, error);
-    let kept = context.folder.path().join(format!(
+    let kept = env.folder.path().join(format!(
         "damaged/{}-{:04x}",
         wall_ms() / 1000,
         u16::from_be_bytes(platform::random())
@@ -43,15 +44,15 @@ pub(super) fn rebuild(context: &Context, file: &Path, name: Option<SpaceName>) -
 
         let stored = || Sqlite::connector(new.clone())().ok()?.meta("name").ok()??.parse().ok();
         let name = name.or_else(stored).map_or_else(|| format!("recovered-{}", wall_ms()).parse(), Ok)?;
-        let reader = Reader::new(Sqlite::connector(new.clone()), Arc::new(System), context.settings.cache);
-        let reader = Arc::new(reader.with_assets(context.folder.assets(), context.settings.assets_on_demand));
+        let reader = Reader::new(Sqlite::connector(new.clone()), Arc::new(System), env.settings.cache);
+        let reader = Arc::new(reader.with_assets(env.folder.assets(), env.settings.assets_on_demand));
         let witness = Box::new(FileWitness::new(&new, Some(work.clone())));
-        let entries = spare::read(file).map_or(Vec::new(), |(_, entries)| entries);
-        let mut done = Replica::rebuild(reader.clone(), context.identity(&name), witness, &entries)?;
+        let entries = members_backup::read(file).map_or(Vec::new(), |(_, entries)| entries);
+        let mut done = Replica::rebuild(reader.clone(), env.identity(&name), witness, &entries)?;
         let roster = reader.roster()?;
         drop(reader);
 
-        let target = context.folder.space_file(&name);
+        let target = env.folder.space_file(&name);
         let replace = || {
             if target != file && target.exists() {
                 return Err(io::Error::other(format!(
@@ -62,14 +63,14 @@ pub(super) fn rebuild(context: &Context, file: &Path, name: Option<SpaceName>) -
             ["db-wal", "db-shm"]
                 .into_iter()
                 .for_each(|extension| drop(fs::remove_file(file.with_extension(extension))));
-            let spaces = context.folder.path().join("spaces");
+            let spaces = env.folder.path().join("spaces");
             sync_folder(&spaces)
                 .and_then(|()| fs::rename(&new, file))
                 .and_then(|()| fs::rename(file, &target))?;
             sync_folder(&spaces)
         };
         replace().map_err(failed)?;
-        roster.iter().for_each(|roster| spare::write(&target, roster));
+        roster.iter().for_each(|roster| members_backup::write(&target, roster));
         done.insert(
             0,
             format!(

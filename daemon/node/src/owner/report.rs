@@ -9,7 +9,7 @@ use tokio::sync::oneshot;
 use super::Owner;
 use crate::{
     net::Link,
-    spaces::{Context, Engine, Mailbox},
+    spaces::{OpenSpace, SpaceActor, SpaceEnv},
     types::{
         AHEAD, CLONED, Device, PeerStatus, Problem, Progress, Reply, SILENT, SpaceStatus, Status, SyncState,
     },
@@ -31,7 +31,7 @@ impl StateWatchers {
 
 /// `views` are of the members that have a link, each with that link.
 fn peers(
-    context: &Context,
+    env: &SpaceEnv,
     members: &Members,
     views: &[(PeerView, &Arc<Link>)],
     behind: impl Fn(DeviceId) -> Result<u64>,
@@ -39,7 +39,7 @@ fn peers(
     let status = |member: &Member| {
         let linked = views.iter().filter(|(view, _)| view.device == member.id);
         let live: Vec<_> = linked.clone().filter(|(_, link)| !link.is_silent()).collect();
-        let (connected, known) = (!live.is_empty(), context.book().sighting(member.id));
+        let (connected, known) = (!live.is_empty(), env.book().sighting(member.id));
         let in_sync = connected && live.iter().all(|(view, _)| view.in_sync);
         let ahead = live.iter().any(|(view, _)| view.ahead);
         let general = [
@@ -71,31 +71,29 @@ fn peers(
             problems: general.chain(stuck).map(|(doc, reason)| Problem { doc, reason }).collect(),
         })
     };
-    members.iter().filter(|member| member.id != context.key.id()).map(status).collect()
+    members.iter().filter(|member| member.id != env.key.id()).map(status).collect()
 }
 
-impl Engine {
-    fn sync_state(&mut self, context: &Context) -> Result<SyncState> {
+impl OpenSpace {
+    fn sync_state(&mut self, env: &SpaceEnv) -> Result<SyncState> {
         let (pending, failed) = self.state_watchers.counts.map_or_else(|| self.replica.queue_counts(), Ok)?;
         self.state_watchers.counts = Some((pending, failed));
         let linked = |view: PeerView| self.links.get(&view.link).map(|link| (view, link));
-        let views: Vec<_> = self.hub.peers(&self.replica).into_iter().filter_map(linked).collect();
+        let views: Vec<_> = self.sync.peers(&self.replica).into_iter().filter_map(linked).collect();
         let behind = |device| self.replica.behind(device);
-        let peers = self
-            .replica
-            .members()
-            .map_or(Ok(Vec::new()), |members| peers(context, members, &views, behind))?;
+        let peers =
+            self.replica.members().map_or(Ok(Vec::new()), |members| peers(env, members, &views, behind))?;
         let done = self.replica.root().count();
         let total = views.iter().filter_map(|(view, _)| view.receiving).max().filter(|total| *total > done);
         Ok(SyncState { pending, failed, peers, progress: total.map(|total| Progress { done, total }) })
     }
 
-    pub fn report_state(&mut self, context: &Context) {
+    pub fn report_state(&mut self, env: &SpaceEnv) {
         self.state_watchers.waiting.retain_mut(|(_, reply)| !reply.is_cancelled());
         if self.state_watchers.waiting.is_empty() {
             return;
         }
-        let state = self.sync_state(context);
+        let state = self.sync_state(env);
         let differs = |(known, _): &mut (Option<SyncState>, _)| {
             known.is_none() || known.as_ref() != state.as_ref().ok()
         };
@@ -103,22 +101,22 @@ impl Engine {
     }
 }
 
-impl Mailbox {
+impl SpaceActor {
     pub fn sync_state(self: &Arc<Self>, unless: Option<SyncState>, reply: Reply<SyncState>) {
-        self.post(move |engine| match engine {
-            Ok(engine) => engine.state_watchers.waiting.push((unless, reply)),
+        self.post(move |open_space| match open_space {
+            Ok(open_space) => open_space.state_watchers.waiting.push((unless, reply)),
             Err(error) => reply.send(Err(error)),
         });
     }
 
     /// The state with all acknowledgements so far counted.
     async fn flushed_sync_state(self: &Arc<Self>) -> Result<SyncState> {
-        let ((done, state), context) = (oneshot::channel(), self.context.clone());
-        self.post(|engine| match engine {
-            Ok(engine) => {
+        let ((done, state), env) = (oneshot::channel(), self.env.clone());
+        self.post(|open_space| match open_space {
+            Ok(open_space) => {
                 // On a full disk the state is told all the same.
-                let _ = engine.replica.flush();
-                engine.after_commit(move |engine, _| drop(done.send(engine.sync_state(&context))));
+                let _ = open_space.replica.flush();
+                open_space.after_commit(move |open_space, _| drop(done.send(open_space.sync_state(&env))));
             }
             Err(error) => drop(done.send(Err(error))),
         });
@@ -128,13 +126,13 @@ impl Mailbox {
 
 impl Owner {
     pub fn device(&self) -> Device {
-        Device { id: self.catalog.context.key.id(), name: self.catalog.context.device_name() }
+        Device { id: self.registry.env.key.id(), name: self.registry.env.device_name() }
     }
 
     pub async fn space_names(self: Arc<Self>) -> Result<Vec<SpaceName>> {
-        self.catalog.load().await?;
+        self.registry.load().await?;
         Ok(self
-            .catalog
+            .registry
             .rosters()
             .iter()
             .filter(|roster| !roster.is_left())
@@ -143,22 +141,22 @@ impl Owner {
     }
 
     pub async fn status(self: Arc<Self>) -> Result<Status> {
-        let mut unreadable: Vec<_> = self.catalog.load().await?.iter().map(Error::to_string).collect();
+        let mut unreadable: Vec<_> = self.registry.load().await?.iter().map(Error::to_string).collect();
         let (device, network, mut spaces) = (self.device(), self.network.get(), Vec::new());
         if let Some(network) = network {
             network.check_links().await;
         }
         let (left, rosters): (Vec<_>, _) =
-            self.catalog.rosters().into_iter().partition(|roster| roster.is_left());
+            self.registry.rosters().into_iter().partition(|roster| roster.is_left());
         for roster in rosters {
             let (space, members) = (self.space(&roster.name), &roster.members);
             let status = async {
                 let peers = if space.is_open() {
                     space.flushed_sync_state().await?.peers
                 } else {
-                    let (context, roster) = (space.context.clone(), roster.clone());
+                    let (env, roster) = (space.env.clone(), roster.clone());
                     space
-                        .inspect(move |reader| peers(&context, &roster.members, &[], |id| reader.behind(id)))
+                        .inspect(move |reader| peers(&env, &roster.members, &[], |id| reader.behind(id)))
                         .await?
                 };
                 let stats = space.inspect(|reader| reader.stats()).await?;

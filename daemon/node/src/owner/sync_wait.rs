@@ -10,21 +10,21 @@ use tokio::{
 };
 
 use super::Owner;
-use crate::{net::Network, platform::System, requests::WaitSynced, spaces::Mailbox, types::PeerAddress};
+use crate::{net::Network, platform::System, requests::WaitSynced, spaces::SpaceActor, types::PeerAddress};
 
 /// Once one member is done with, how long others get that are connected but silent, or being dialled.
 const SILENT_GRACE: Duration = Duration::from_secs(2);
 const DIAL_GRACE: Duration = Duration::from_millis(400);
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
-impl Mailbox {
+impl SpaceActor {
     async fn barrier(self: &Arc<Self>) -> Result<watch::Receiver<Verdict>> {
         let (started, verdicts) = oneshot::channel();
         let this = self.clone();
-        self.post(|engine| match engine {
-            Ok(engine) => engine.after_commit(move |engine, _| {
+        self.post(|open_space| match open_space {
+            Ok(open_space) => open_space.after_commit(move |open_space, _| {
                 let (sender, receiver) = watch::channel(Verdict::default());
-                engine.barriers.push((Barrier::new(&engine.replica), sender));
+                open_space.barriers.push((Barrier::new(&open_space.replica), sender));
                 let _ = started.send(Ok(receiver));
                 this.wake();
             }),
@@ -37,14 +37,14 @@ impl Mailbox {
 impl Owner {
     /// The space's other members, and whether an invitation could add one.
     fn company(&self, space: &SpaceName) -> (Vec<DeviceId>, bool) {
-        let (own, roster) = (self.catalog.context.key.id(), self.catalog.roster(space));
+        let (own, roster) = (self.registry.env.key.id(), self.registry.roster(space));
         let others = roster.iter().flat_map(|roster| roster.members.iter()).map(|member| member.id);
         let mut invitations = roster.iter().flat_map(|roster| &roster.invitations);
         (others.filter(|id| *id != own).collect(), invitations.any(|open| open.admits(own, &System).is_ok()))
     }
 
     pub async fn wait_synced(self: Arc<Self>, op: Arc<WaitSynced>) -> Result<Vec<DeviceId>> {
-        let (began, only, own) = (Instant::now(), op.options.device, self.catalog.context.key.id());
+        let (began, only, own) = (Instant::now(), op.options.device, self.registry.env.key.id());
         let network = self.network(&op.network).await?;
         let addresses = [&op.options.peers[..], &op.network.peers].concat();
         let _dialling = network.dial_also(&addresses);
@@ -54,7 +54,7 @@ impl Owner {
         let mut verdicts = space.barrier().await?;
         loop {
             if let Some(detail) =
-                self.catalog.roster(&op.space).and_then(|roster| roster.members.why_out(own))
+                self.registry.roster(&op.space).and_then(|roster| roster.members.why_out(own))
             {
                 return Err(Error::NotMember { space: op.space.to_string(), detail });
             }
@@ -95,7 +95,7 @@ impl Owner {
         addresses: &[PeerAddress],
         missing: Vec<(DeviceId, String)>,
     ) -> Error {
-        let roster = self.catalog.roster(space);
+        let roster = self.registry.roster(space);
         let member = |id: &DeviceId| roster.as_ref().and_then(|roster| roster.members.get(id));
         let name = |id: &DeviceId| {
             member(id).map_or(format!("{id:?}"), |member| format!("{:?} ({id:?})", member.name))
@@ -122,7 +122,7 @@ impl Owner {
             });
         }
         causes.extend(others.iter().filter_map(|id| {
-            Some(format!("{}: {}", name(id), self.catalog.context.book().sighting(*id).problem?))
+            Some(format!("{}: {}", name(id), self.registry.env.book().sighting(*id).problem?))
         }));
         causes.push("the other device is off, or Parrotlet is not running there".into());
         Error::NobodyFound {

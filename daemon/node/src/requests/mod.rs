@@ -14,9 +14,9 @@ use std::{
 };
 
 use parrotlet_replica::{
-    Arrival, AssetInfo, AssetName, Cursor, DeviceId, DeviceName, DocName, DocStats, Error, Existence, Hash,
-    Hit, Location, LogEntry, LogOptions, Member, Path, QueuedOp, Receipt, Result, Role, SearchOptions,
-    SpaceName, SpaceStats, Staging, TextRun, TextUnit, TxId, UndoStack, Value, Version, Write, cbor,
+    AssetInfo, AssetName, Cursor, DeviceId, DeviceName, DocName, DocStats, Error, Existence, Hash, Hit,
+    Location, LogEntry, LogOptions, Member, Path, QueuedOp, Receipt, Result, Role, SearchOptions, SpaceName,
+    SpaceStats, StagedAsset, Staging, TextRun, TextUnit, TxId, UndoStack, Value, Version, Write, cbor,
 };
 use parrotlet_sync::presence::Topic;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -43,7 +43,7 @@ pub(crate) enum Kind {
     Watch,
 }
 
-pub(crate) trait Op: Serialize + DeserializeOwned + Send + Sync + 'static {
+pub(crate) trait Request: Serialize + DeserializeOwned + Send + Sync + 'static {
     type Output: Serialize + DeserializeOwned + Send + 'static;
     const NAME: &str;
     const KIND: Kind;
@@ -61,7 +61,7 @@ macro_rules! operations {
             #[derive(Serialize, Deserialize)]
             pub(crate) struct $op { $(pub $field: $type),* }
 
-            impl Op for $op {
+            impl Request for $op {
                 type Output = $output;
                 const NAME: &str = $name;
                 const KIND: Kind = Kind::$kind;
@@ -158,13 +158,13 @@ operations! {
         });
     Read "space_stats" ReadSpaceStats { space: SpaceName } -> SpaceStats
         = |op, owner, reply| owner.space(&op.space).read_flushed(reply, |reader| reader.stats());
-    Write "write_asset" WriteAsset { space: SpaceName, name: AssetName, content: Option<Arrival>, tx_id: TxId, staging: Held } -> bool =
+    Write "write_asset" WriteAsset { space: SpaceName, name: AssetName, content: Option<StagedAsset>, tx_id: TxId, staging: Held } -> bool =
         |op, owner, reply| owner.space(&op.space).write(reply, move |r| r.write_asset(&op.name, op.content.as_ref(), &op.tx_id));
     Read "asset" ReadAsset { space: SpaceName, name: AssetName } -> AssetInfo =
         |op, owner, reply| owner.space(&op.space).read_flushed(reply, move |reader| reader.asset(&op.name));
     Read "assets" Assets { space: SpaceName, prefix: String, after: Option<AssetName>, limit: u32 } -> Vec<AssetInfo> =
         |op, owner, reply| owner.space(&op.space).read_flushed(reply, move |r| r.assets(&op.prefix, op.after.as_ref(), op.limit as usize));
-    Read "locate_asset" LocateAsset { space: SpaceName, name: AssetName } -> Arrival =
+    Read "locate_asset" LocateAsset { space: SpaceName, name: AssetName } -> StagedAsset =
         |op, owner, reply| owner.space(&op.space).read(reply, move |reader| reader.locate_asset(&op.name));
     Read "check_piece" CheckPiece { space: SpaceName, hash: Hash, piece: u64 } -> () =
         |op, owner, reply| owner.space(&op.space).write(reply, move |replica| replica.check_piece(op.hash, op.piece));

@@ -8,7 +8,7 @@ use std::{
 
 use parrotlet_replica::{Commit, DocName, LONG_TAIL, Replica, Result};
 
-use super::mailbox::Mailbox;
+use super::actor::SpaceActor;
 
 /// A document counts as left when it has not changed for this long.
 const LEFT_AFTER: Duration = Duration::from_secs(3);
@@ -43,7 +43,7 @@ impl Compaction {
     }
 
     /// Starts a fold if one is due, or returns when one will be.
-    pub fn poll(&mut self, space: &Arc<Mailbox>, now: Duration) -> Option<Duration> {
+    pub fn poll(&mut self, space: &Arc<SpaceActor>, now: Duration) -> Option<Duration> {
         let &(at, _) = self.in_order.first().filter(|_| self.folding.is_none())?;
         if at > now {
             return Some(at);
@@ -52,14 +52,16 @@ impl Compaction {
         self.due.remove(&name);
         self.folding = Some(name.clone());
         let space = space.clone();
-        space.context.runtime.clone().spawn_blocking(move || {
+        space.env.runtime.clone().spawn_blocking(move || {
             let folded = space.reader.fold(&name);
-            space.post(move |engine| {
-                let Ok(engine) = engine else { return };
-                engine.compaction.folding = None;
+            space.post(move |open_space| {
+                let Ok(open_space) = open_space else { return };
+                open_space.compaction.folding = None;
                 log_failure(
                     &name,
-                    folded.and_then(|folded| folded.map_or(Ok(()), |folded| engine.replica.compact(folded))),
+                    folded.and_then(|folded| {
+                        folded.map_or(Ok(()), |folded| open_space.replica.compact(folded))
+                    }),
                 );
             });
         });

@@ -1,15 +1,15 @@
 //! The open spaces of a data folder: the registry, each space's actor, and all who wait on one.
 
-mod catalog;
+mod actor;
 mod compaction;
-mod engine;
-mod mailbox;
+mod open_space;
 mod presence;
+mod registry;
 mod search;
 mod subscriptions;
 
 pub(crate) use self::{
-    catalog::{Catalog, Context},
-    engine::Engine,
-    mailbox::Mailbox,
+    actor::SpaceActor,
+    open_space::OpenSpace,
+    registry::{SpaceEnv, SpaceRegistry},
 };

@@ -12,7 +12,7 @@ use std::{
 use parrotlet_replica::Value;
 use parrotlet_sync::presence::Topic;
 
-use super::{engine::Engine, mailbox::Mailbox};
+use super::{actor::SpaceActor, open_space::OpenSpace};
 use crate::{
     requests::{NextPresence, Publish},
     types::{Presence, Reply},
@@ -30,55 +30,55 @@ pub(crate) struct Presences {
 }
 
 /// Takes a value away when its operation ends, unless another has replaced it.
-struct Shown(Arc<Mailbox>, Topic, u64);
+struct Shown(Arc<SpaceActor>, Topic, u64);
 
 impl Drop for Shown {
     fn drop(&mut self) {
         let (topic, source) = (self.1.clone(), self.2);
-        self.0.post(move |engine| {
-            if let Ok(engine) = engine
-                && engine.presences.sources.get(&topic) == Some(&source)
+        self.0.post(move |open_space| {
+            if let Ok(open_space) = open_space
+                && open_space.presences.sources.get(&topic) == Some(&source)
             {
-                engine.presences.sources.remove(&topic);
-                let _ = engine.hub.publish(topic, Value::Null);
+                open_space.presences.sources.remove(&topic);
+                let _ = open_space.sync.publish(topic, Value::Null);
             }
         });
     }
 }
 
-impl Mailbox {
+impl SpaceActor {
     /// The value lasts as long as the operation, which is never answered. So it ends with its process,
     /// and the folder's next owner gets it too.
     pub fn publish(self: &Arc<Self>, op: Arc<Publish>, lifetime: Reply<()>) {
         static SOURCES: AtomicU64 = AtomicU64::new(0);
         let source = SOURCES.fetch_add(1, Ordering::Relaxed);
         let shown = Shown(self.clone(), op.topic.clone(), source);
-        self.post(move |engine| {
-            let Ok(engine) = engine else { return };
-            match engine.hub.publish(op.topic.clone(), op.value.clone()) {
-                Ok(()) => drop(engine.presences.sources.insert(op.topic.clone(), source)),
+        self.post(move |open_space| {
+            let Ok(open_space) = open_space else { return };
+            match open_space.sync.publish(op.topic.clone(), op.value.clone()) {
+                Ok(()) => drop(open_space.presences.sources.insert(op.topic.clone(), source)),
                 Err(error) => tracing::warn!(%error, "cannot show a presence value"),
             }
         });
-        self.context.runtime.spawn(lifetime.follow(async move {
+        self.env.runtime.spawn(lifetime.follow(async move {
             let _shown = shown;
             std::future::pending().await
         }));
     }
 
     pub fn next_presence(self: &Arc<Self>, op: Arc<NextPresence>, reply: Reply<Vec<Presence>>) {
-        self.post(move |engine| match engine {
-            Ok(engine) => engine.presences.waiting.push((op, reply)),
+        self.post(move |open_space| match open_space {
+            Ok(open_space) => open_space.presences.waiting.push((op, reply)),
             Err(error) => reply.send(Err(error)),
         });
     }
 }
 
-impl Engine {
+impl OpenSpace {
     /// Returns when to do so again.
     pub fn report_presence(&mut self, now: Duration) -> Option<Duration> {
         let showing = || {
-            self.hub
+            self.sync
                 .presence()
                 .filter_map(|(link, device, values)| Some((self.links.get(&link)?, device, values)))
         };

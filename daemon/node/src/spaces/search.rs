@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use parrotlet_replica::{Hit, Result};
 
-use super::mailbox::Mailbox;
+use super::actor::SpaceActor;
 use crate::requests::Search;
 
-impl Mailbox {
+impl SpaceActor {
     pub async fn search(self: Arc<Self>, op: Arc<Search>) -> Result<Vec<Hit>> {
         // Documents are read beside the writer, which only stores one batch at a time.
         while let Some(batch) = self.inspect(|reader| reader.unindexed()).await? {

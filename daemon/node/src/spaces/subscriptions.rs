@@ -9,7 +9,7 @@ use parrotlet_replica::{
     Change, ChangeKind, Commit, Committed, DocName, Error, Existence, Origin, Path, Replica, Result,
 };
 
-use super::mailbox::Mailbox;
+use super::actor::SpaceActor;
 use crate::{
     platform::lock,
     requests::{Filter, Listing, Page, Position},
@@ -175,7 +175,7 @@ impl Subscriptions {
     }
 }
 
-impl Mailbox {
+impl SpaceActor {
     pub fn subscribe(
         self: &Arc<Self>,
         id: u64,
@@ -184,12 +184,12 @@ impl Mailbox {
         lifetime: Reply<()>,
     ) {
         let from = lock(position).clone();
-        self.post(move |engine| match engine {
-            Ok(engine) => {
+        self.post(move |open_space| match open_space {
+            Ok(open_space) => {
                 // A write that was submitted after the watch must be seen by it.
-                engine.ends_group = true;
-                engine.after_commit(move |engine, _| {
-                    engine.subscriptions.add(&mut engine.replica, id, filter, from, lifetime)
+                open_space.ends_group = true;
+                open_space.after_commit(move |open_space, _| {
+                    open_space.subscriptions.add(&mut open_space.replica, id, filter, from, lifetime)
                 });
             }
             Err(error) => lifetime.send(Err(error)),
@@ -197,15 +197,17 @@ impl Mailbox {
     }
 
     pub fn next_events(self: &Arc<Self>, id: u64, wait: bool, reply: Reply<Page>) {
-        self.post(move |engine| match engine {
-            Ok(engine) => engine.after_commit(move |engine, _| match engine.subscriptions.0.get_mut(&id) {
-                Some(subscription) => {
-                    subscription.asking = Some((reply, wait));
-                    subscription.deliver(&mut engine.replica);
-                }
-                // The owner is closing, and dropping the reply leaves it to the next; or a job panicked.
-                None => drop(reply),
-            }),
+        self.post(move |open_space| match open_space {
+            Ok(open_space) => {
+                open_space.after_commit(move |open_space, _| match open_space.subscriptions.0.get_mut(&id) {
+                    Some(subscription) => {
+                        subscription.asking = Some((reply, wait));
+                        subscription.deliver(&mut open_space.replica);
+                    }
+                    // The owner is closing, and dropping the reply leaves it to the next; or a job panicked.
+                    None => drop(reply),
+                })
+            }
             Err(error) => reply.send(Err(error)),
         });
     }

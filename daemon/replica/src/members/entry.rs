@@ -10,7 +10,7 @@ use crate::model::{DeviceId, DeviceName, Hash, Result, cbor};
 
 /// An entry as it is stored and sent. The body stays in the bytes that were signed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Entry {
+pub struct MembershipEntry {
     #[serde(with = "serde_bytes")]
     pub body: Vec<u8>,
     #[serde(with = "serde_bytes")]
@@ -75,14 +75,14 @@ impl Body {
             .or(self.rename.clone().map(|(id, name)| Decision::Rename(id, name)))
     }
 
-    pub fn signed(&self, key: &DeviceKey) -> Result<Entry> {
-        let mut entry = Entry { body: cbor::encode(self)?, signature: Vec::new() };
+    pub fn signed(&self, key: &DeviceKey) -> Result<MembershipEntry> {
+        let mut entry = MembershipEntry { body: cbor::encode(self)?, signature: Vec::new() };
         entry.signature = key.sign(&entry.hash().0);
         Ok(entry)
     }
 }
 
-impl Entry {
+impl MembershipEntry {
     pub fn hash(&self) -> Hash {
         Hash::of("parrotlet entry", &[&self.body])
     }

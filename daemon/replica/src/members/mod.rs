@@ -5,16 +5,16 @@ mod invitation;
 mod key;
 mod role;
 mod roster;
-mod standing;
+mod validity;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::Arc,
 };
 
-use self::{entry::Body, standing::Standing};
+use self::{entry::Body, validity::Validity};
 pub use self::{
-    entry::{Decision, Entry},
+    entry::{Decision, MembershipEntry},
     invitation::InvitationRecord,
     key::DeviceKey,
     role::{Member, Role},
@@ -24,7 +24,7 @@ use crate::model::{DeviceId, DeviceName, Error, Hash, Result, SpaceId, cbor};
 
 /// A verified entry.
 struct Node {
-    entry: Entry,
+    entry: MembershipEntry,
     author: DeviceId,
     decision: Option<Decision>,
     /// It is a revocation, or lowers the role that its author saw.
@@ -65,7 +65,7 @@ impl Members {
     }
 
     /// Verifies a whole log, in which parents come before their children.
-    pub fn verify(entries: &[Entry]) -> Result<Self> {
+    pub fn verify(entries: &[MembershipEntry]) -> Result<Self> {
         let first = entries.first().ok_or_else(|| Error::protocol("an empty membership log"))?;
         let (log, heads, members) = Default::default();
         Ok(Self { space: SpaceId(first.hash().0), log, heads, members }.merged(entries)?.0)
@@ -111,7 +111,7 @@ impl Members {
     }
 
     /// The log, parents first.
-    pub fn entries(&self) -> Vec<Entry> {
+    pub fn entries(&self) -> Vec<MembershipEntry> {
         self.in_order(|_| true).into_iter().map(|node| node.entry.clone()).collect()
     }
 
@@ -130,11 +130,11 @@ impl Members {
     /// The cuts that put `device` out, unless it is a member or never was.
     fn reasons(&self, device: DeviceId) -> Option<Vec<&Node>> {
         self.granted_name(device).filter(|_| self.get(&device).is_none())?;
-        Some(Standing::of(&self.in_order(|_| true)).reasons(device))
+        Some(Validity::of(&self.in_order(|_| true)).reasons(device))
     }
 
     /// The part of the log that shows a former member that it is out, with nothing newer.
-    pub fn proof_of_removal(&self, device: DeviceId) -> Option<Vec<Entry>> {
+    pub fn proof_of_removal(&self, device: DeviceId) -> Option<Vec<MembershipEntry>> {
         let reasons = self.reasons(device)?;
         let shown = |node: &Node| reasons.iter().any(|cut| cut.index == node.index || cut.follows(node));
         Some(self.in_order(shown).into_iter().map(|node| node.entry.clone()).collect())
@@ -154,23 +154,23 @@ impl Members {
     }
 
     /// An entry that follows all of this log. Whether it is allowed shows when it is merged.
-    pub fn sign(&self, key: &DeviceKey, decision: Decision) -> Result<Entry> {
+    pub fn sign(&self, key: &DeviceKey, decision: Decision) -> Result<MembershipEntry> {
         Body::new(key.id(), self.heads.iter().copied().collect(), Some(decision)).signed(key)
     }
 
     /// This log with `entries` added, and those of them that were new. One bad entry fails all.
-    pub fn merged<'a>(&self, entries: &'a [Entry]) -> Result<(Self, Vec<&'a Entry>)> {
+    pub fn merged<'a>(&self, entries: &'a [MembershipEntry]) -> Result<(Self, Vec<&'a MembershipEntry>)> {
         let (mut merged, mut added) = (self.clone(), Vec::new());
         for entry in entries {
             if merged.insert(entry)? {
                 added.push(entry);
             }
         }
-        merged.members = Standing::of(&merged.in_order(|_| true)).members();
+        merged.members = Validity::of(&merged.in_order(|_| true)).members();
         Ok((merged, added))
     }
 
-    fn insert(&mut self, entry: &Entry) -> Result<bool> {
+    fn insert(&mut self, entry: &MembershipEntry) -> Result<bool> {
         let hash = entry.hash();
         if self.log.contains_key(&hash) {
             return Ok(false);
@@ -190,7 +190,7 @@ impl Members {
             node.ancestors.iter_mut().zip(&parent.ancestors).for_each(|(word, more)| *word |= more);
             node.ancestors[parent.index / 64] |= 1 << (parent.index % 64);
         }
-        let seen = Standing::of(&self.in_order(|earlier| node.follows(earlier)));
+        let seen = Validity::of(&self.in_order(|earlier| node.follows(earlier)));
         let role = |device| seen.member(device).map(|member| member.role);
         let (is_admin, is_own) = (role(author) == Some(Role::Admin), node.is_about_author());
         let entitled = match &node.decision {

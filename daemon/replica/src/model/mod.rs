@@ -13,8 +13,8 @@ mod ids;
 mod json;
 pub mod limits;
 mod names;
-mod outline;
 mod path;
+mod piece_hashes;
 mod queue;
 mod stamp;
 mod state;
@@ -34,8 +34,8 @@ pub use self::{
     history::{LogEntry, LogOptions, UndoStack, UndoStep},
     ids::{DeviceId, Hash, Leaf, SpaceId},
     names::{AssetName, DeviceName, DocName, SpaceName},
-    outline::{Outline, PIECE},
     path::{Path, Segment},
+    piece_hashes::{PIECE, PieceHashes},
     queue::QueuedOp,
     stamp::Stamp,
     state::{DocState, Existence},
@@ -47,7 +47,7 @@ pub use self::{
 pub(crate) use self::{
     edit::too_deep,
     hash_tree::{HashTree, key_of},
-    outline::{node, root},
+    piece_hashes::{node, root},
     state::creator,
     version::Heads,
 };

@@ -6,7 +6,7 @@
 use super::Reader;
 use crate::{
     model::{AssetInfo, AssetName, Error, Hash, Result},
-    storage::{Arrival, Content, Shelf, Storage, meta},
+    storage::{AssetDir, Content, StagedAsset, Storage, meta},
 };
 
 pub(crate) fn find(storage: &dyn Storage, name: &AssetName) -> Result<AssetInfo> {
@@ -19,13 +19,13 @@ pub(crate) fn find(storage: &dyn Storage, name: &AssetName) -> Result<AssetInfo>
 
 impl Reader {
     /// `None` until the space has had an asset.
-    pub(crate) fn shelf_in(&self, storage: &dyn Storage) -> Result<Option<Shelf>> {
-        let folder: Option<Hash> = meta::read(storage, meta::SHELF)?;
-        Ok(folder.map(|folder| Shelf { root: self.assets_root.clone(), folder: format!("{folder:.16}") }))
+    pub(crate) fn asset_dir_in(&self, storage: &dyn Storage) -> Result<Option<AssetDir>> {
+        let folder: Option<Hash> = meta::read(storage, meta::ASSET_DIR)?;
+        Ok(folder.map(|folder| AssetDir { root: self.assets_root.clone(), folder: format!("{folder:.16}") }))
     }
 
-    pub fn shelf(&self) -> Result<Option<Shelf>> {
-        self.read(|storage| self.shelf_in(storage))
+    pub fn asset_dir(&self) -> Result<Option<AssetDir>> {
+        self.read(|storage| self.asset_dir_in(storage))
     }
 
     pub fn asset(&self, name: &AssetName) -> Result<AssetInfo> {
@@ -39,14 +39,14 @@ impl Reader {
     }
 
     /// Where content is, if it is here.
-    pub fn locate_content(&self, hash: Hash) -> Result<Option<Arrival>> {
+    pub fn locate_content(&self, hash: Hash) -> Result<Option<StagedAsset>> {
         self.read(|storage| {
-            let found = self.shelf_in(storage)?.zip(storage.outline(hash)?);
-            Ok(found.map(|(shelf, outline)| Arrival { path: shelf.place(hash, ""), outline }))
+            let found = self.asset_dir_in(storage)?.zip(storage.piece_hashes(hash)?);
+            Ok(found.map(|(asset_dir, outline)| StagedAsset { path: asset_dir.place(hash, ""), outline }))
         })
     }
 
-    pub fn locate_asset(&self, name: &AssetName) -> Result<Arrival> {
+    pub fn locate_asset(&self, name: &AssetName) -> Result<StagedAsset> {
         self.locate_content(self.asset(name)?.hash)?.ok_or_else(|| Error::NotHere { asset: name.to_string() })
     }
 

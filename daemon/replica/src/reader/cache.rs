@@ -42,14 +42,14 @@ impl Default for CacheLimits {
 
 /// A document as it was after one stored blob.
 #[derive(Default)]
-pub(crate) struct Copy {
+pub(crate) struct LoadedDoc {
     pub doc: Doc,
     epoch: u32,
     seq: u32,
     weight: u64,
 }
 
-impl Copy {
+impl LoadedDoc {
     /// Declares that it holds exactly what `row` describes.
     pub fn is_now(&mut self, row: &DocRow) {
         (self.epoch, self.seq, self.weight) = (row.epoch, row.seq, 8192 + 4 * row.bytes);
@@ -74,27 +74,28 @@ impl Copy {
 }
 
 #[derive(Default)]
-struct Shelf {
+struct CacheEntries {
     /// Each copy with the turn at which it was put back.
-    copies: BTreeMap<DocName, Vec<(u64, Copy)>>,
+    loaded_docs: BTreeMap<DocName, Vec<(u64, LoadedDoc)>>,
     turns: BTreeMap<u64, (DocName, Duration)>,
     next_turn: u64,
     weight: u64,
 }
 
-impl Shelf {
-    fn remove(&mut self, name: &DocName, wanted: impl Fn(u64, &Copy) -> bool) -> Option<Copy> {
-        let copies = self.copies.get_mut(name)?;
-        let (turn, copy) = copies.remove(copies.iter().rposition(|(turn, copy)| wanted(*turn, copy))?);
-        if copies.is_empty() {
-            self.copies.remove(name);
+impl CacheEntries {
+    fn remove(&mut self, name: &DocName, wanted: impl Fn(u64, &LoadedDoc) -> bool) -> Option<LoadedDoc> {
+        let loaded_docs = self.loaded_docs.get_mut(name)?;
+        let (turn, loaded) =
+            loaded_docs.remove(loaded_docs.iter().rposition(|(turn, loaded)| wanted(*turn, loaded))?);
+        if loaded_docs.is_empty() {
+            self.loaded_docs.remove(name);
         }
         self.turns.remove(&turn);
-        self.weight -= copy.weight;
-        Some(copy)
+        self.weight -= loaded.weight;
+        Some(loaded)
     }
 
-    fn remove_oldest(&mut self) -> Option<Copy> {
+    fn remove_oldest(&mut self) -> Option<LoadedDoc> {
         let (&oldest, (name, _)) = self.turns.first_key_value()?;
         self.remove(&name.clone(), |turn, _| turn == oldest)
     }
@@ -102,81 +103,81 @@ impl Shelf {
 
 pub(crate) struct Cache {
     pub limits: CacheLimits,
-    shelf: Mutex<Shelf>,
+    entries: Mutex<CacheEntries>,
     loads: AtomicU64,
 }
 
 impl Cache {
     pub fn new(limits: CacheLimits) -> Self {
-        Self { limits, shelf: Mutex::default(), loads: AtomicU64::new(0) }
+        Self { limits, entries: Mutex::default(), loads: AtomicU64::new(0) }
     }
 
-    fn shelf(&self) -> MutexGuard<'_, Shelf> {
-        self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
+    fn entries(&self) -> MutexGuard<'_, CacheEntries> {
+        self.entries.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// How many documents are kept, and how often one was loaded from its first blob.
     pub fn counts(&self) -> (u64, u64) {
-        (self.shelf().copies.len() as u64, self.loads.load(Ordering::Relaxed))
+        (self.entries().loaded_docs.len() as u64, self.loads.load(Ordering::Relaxed))
     }
 
     pub fn holds(&self, name: &DocName) -> bool {
-        self.shelf().copies.contains_key(name)
+        self.entries().loaded_docs.contains_key(name)
     }
 
     /// A copy in the state of `row`, which must have been read in the open transaction of `storage`.
-    pub fn take(&self, storage: &dyn Storage, row: &DocRow) -> Result<Copy> {
-        let kept = self.shelf().remove(&row.name, |_, copy| copy.leads_to(row));
+    pub fn take(&self, storage: &dyn Storage, row: &DocRow) -> Result<LoadedDoc> {
+        let kept = self.entries().remove(&row.name, |_, loaded| loaded.leads_to(row));
         if kept.is_none() && row.updates > 0 {
             self.loads.fetch_add(1, Ordering::Relaxed);
         }
         kept.unwrap_or_default().catch_up(storage, row)
     }
 
-    pub fn put(&self, name: DocName, copy: Copy, now: Duration) {
-        if copy.doc.is_spoilt() {
+    pub fn put(&self, name: DocName, loaded: LoadedDoc, now: Duration) {
+        if loaded.doc.is_spoilt() {
             return;
         }
         // Declared first, so that the evicted documents are freed after the lock is released.
         let mut evicted = Vec::new();
-        let mut shelf = self.shelf();
-        let oldest = shelf
-            .copies
+        let mut entries = self.entries();
+        let oldest = entries
+            .loaded_docs
             .get(&name)
-            .filter(|copies| copies.len() >= COPIES_PER_DOCUMENT)
-            .map(|copies| copies[0].0);
-        evicted.push(shelf.remove(&name, |turn, _| Some(turn) == oldest));
-        let turn = shelf.next_turn;
-        shelf.next_turn += 1;
-        shelf.weight += copy.weight;
-        shelf.turns.insert(turn, (name.clone(), now));
-        shelf.copies.entry(name).or_default().push((turn, copy));
+            .filter(|loaded_docs| loaded_docs.len() >= COPIES_PER_DOCUMENT)
+            .map(|loaded_docs| loaded_docs[0].0);
+        evicted.push(entries.remove(&name, |turn, _| Some(turn) == oldest));
+        let turn = entries.next_turn;
+        entries.next_turn += 1;
+        entries.weight += loaded.weight;
+        entries.turns.insert(turn, (name.clone(), now));
+        entries.loaded_docs.entry(name).or_default().push((turn, loaded));
         // The document in use stays, however large: loading it for each keystroke would cost more.
-        while shelf.copies.len() > self.limits.documents
-            || (shelf.weight > self.limits.bytes && shelf.turns.len() > 1)
+        while entries.loaded_docs.len() > self.limits.documents
+            || (entries.weight > self.limits.bytes && entries.turns.len() > 1)
         {
-            evicted.push(shelf.remove_oldest());
+            evicted.push(entries.remove_oldest());
         }
     }
 
     pub fn forget(&self, name: &DocName) {
-        let _freed: Vec<_> = std::iter::from_fn(|| self.shelf().remove(name, |_, _| true)).collect();
+        let _freed: Vec<_> = std::iter::from_fn(|| self.entries().remove(name, |_, _| true)).collect();
     }
 
     pub fn clear(&self) {
-        let _freed = std::mem::take(&mut *self.shelf());
+        let _freed = std::mem::take(&mut *self.entries());
     }
 
     /// Evicts what has been idle too long, and returns when there will next be something to evict.
     pub fn evict_idle(&self, now: Duration) -> Option<Duration> {
         loop {
-            let mut shelf = self.shelf();
-            let due = shelf.turns.first_key_value()?.1.1.saturating_add(self.limits.idle?);
+            let mut entries = self.entries();
+            let due = entries.turns.first_key_value()?.1.1.saturating_add(self.limits.idle?);
             if due > now {
                 return Some(due);
             }
-            let evicted = shelf.remove_oldest();
-            drop((shelf, evicted));
+            let evicted = entries.remove_oldest();
+            drop((entries, evicted));
         }
     }
 }

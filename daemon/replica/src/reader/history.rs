@@ -108,7 +108,7 @@ impl Reader {
     /// The operations stamped by `time`, less any that build on a later one. It fails if the
     /// document had none then, or was deleted.
     pub fn version_at(&self, name: &DocName, time: u64) -> Result<Version> {
-        let (row, vector, copy) = self.read(|storage| {
+        let (row, vector, loaded) = self.read(|storage| {
             let row = existing(storage, name)?;
             let mut counts = Vec::new();
             for (writer, _) in row.state.vector.iter() {
@@ -121,15 +121,15 @@ impl Reader {
                 ));
             }
             let vector: Vector = counts.into_iter().collect();
-            let copy = (!vector.is_empty() && !vector.covers(&row.state.vector))
+            let loaded = (!vector.is_empty() && !vector.covers(&row.state.vector))
                 .then(|| self.cache.take(storage, &row))
                 .transpose()?;
-            Ok((row, vector, copy))
+            Ok((row, vector, loaded))
         })?;
         let mut heads = if vector.is_empty() { Vec::new() } else { row.heads.clone() };
-        if let Some(mut copy) = copy {
-            heads = copy.doc.closed_within(&vector)?;
-            self.cache.put(name.clone(), copy, self.env.uptime());
+        if let Some(mut loaded) = loaded {
+            heads = loaded.doc.closed_within(&vector)?;
+            self.cache.put(name.clone(), loaded, self.env.uptime());
         }
         let detail = if heads.is_empty() && !row.heads.is_empty() {
             "it had not been written by that time"

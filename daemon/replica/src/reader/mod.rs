@@ -2,9 +2,9 @@
 
 pub(crate) mod assets;
 mod cache;
-mod examine;
 mod failed;
 mod history;
+mod integrity;
 mod search;
 
 use std::{
@@ -16,13 +16,13 @@ use std::{
 use self::cache::Cache;
 pub use self::{
     cache::CacheLimits,
-    examine::Part,
+    integrity::Part,
     search::{Match, SearchOptions, Unindexed, hit::Hit},
 };
 pub(crate) use self::{
-    cache::Copy,
-    examine::{each_filed, sound_row},
+    cache::LoadedDoc,
     failed::set_aside_for,
+    integrity::{each_filed, sound_row},
     search::progress,
 };
 use crate::{
@@ -173,22 +173,22 @@ impl Reader {
         at: Option<&Version>,
         work: impl FnOnce(&mut Doc) -> Result<T>,
     ) -> Result<(T, Version)> {
-        let (row, mut copy) = self.read(|storage| {
+        let (row, mut loaded) = self.read(|storage| {
             // The past of a deleted document can still be read.
             let row = match storage.document(name)? {
                 Some(row) if at.is_some() && row.state.exists() => row,
                 row => live(name, row)?,
             };
-            let copy = self.cache.take(storage, &row)?;
-            Ok((row, copy))
+            let loaded = self.cache.take(storage, &row)?;
+            Ok((row, loaded))
         })?;
         let result = match at.filter(|at| **at != row.version()) {
-            Some(at) => known_heads(at, &row, &mut copy.doc)
-                .and_then(|heads| copy.doc.at(&heads))
+            Some(at) => known_heads(at, &row, &mut loaded.doc)
+                .and_then(|heads| loaded.doc.at(&heads))
                 .and_then(|mut old| work(&mut old)),
-            None => work(&mut copy.doc),
+            None => work(&mut loaded.doc),
         };
-        self.cache.put(row.name.clone(), copy, self.env.uptime());
+        self.cache.put(row.name.clone(), loaded, self.env.uptime());
         Ok((result?, at.cloned().unwrap_or_else(|| row.version())))
     }
 
@@ -334,22 +334,22 @@ impl Reader {
     pub fn fold(&self, name: &DocName) -> Result<Option<Folded>> {
         let loaded = self.read(|storage| {
             let row = storage.document(name)?.filter(|row| row.seq > row.folded && row.updates > 1);
-            row.map(|row| Ok((Copy::default().catch_up(storage, &row)?, row))).transpose()
+            row.map(|row| Ok((LoadedDoc::default().catch_up(storage, &row)?, row))).transpose()
         })?;
-        let Some((mut copy, row)) = loaded else { return Ok(None) };
+        let Some((mut loaded, row)) = loaded else { return Ok(None) };
         // A snapshot opens fastest, but holds the state as well as the history.
-        let (mut format, mut bytes) = (BlobFormat::Snapshot, copy.doc.snapshot()?);
+        let (mut format, mut bytes) = (BlobFormat::Snapshot, loaded.doc.snapshot()?);
         if bytes.len() as u64 >= row.bytes {
             // A long history is slow to replay, so its tail may grow until a snapshot is the smaller.
             if row.updates >= LONG_TAIL.into() && row.seq - row.folded < LONG_TAIL {
                 return Ok(None);
             }
-            (format, bytes) = (BlobFormat::Update, copy.doc.updates_since(&Default::default())?);
+            (format, bytes) = (BlobFormat::Update, loaded.doc.updates_since(&Default::default())?);
         }
         // The blobs that it replaces may be the only copy, so it is read back first.
         let mut check = Doc::default();
         check.catch_up(std::slice::from_ref(&bytes), &row.roots)?;
-        if check.vector() != copy.doc.vector() {
+        if check.vector() != loaded.doc.vector() {
             return Err(Error::loro("its compacted form lacks operations"));
         }
         Ok(((bytes.len() as u64) < row.bytes).then_some(Folded { row, format, bytes }))

@@ -9,7 +9,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Environment, Error, Hash, Outline, PIECE, Result, node, root};
+use crate::model::{Environment, Error, Hash, PIECE, PieceHashes, Result, node, root};
 
 /// A long write is flushed this often, so that it holds up no commit on the same disk for long.
 const FLUSH_PIECES: u64 = 4;
@@ -39,10 +39,10 @@ fn append(file: &File, index: u64, piece: &[u8]) -> io::Result<()> {
 
 /// A whole file that is on disk, and waits to be moved among a space's contents.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Arrival {
+pub struct StagedAsset {
     /// Within the folder of all assets.
     pub path: String,
-    pub outline: Outline,
+    pub outline: PieceHashes,
 }
 
 /// New content on its way in. Its file goes when this is dropped, unless a space has taken it.
@@ -68,7 +68,7 @@ impl Staging {
         })
     }
 
-    pub fn finish(&mut self) -> Result<Arrival> {
+    pub fn finish(&mut self) -> Result<StagedAsset> {
         let index = self.nodes.len() as u64 / 32;
         let written = append(&self.file, index, &self.last).and_then(|()| self.file.sync_all());
         written.map_err(|error| Error::file(&self.root, error))?;
@@ -79,9 +79,9 @@ impl Staging {
             nodes.extend(node(index, &last));
             root(&nodes)
         };
-        Ok(Arrival {
+        Ok(StagedAsset {
             path: self.path.clone(),
-            outline: Outline { hash, size: index * PIECE + last.len() as u64, nodes },
+            outline: PieceHashes { hash, size: index * PIECE + last.len() as u64, nodes },
         })
     }
 }
@@ -112,13 +112,13 @@ impl Drop for Staging {
 
 /// Content that is on this device.
 pub struct Content {
-    pub outline: Outline,
+    pub outline: PieceHashes,
     /// `None` if its file has gone.
     file: Option<File>,
 }
 
 impl Content {
-    pub fn open(root: &Path, place: Arrival) -> Result<Self> {
+    pub fn open(root: &Path, place: StagedAsset) -> Result<Self> {
         let path = root.join(place.path);
         let file = match File::open(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
@@ -148,18 +148,18 @@ impl Content {
 pub struct Download {
     file: File,
     full_path: PathBuf,
-    arrival: Arrival,
+    staged: StagedAsset,
     next: u64,
 }
 
 /// The folder of one space's contents.
 #[derive(Clone)]
-pub struct Shelf {
+pub struct AssetDir {
     pub(crate) root: PathBuf,
     pub(crate) folder: String,
 }
 
-impl Shelf {
+impl AssetDir {
     pub(crate) fn place(&self, hash: Hash, extension: &str) -> String {
         format!("{}/{hash}{extension}", self.folder)
     }
@@ -174,7 +174,7 @@ impl Shelf {
     }
 
     /// Goes on after the first `kept` pieces. If those prove damaged, they are dropped and this fails.
-    pub fn download(&self, outline: Outline, kept: u64) -> Result<Download> {
+    pub fn download(&self, outline: PieceHashes, kept: u64) -> Result<Download> {
         let (full_path, path) = (self.path(outline.hash, ".part"), self.place(outline.hash, ".part"));
         let file = open_locked(&full_path)?;
         let free =
@@ -191,7 +191,7 @@ impl Shelf {
         if sound < kept {
             return Err(failed(io::Error::other("a part that had come was damaged, and is fetched again")));
         }
-        Ok(Download { file, full_path, arrival: Arrival { path, outline: so_far.outline }, next: kept })
+        Ok(Download { file, full_path, staged: StagedAsset { path, outline: so_far.outline }, next: kept })
     }
 
     pub(crate) fn remove(&self, hash: Hash) {
@@ -204,7 +204,7 @@ impl Shelf {
 impl Download {
     /// The length of the next piece, or 0 at the end.
     pub fn wanted(&self) -> usize {
-        self.arrival.outline.piece_length(self.next)
+        self.staged.outline.piece_length(self.next)
     }
 
     fn failed(&self, error: io::Error) -> Error {
@@ -213,7 +213,7 @@ impl Download {
     }
 
     pub fn push(&mut self, piece: &[u8]) -> Result<()> {
-        if !self.arrival.outline.fits(self.next, piece) {
+        if !self.staged.outline.fits(self.next, piece) {
             return Err(Error::protocol("an asset's content does not match its hash"));
         }
         append(&self.file, self.next, piece).map_err(|error| self.failed(error))?;
@@ -221,8 +221,8 @@ impl Download {
         Ok(())
     }
 
-    pub fn finish(self) -> Result<Arrival> {
+    pub fn finish(self) -> Result<StagedAsset> {
         self.file.sync_all().map_err(|error| self.failed(error))?;
-        Ok(self.arrival)
+        Ok(self.staged)
     }
 }

@@ -8,7 +8,7 @@ use super::{
     connection::Sqlite,
     statements::{parsed, rows, unsigned},
 };
-use crate::model::{AssetInfo, AssetName, AssetState, DocName, Error, Hash, Outline, Result, TxId};
+use crate::model::{AssetInfo, AssetName, AssetState, DocName, Error, Hash, PieceHashes, Result, TxId};
 
 /// A change that this device made to an asset, for `client_ops`.
 pub struct AssetOp<'a> {
@@ -28,9 +28,9 @@ pub trait AssetStorage {
     fn release_content(&self, hash: Hash) -> Result<bool>;
     fn knows_content(&self, hash: Hash) -> Result<bool>;
     /// `None` unless it is here.
-    fn outline(&self, hash: Hash) -> Result<Option<Outline>>;
+    fn piece_hashes(&self, hash: Hash) -> Result<Option<PieceHashes>>;
     /// With an `outline` it is here, and with none it is not. Returns whether anything refers to it.
-    fn set_outline(&self, hash: Hash, outline: Option<&Outline>) -> Result<bool>;
+    fn set_piece_hashes(&self, hash: Hash, outline: Option<&PieceHashes>) -> Result<bool>;
     fn set_asked(&self, hash: Hash, asked: bool) -> Result<()>;
     /// The contents after `after` that are not here, with their sizes. With `asked`, only those that were asked for.
     fn missing(&self, asked: bool, after: Option<Hash>, limit: usize) -> Result<Vec<(Hash, u64)>>;
@@ -76,12 +76,12 @@ impl AssetStorage for Sqlite {
         Ok(self.one("SELECT 1 FROM contents WHERE hash = ?", [hash.0], |_| Ok(()))?.is_some())
     }
 
-    fn outline(&self, hash: Hash) -> Result<Option<Outline>> {
+    fn piece_hashes(&self, hash: Hash) -> Result<Option<PieceHashes>> {
         let sql = "SELECT size, nodes FROM contents WHERE hash = ? AND nodes IS NOT NULL";
-        self.one(sql, [hash.0], |row| Ok(Outline { hash, size: unsigned(row, 0)?, nodes: row.get(1)? }))
+        self.one(sql, [hash.0], |row| Ok(PieceHashes { hash, size: unsigned(row, 0)?, nodes: row.get(1)? }))
     }
 
-    fn set_outline(&self, hash: Hash, outline: Option<&Outline>) -> Result<bool> {
+    fn set_piece_hashes(&self, hash: Hash, outline: Option<&PieceHashes>) -> Result<bool> {
         let (size, nodes) = outline.map(|outline| (outline.size as i64, &outline.nodes)).unzip();
         Ok(self.run(
             "UPDATE contents SET size = coalesce(?, size), nodes = ? WHERE hash = ?",

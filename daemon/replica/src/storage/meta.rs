@@ -19,7 +19,7 @@ pub const LEFT_AS: &str = "left-as";
 /// The version of the search index, and the commit and the document's id up to which it is complete.
 pub const INDEXED: &str = "indexed";
 /// The random id that the folder of its assets' contents is named by.
-pub const SHELF: &str = "shelf";
+pub const ASSET_DIR: &str = "shelf";
 /// The last reading of the hybrid clock.
 pub const CLOCK: &str = "clock";
 /// The writer id at the last clean close, and the token left with the witness then.

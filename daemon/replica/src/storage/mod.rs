@@ -17,7 +17,7 @@ use std::{ops::Range, sync::Arc};
 
 pub(crate) use self::asset_files::{create_folder, sync_folder};
 pub use self::{
-    asset_files::{Arrival, Content, Download, Shelf, Staging},
+    asset_files::{AssetDir, Content, Download, StagedAsset, Staging},
     assets::{AssetOp, AssetStorage},
     connection::{FORMAT, Sqlite},
     history::{HistoryStorage, StampKey, StampQuery},
@@ -28,7 +28,7 @@ pub use self::{
     upkeep::{Filed, UpkeepStorage, salvage},
 };
 use crate::{
-    members::{Entry, InvitationRecord},
+    members::{InvitationRecord, MembershipEntry},
     model::{DocName, Existence, Hash, Leaf, Result, Stamp, Vector},
 };
 
@@ -105,8 +105,8 @@ pub trait Storage:
     fn set_strikes(&self, blob: Hash, strikes: u32) -> Result<()>;
 
     /// Parents come first.
-    fn entries(&self) -> Result<Vec<Entry>>;
-    fn push_entry(&self, entry: &Entry) -> Result<()>;
+    fn entries(&self) -> Result<Vec<MembershipEntry>>;
+    fn push_entry(&self, entry: &MembershipEntry) -> Result<()>;
     /// Deletes the membership log and the invitations.
     fn clear_membership(&self) -> Result<()>;
     fn invitations(&self) -> Result<Vec<InvitationRecord>>;

@@ -11,7 +11,7 @@ use super::{
     statements::{blob, parsed, record, rows, unsigned},
 };
 use crate::{
-    members::{Entry, InvitationRecord},
+    members::{InvitationRecord, MembershipEntry},
     model::{DeviceId, DocName, Error, Existence, Hash, Leaf, Result, Stamp, Vector, cbor, key_of},
 };
 
@@ -287,12 +287,12 @@ impl Storage for Sqlite {
         }
     }
 
-    fn entries(&self) -> Result<Vec<Entry>> {
+    fn entries(&self) -> Result<Vec<MembershipEntry>> {
         let sql = "SELECT body, signature FROM membership ORDER BY id";
-        self.all(sql, [], |row| Ok(Entry { body: row.get(0)?, signature: row.get(1)? }))
+        self.all(sql, [], |row| Ok(MembershipEntry { body: row.get(0)?, signature: row.get(1)? }))
     }
 
-    fn push_entry(&self, entry: &Entry) -> Result<()> {
+    fn push_entry(&self, entry: &MembershipEntry) -> Result<()> {
         self.run("INSERT INTO membership VALUES (NULL, ?, ?)", [&entry.body, &entry.signature]).map(drop)
     }
 

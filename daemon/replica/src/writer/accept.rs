@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     model::{Changes, DeviceId, DocName, DocState, Error, Result, TextUnit, Vector},
-    reader::Copy,
+    reader::LoadedDoc,
     storage::DocRow,
 };
 
@@ -37,12 +37,12 @@ struct Imported {
     shape: Shape,
 }
 
-fn import(copy: &mut Copy, delta: &Delta, watched: Option<TextUnit>, asked: bool) -> Result<Imported> {
-    let (update, have) = (delta.update.as_ref().map_or(&[][..], |update| update), copy.doc.vector());
+fn import(loaded: &mut LoadedDoc, delta: &Delta, watched: Option<TextUnit>, asked: bool) -> Result<Imported> {
+    let (update, have) = (delta.update.as_ref().map_or(&[][..], |update| update), loaded.doc.vector());
     let is_all_new = delta.stamps.iter().all(|stamp| stamp.start >= have.get(stamp.writer));
     let read = asked || update.len() > READ_CHECK_BYTES;
-    let (update, changes) = copy.doc.observe(watched, |doc| doc.import_as(update, read, is_all_new))?;
-    Ok(Imported { update, changes, vector: copy.doc.vector().clone(), shape: Shape::of(&copy.doc) })
+    let (update, changes) = loaded.doc.observe(watched, |doc| doc.import_as(update, read, is_all_new))?;
+    Ok(Imported { update, changes, vector: loaded.doc.vector().clone(), shape: Shape::of(&loaded.doc) })
 }
 
 fn import_whole(
@@ -51,7 +51,7 @@ fn import_whole(
     watched: Option<TextUnit>,
 ) -> Option<Result<Imported>> {
     let update = delta.update.as_ref()?;
-    Some(quarantine.admit(update).and_then(|()| import(&mut Copy::default(), delta, watched, true)))
+    Some(quarantine.admit(update).and_then(|()| import(&mut LoadedDoc::default(), delta, watched, true)))
 }
 
 impl Replica {
@@ -76,7 +76,7 @@ impl Replica {
     ) -> Result<()> {
         // While the second thread runs, this one must import nothing, or a crash would be blamed on the wrong blob.
         let mut known = Vec::new();
-        if deltas.len() >= 2 * HANDED_OVER && !self.mirror.any_waiting {
+        if deltas.len() >= 2 * HANDED_OVER && !self.cached.any_waiting {
             let watched: Vec<_> = deltas.iter().map(|delta| (self.watched)(&delta.name)).collect();
             let (quarantine, (hand_over, handed), deltas) = (self.quarantine(), mpsc::channel(), &mut deltas);
             let check = move || {
@@ -143,10 +143,13 @@ impl Replica {
         self.grouped(|replica| {
             if let Some(update) = delta.update.as_ref().filter(|_| grows) {
                 let imported = imported.unwrap_or_else(|| {
-                    let copy =
-                        draft.copy.insert(if purged { Copy::default() } else { replica.take_copy(&row)? });
+                    let loaded = draft.loaded.insert(if purged {
+                        LoadedDoc::default()
+                    } else {
+                        replica.take_loaded(&row)?
+                    });
                     let watched = (replica.watched)(&row.name);
-                    replica.risking(update, || import(copy, &delta, watched, asked))
+                    replica.risking(update, || import(loaded, &delta, watched, asked))
                 })?;
                 if !imported.vector.covers(&draft.state.vector) {
                     return Ok(Accepted::Behind);

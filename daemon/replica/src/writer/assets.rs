@@ -9,7 +9,7 @@ use super::{
 use crate::{
     model::{AssetInfo, AssetName, AssetState, DocState, Error, Hash, Receipt, Result, TxId},
     reader::assets,
-    storage::{Arrival, AssetOp, DocRow, Shelf, create_folder, meta, sync_folder},
+    storage::{AssetDir, AssetOp, DocRow, StagedAsset, create_folder, meta, sync_folder},
 };
 
 /// A file with no row may be one whose caller is about to send its write again, after a crash.
@@ -19,7 +19,7 @@ pub(super) const MISSING_LISTED: usize = 256;
 
 /// What a group does to contents.
 #[derive(Default)]
-pub(super) struct Shelving {
+pub(super) struct AssetChanges {
     pub changed: bool,
     /// Files were moved in.
     pub placed: Vec<Hash>,
@@ -32,12 +32,12 @@ fn as_storage(error: Error) -> Error {
 }
 
 impl Replica {
-    fn shelf(&mut self) -> Result<Shelf> {
-        if let Some(shelf) = self.reader.shelf_in(&*self.storage)? {
-            return Ok(shelf);
+    fn asset_dir(&mut self) -> Result<AssetDir> {
+        if let Some(asset_dir) = self.reader.asset_dir_in(&*self.storage)? {
+            return Ok(asset_dir);
         }
-        self.storage.set_meta(meta::SHELF, &Hash(self.reader.env.random()).to_string())?;
-        self.shelf()
+        self.storage.set_meta(meta::ASSET_DIR, &Hash(self.reader.env.random()).to_string())?;
+        self.asset_dir()
     }
 
     /// Whether this device fetches only the contents that it is asked for.
@@ -47,7 +47,7 @@ impl Replica {
 
     /// The contents that should be here and are not. A list longer than an acknowledgement takes is cut short.
     pub fn missing(&self) -> &[Hash] {
-        &self.mirror.missing
+        &self.cached.missing
     }
 
     /// The contents that this device lacks, if it can vouch that it holds all others.
@@ -63,35 +63,36 @@ impl Replica {
     /// For `store`: keeps the table of assets in step with a row that was in the state `was`.
     pub(super) fn follow_asset(&mut self, row: &DocRow, was: Option<AssetState>) -> Result<()> {
         let Some(name) = row.name.asset() else { return Ok(()) };
-        self.shelf()?;
+        self.asset_dir()?;
         self.storage.put_asset(&name, row.state.asset, row.changed_tx)?;
         self.clock.observe(row.state.asset.map_or(0, |asset| asset.clock));
-        (self.group.shelving.changed, self.group.commit.wants) = (true, true);
+        (self.group.assets.changed, self.group.commit.assets_missing) = (true, true);
         was.map_or(Ok(()), |was| self.release(was.hash))
     }
 
     pub(super) fn release(&mut self, hash: Hash) -> Result<()> {
         if self.storage.release_content(hash)? {
-            self.group.shelving.released.push(hash);
+            self.group.assets.released.push(hash);
         }
         Ok(())
     }
 
     /// Moves a file to its place. It may be there already, if this is a write that was sent again.
-    fn place(&mut self, arrival: &Arrival) -> Result<()> {
-        let (shelf, hash) = (self.shelf()?, arrival.outline.hash);
-        let (from, to) = (shelf.root.join(&arrival.path), shelf.path(hash, ""));
-        create_folder(&shelf.root.join(&shelf.folder))?;
+    fn place(&mut self, staged: &StagedAsset) -> Result<()> {
+        let (asset_dir, hash) = (self.asset_dir()?, staged.outline.hash);
+        let (from, to) = (asset_dir.root.join(&staged.path), asset_dir.path(hash, ""));
+        create_folder(&asset_dir.root.join(&asset_dir.folder))?;
         if from.exists() || !to.exists() {
             fs::rename(&from, &to).map_err(|error| Error::file(&from, error))?;
         }
-        self.group.shelving.placed.push(hash);
+        self.group.assets.placed.push(hash);
         Ok(())
     }
 
-    fn note_here(&mut self, arrival: &Arrival) -> Result<()> {
-        self.storage.set_outline(arrival.outline.hash, Some(&arrival.outline))?;
-        (self.group.shelving.changed, self.group.advances, self.group.commit.gains) = (true, true, true);
+    fn note_here(&mut self, staged: &StagedAsset) -> Result<()> {
+        self.storage.set_piece_hashes(staged.outline.hash, Some(&staged.outline))?;
+        (self.group.assets.changed, self.group.advances, self.group.commit.assets_arrived) =
+            (true, true, true);
         Ok(())
     }
 
@@ -123,7 +124,7 @@ impl Replica {
             state,
             tx_id,
             created_at,
-            local_tx: self.mirror.tx + 1,
+            local_tx: self.cached.tx + 1,
         })?;
         self.group.commit.queue = true;
         Ok(true)
@@ -131,7 +132,12 @@ impl Replica {
 
     /// Makes `name` stand for new content, or with none removes it. Returns whether that changed anything.
     /// If `tx_id` is known, this does nothing.
-    pub fn write_asset(&mut self, name: &AssetName, content: Option<&Arrival>, tx_id: &TxId) -> Result<bool> {
+    pub fn write_asset(
+        &mut self,
+        name: &AssetName,
+        content: Option<&StagedAsset>,
+        tx_id: &TxId,
+    ) -> Result<bool> {
         self.grouped(|replica| {
             if let Some((_, outcome)) = replica.storage.outcome(tx_id)? {
                 return outcome.map(|receipt| receipt.changed);
@@ -139,12 +145,12 @@ impl Replica {
             replica.require_writer()?;
             let row = replica.row(&name.key()?)?;
             match content {
-                Some(arrival) => replica.place(arrival)?,
+                Some(staged) => replica.place(staged)?,
                 None => drop(assets::find(&*replica.storage, name)?),
             }
             let changed =
                 replica.change_asset(name, content.map(|new| (new.outline.hash, new.outline.size)), tx_id)?;
-            content.map_or(Ok(()), |arrival| replica.note_here(arrival))?;
+            content.map_or(Ok(()), |staged| replica.note_here(staged))?;
             let receipt = Receipt { version: row.version(), changed, waiting: false, nodes: Vec::new() };
             replica.storage.push_outcome(&row.name, tx_id, replica.reader.env.wall_ms(), &Ok(receipt))?;
             Ok(changed)
@@ -152,37 +158,38 @@ impl Replica {
     }
 
     /// Takes in content that has come from a peer, unless nothing refers to it any more.
-    pub fn take_content(&mut self, arrival: &Arrival) -> Result<()> {
+    pub fn take_content(&mut self, staged: &StagedAsset) -> Result<()> {
         self.grouped(|replica| {
-            if !replica.storage.knows_content(arrival.outline.hash)? {
-                replica.group.shelving.released.push(arrival.outline.hash);
+            if !replica.storage.knows_content(staged.outline.hash)? {
+                replica.group.assets.released.push(staged.outline.hash);
                 return Ok(());
             }
-            replica.place(arrival)?;
-            replica.note_here(arrival)
+            replica.place(staged)?;
+            replica.note_here(staged)
         })
     }
 
-    /// For a repair: takes back a content whose row was lost, from whichever shelf has its file.
+    /// For a repair: takes back a content whose row was lost, from whichever folder has its file.
     pub(super) fn find_content(&mut self, hash: Hash) -> Result<()> {
-        let (root, own) = (self.reader.assets_root.clone(), self.shelf()?.path(hash, ""));
-        if self.storage.outline(hash)?.is_some_and(|outline| outline.is_sound()) && own.exists() {
+        let (root, own) = (self.reader.assets_root.clone(), self.asset_dir()?.path(hash, ""));
+        if self.storage.piece_hashes(hash)?.is_some_and(|outline| outline.is_sound()) && own.exists() {
             return Ok(());
         }
-        for shelf in fs::read_dir(&root).into_iter().flatten().flatten() {
-            let Ok(mut file) = fs::File::open(shelf.path().join(hash.to_string())) else { continue };
+        for asset_dir in fs::read_dir(&root).into_iter().flatten().flatten() {
+            let Ok(mut file) = fs::File::open(asset_dir.path().join(hash.to_string())) else { continue };
             let mut staging = crate::storage::Staging::new(&root, &*self.reader.env)?;
             std::io::copy(&mut file, &mut staging).map_err(|error| Error::file(&root, error))?;
-            if let Some(arrival) = Some(staging.finish()?).filter(|arrival| arrival.outline.hash == hash) {
-                return self.take_content(&arrival);
+            if let Some(staged) = Some(staging.finish()?).filter(|staged| staged.outline.hash == hash) {
+                return self.take_content(&staged);
             }
         }
         Ok(())
     }
 
     fn note_gone(&mut self, hash: Hash, asked: bool) -> Result<()> {
-        self.storage.set_outline(hash, None)?;
-        (self.group.shelving.changed, self.group.advances, self.group.commit.wants) = (true, true, true);
+        self.storage.set_piece_hashes(hash, None)?;
+        (self.group.assets.changed, self.group.advances, self.group.commit.assets_missing) =
+            (true, true, true);
         self.storage.set_asked(hash, asked)
     }
 
@@ -210,7 +217,7 @@ impl Replica {
                 Err(Error::OnlyCopy { asset: name.to_string() })
             }
             info => {
-                replica.group.shelving.released.push(info.hash);
+                replica.group.assets.released.push(info.hash);
                 replica.note_gone(info.hash, false)
             }
         })
@@ -219,51 +226,53 @@ impl Replica {
     /// If that piece is damaged indeed, sets the file aside and has the content fetched again.
     pub fn check_piece(&mut self, hash: Hash, index: u64) -> Result<()> {
         self.grouped(|replica| {
-            let (shelf, Some(outline)) = (replica.shelf()?, replica.storage.outline(hash)?) else {
+            let (asset_dir, Some(outline)) = (replica.asset_dir()?, replica.storage.piece_hashes(hash)?)
+            else {
                 return Ok(());
             };
-            let content =
-                crate::storage::Content::open(&shelf.root, Arrival { path: shelf.place(hash, ""), outline })?;
+            let content = crate::storage::Content::open(
+                &asset_dir.root,
+                StagedAsset { path: asset_dir.place(hash, ""), outline },
+            )?;
             if index >= content.outline.pieces() || content.read_piece(index, &mut Vec::new()) {
                 return Ok(());
             }
             tracing::warn!(%hash, "an asset's content is damaged; it is set aside, and fetched again");
             // It may be the only copy, and mostly whole.
-            let _ = fs::rename(shelf.path(hash, ""), shelf.path(hash, ".damaged"));
+            let _ = fs::rename(asset_dir.path(hash, ""), asset_dir.path(hash, ".damaged"));
             replica.note_gone(hash, true)
         })
     }
 
     /// Before the commit: no row may say that a file is here until its name is on disk.
     pub(super) fn settle_contents(&mut self) -> Result<()> {
-        if !self.group.shelving.placed.is_empty() {
-            let shelf = self.shelf()?;
-            sync_folder(&shelf.root.join(&shelf.folder)).map_err(as_storage)?;
+        if !self.group.assets.placed.is_empty() {
+            let asset_dir = self.asset_dir()?;
+            sync_folder(&asset_dir.root.join(&asset_dir.folder)).map_err(as_storage)?;
         }
-        if self.group.shelving.changed {
-            self.mirror.missing =
+        if self.group.assets.changed {
+            self.cached.missing =
                 self.missing_after(None, MISSING_LISTED + 1)?.into_iter().map(|(hash, _)| hash).collect();
         }
         Ok(())
     }
 
     /// After the commit, or its failure: removes the files that no row says are here.
-    pub(super) fn collect(&mut self, shelving: Shelving, committed: bool) {
-        let doubtful = if committed { &shelving.released } else { &shelving.placed };
-        if (doubtful.is_empty() && shelving.placed.is_empty()) || self.reader.pins.load(Ordering::SeqCst) > 0
-        {
+    pub(super) fn collect(&mut self, assets: AssetChanges, committed: bool) {
+        let doubtful = if committed { &assets.released } else { &assets.placed };
+        if (doubtful.is_empty() && assets.placed.is_empty()) || self.reader.pins.load(Ordering::SeqCst) > 0 {
             return;
         }
-        if let Ok(Some(shelf)) = self.reader.shelf_in(&*self.storage) {
+        if let Ok(Some(asset_dir)) = self.reader.asset_dir_in(&*self.storage) {
             doubtful
                 .iter()
-                .filter(|hash| self.storage.outline(**hash) == Ok(None))
-                .for_each(|hash| shelf.remove(*hash));
-            shelving
+                .filter(|hash| self.storage.piece_hashes(**hash) == Ok(None))
+                .for_each(|hash| asset_dir.remove(*hash));
+            assets
                 .placed
                 .iter()
                 .filter(|_| committed)
-                .for_each(|hash| drop(fs::remove_file(shelf.path(*hash, ".damaged"))));
+                .for_each(|hash| drop(fs::remove_file(asset_dir.path(*hash, ".damaged"))));
         }
     }
 
@@ -272,8 +281,9 @@ impl Replica {
         if self.reader.pins.load(Ordering::SeqCst) > 0 {
             return Ok(0);
         }
-        let (shelf, now) = (self.reader.shelf_in(&*self.storage)?, self.reader.env.wall_ms());
-        let folders = ["incoming"].into_iter().chain(shelf.as_ref().map(|shelf| shelf.folder.as_str()));
+        let (asset_dir, now) = (self.reader.asset_dir_in(&*self.storage)?, self.reader.env.wall_ms());
+        let folders =
+            ["incoming"].into_iter().chain(asset_dir.as_ref().map(|asset_dir| asset_dir.folder.as_str()));
         let mut count = 0;
         for file in folders
             .filter_map(|folder| fs::read_dir(self.reader.assets_root.join(folder)).ok())

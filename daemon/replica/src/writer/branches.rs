@@ -2,7 +2,7 @@
 //!
 //! A writer's id differs from name to name, so the operations made in two branches never clash.
 
-use super::{Replica, local::Entry};
+use super::{Replica, local::TxDetails};
 use crate::{
     model::{DocName, Error, Receipt, Result, Version},
     reader::{known_heads, live},
@@ -15,21 +15,26 @@ impl Replica {
         row: DocRow,
         from: &DocName,
         at: Option<&Version>,
-        entry: Entry,
+        details: TxDetails,
     ) -> Result<Receipt> {
         if row.state.exists() {
             return Err(Error::DocumentExists { doc: row.name.to_string() });
         }
         let source = live(from, Some(self.row(from)?))?;
-        let mut copy = self.take_copy(&source)?;
-        let heads = at.map_or(Ok(source.heads.clone()), |at| known_heads(at, &source, &mut copy.doc))?;
-        let history = copy.doc.at(&heads)?.updates_since(&Default::default())?;
-        self.keep_copy(&source, copy);
+        let mut loaded = self.take_loaded(&source)?;
+        let heads = at.map_or(Ok(source.heads.clone()), |at| known_heads(at, &source, &mut loaded.doc))?;
+        let history = loaded.doc.at(&heads)?.updates_since(&Default::default())?;
+        self.keep_loaded(&source, loaded);
         let search_text = self.storage.search_text(source.id)?.filter(|_| heads == source.heads);
-        self.import(row, &history, search_text, Entry { label: entry.label.or(Some("Fork")), ..entry })
+        self.import(
+            row,
+            &history,
+            search_text,
+            TxDetails { label: details.label.or(Some("Fork")), ..details },
+        )
     }
 
-    pub(super) fn merge(&mut self, row: DocRow, from: &DocName, entry: Entry) -> Result<Receipt> {
+    pub(super) fn merge(&mut self, row: DocRow, from: &DocName, details: TxDetails) -> Result<Receipt> {
         let (row, source) = (live(&row.name.clone(), Some(row))?, live(from, Some(self.row(from)?))?);
         let (ours, theirs) = (&row.state.vector, &source.state.vector);
         if !ours.is_empty() && !theirs.is_empty() && ours.iter().all(|(writer, _)| theirs.get(writer) == 0) {
@@ -38,9 +43,9 @@ impl Replica {
                 format!("{from:?} and {:?} share no history; neither is a fork of the other", row.name),
             ));
         }
-        let mut copy = self.take_copy(&source)?;
-        let update = copy.doc.updates_since(ours)?;
-        self.keep_copy(&source, copy);
-        self.import(row, &update, None, Entry { label: entry.label.or(Some("Merge")), ..entry })
+        let mut loaded = self.take_loaded(&source)?;
+        let update = loaded.doc.updates_since(ours)?;
+        self.keep_loaded(&source, loaded);
+        self.import(row, &update, None, TxDetails { label: details.label.or(Some("Merge")), ..details })
     }
 }

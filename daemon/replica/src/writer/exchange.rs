@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     model::{DeviceId, Digest, DocName, DocState, Leaf, Prefix, Result, Stamp, Vector},
-    reader::Copy,
+    reader::LoadedDoc,
     storage::{BlobFormat, DocRow},
 };
 
@@ -60,21 +60,27 @@ impl Delta {
 }
 
 /// For each document that only this device has changed, and often, one delta that stands for all those changes.
-pub(super) fn join(docs: &[Committed], copies: &mut BTreeMap<DocName, Copy>) -> BTreeMap<DocName, Delta> {
+pub(super) fn join(
+    docs: &[Committed],
+    loaded_docs: &mut BTreeMap<DocName, LoadedDoc>,
+) -> BTreeMap<DocName, Delta> {
     let mut runs = BTreeMap::<&DocName, Vec<&Committed>>::new();
-    for doc in docs.iter().filter(|doc| docs.len() >= JOINED_FROM && copies.contains_key(&doc.delta.name)) {
+    for doc in
+        docs.iter().filter(|doc| docs.len() >= JOINED_FROM && loaded_docs.contains_key(&doc.delta.name))
+    {
         runs.entry(&doc.delta.name).or_default().push(doc);
     }
     let join = |(name, run): (&DocName, Vec<&Committed>)| {
         let is_plain =
             |doc: &&Committed| doc.origin == Origin::Local && !doc.purged && doc.delta.search_text.is_none();
-        let (state, copy) = (&run.last()?.delta.state, copies.get_mut(name)?);
+        let (state, loaded) = (&run.last()?.delta.state, loaded_docs.get_mut(name)?);
         let stamps: Vec<_> = run.iter().flat_map(|doc| doc.delta.stamps.clone()).collect();
         let first = |writer| stamps.iter().find(|stamp| stamp.writer == writer).map(|stamp| stamp.start);
         let before: Vector =
             state.vector.iter().map(|(writer, end)| (writer, first(writer).unwrap_or(end))).collect();
-        let fits = run.len() >= JOINED_FROM && run.iter().all(is_plain) && *copy.doc.vector() == state.vector;
-        let update = fits.then(|| copy.doc.updates_since(&before).ok())??;
+        let fits =
+            run.len() >= JOINED_FROM && run.iter().all(is_plain) && *loaded.doc.vector() == state.vector;
+        let update = fits.then(|| loaded.doc.updates_since(&before).ok())??;
         Some((
             name.clone(),
             Delta { update: Some(update.into()), stamps, ..Delta::announcing(name.clone(), state.clone()) },
@@ -87,13 +93,13 @@ impl Replica {
     /// The node of the hash tree at `prefix`.
     pub fn digest(&self, prefix: Prefix) -> Result<Digest> {
         let summed = || Ok(Digest::below(prefix, &self.storage.leaves(prefix.keys())?));
-        self.mirror.tree.kept(prefix).map_or_else(summed, Ok)
+        self.cached.tree.kept(prefix).map_or_else(summed, Ok)
     }
 
     /// The nodes one level below `prefix`, in order. There are none where the key has no more digits.
     pub fn children(&self, prefix: Prefix) -> Result<Vec<(Prefix, Digest)>> {
         let children = prefix.children().into_iter().flatten();
-        let kept = children.clone().map(|child| Some((child, self.mirror.tree.kept(child)?)));
+        let kept = children.clone().map(|child| Some((child, self.cached.tree.kept(child)?)));
         kept.collect::<Option<_>>().map(Ok).unwrap_or_else(|| {
             let leaves = self.storage.leaves(prefix.keys())?;
             Ok(children.map(|child| (child, Digest::below(child, &leaves))).collect())
@@ -167,10 +173,10 @@ impl Replica {
         {
             return Ok(blob.bytes);
         }
-        let (in_use, mut copy) = (self.is_loaded(&row.name), self.take_copy(row)?);
-        let update = copy.doc.updates_since(have);
+        let (in_use, mut loaded) = (self.is_loaded(&row.name), self.take_loaded(row)?);
+        let update = loaded.doc.updates_since(have);
         if in_use {
-            self.keep_copy(row, copy);
+            self.keep_loaded(row, loaded);
         }
         update
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{
     Replica,
-    local::Entry,
+    local::TxDetails,
     store::{Draft, Origin},
 };
 use crate::{
@@ -26,7 +26,7 @@ impl Replica {
                 self.storage.stamps(row.id, writer, start)?.iter().any(|stamp| stamp.device == self.device());
         }
         if own {
-            let snapshot = self.take_copy(row)?.doc.snapshot()?;
+            let snapshot = self.take_loaded(row)?.doc.snapshot()?;
             let ops = self.storage.ops_of(&row.name, row.state.generation())?.into_iter();
             let unseen =
                 ops.filter(|(_, spans)| spans.iter().any(|&(writer, _, end)| end > seen.get(writer)));
@@ -58,7 +58,7 @@ impl Replica {
             let loaded = self.row(&name).and_then(|row| match row.state.asset {
                 // The hash keeps the content from being collected.
                 Some(asset) => Ok((if asset.removed { Vec::new() } else { asset.hash.0.into() }, row)),
-                None => Ok((self.take_copy(&row)?.doc.snapshot()?, row)),
+                None => Ok((self.take_loaded(&row)?.doc.snapshot()?, row)),
             });
             let (snapshot, mut row) = match loaded {
                 Err(error) if error.is_storage() => return Err(error),
@@ -106,7 +106,7 @@ impl Replica {
                 generation: row.state.generation(),
                 tx_id: &TxId::generate(&*self.reader.env),
                 created_at: self.clock.tick(self.reader.env.wall_ms()),
-                local_tx: self.mirror.tx,
+                local_tx: self.cached.tx,
                 label: None,
                 receipt: &Receipt {
                     version: row.version(),
@@ -168,29 +168,29 @@ impl Replica {
             return self.change_asset(&name, content, &TxId::generate(&*self.reader.env)).map(drop);
         }
         if blob.format == BlobFormat::Update {
-            return self.import(row, &blob.bytes, None, Entry::default()).map(drop);
+            return self.import(row, &blob.bytes, None, TxDetails::default()).map(drop);
         }
         if was.generation() == row.state.generation() {
             // It has the same history, so it merges as if it had never been set aside.
-            self.import(row, &blob.bytes, None, Entry::default())?;
+            self.import(row, &blob.bytes, None, TxDetails::default())?;
             if was.existence() == Existence::Deleted {
                 let mut row = self.row(name)?;
                 let mut state = row.state.clone();
                 state.delete(was.extent(), &*self.reader.env);
 
-                self.record(&mut row, Draft { state, ..Draft::default() }, Entry::default())?;
+                self.record(&mut row, Draft { state, ..Draft::default() }, TxDetails::default())?;
             }
             return Ok(());
         }
         let mut old = Doc::default();
         old.import(&HostBlob::read(&blob.bytes)?.update, false)?;
-        let (writer, mut copy) = (self.writer_id(&row)?, self.take_copy(&row)?);
-        let (update, changes) = copy.doc.observe((self.watched)(name), |doc| {
+        let (writer, mut loaded) = (self.writer_id(&row)?, self.take_loaded(&row)?);
+        let (update, changes) = loaded.doc.observe((self.watched)(name), |doc| {
             doc.replay(&mut old, writer)?;
             doc.seal()
         })?;
-        let draft = Draft { copy: Some(copy), update, changes, ..self.write_to(&row) };
-        self.record(&mut row, draft, Entry::default()).map(drop)
+        let draft = Draft { loaded: Some(loaded), update, changes, ..self.write_to(&row) };
+        self.record(&mut row, draft, TxDetails::default()).map(drop)
     }
 
     /// Drops what was set aside for `op`, or for all, and returns the number of operations that were failed.

@@ -3,7 +3,7 @@
 //! Loro keeps an update whose predecessors are missing in memory alone, and leaves it out of every
 //! export. So such an update is stored as waiting, and tried again whenever its document grows.
 
-use super::{Replica, local::Entry, store::Draft};
+use super::{Replica, local::TxDetails, store::Draft};
 use crate::{
     doc::HostBlob,
     model::{Receipt, Result, Vector},
@@ -21,11 +21,11 @@ impl Replica {
         mut row: DocRow,
         blob: &[u8],
         search_text: Option<String>,
-        entry: Entry,
+        details: TxDetails,
     ) -> Result<Receipt> {
         let blob = self.risking(blob, || HostBlob::read(blob))?;
         let mut draft = self.apply_blob(&row, &blob)?;
-        let have = draft.copy.as_ref().map_or(&row.state.vector, |copy| copy.doc.vector());
+        let have = draft.loaded.as_ref().map_or(&row.state.vector, |loaded| loaded.doc.vector());
         let waiting = !have.covers(&blob.ends);
         if waiting {
             self.storage.put_waiting(
@@ -34,7 +34,7 @@ impl Replica {
                 [&blob.starts, &blob.ends],
                 search_text.as_deref(),
             )?;
-            self.mirror.any_waiting = true;
+            self.cached.any_waiting = true;
             if draft.update.is_none() {
                 draft.state = row.state.clone();
             }
@@ -42,7 +42,7 @@ impl Replica {
             // The text that comes with an old update, sent again, is older than the one stored.
             draft.search_text = search_text;
         }
-        let receipt = self.record(&mut row, draft, Entry { inferred: true, waiting, ..entry })?;
+        let receipt = self.record(&mut row, draft, TxDetails { inferred: true, waiting, ..details })?;
         if receipt.changed {
             self.apply_waiting(&mut row)?;
         }
@@ -51,7 +51,7 @@ impl Replica {
             waiting: !row.state.vector.covers(&blob.ends),
             ..receipt.clone()
         };
-        if let Some(tx_id) = entry.tx_id.filter(|_| settled != receipt) {
+        if let Some(tx_id) = details.tx_id.filter(|_| settled != receipt) {
             self.storage.set_receipt(tx_id, &settled)?;
         }
         Ok(settled)
@@ -63,15 +63,15 @@ impl Replica {
         if !have.covers(&blob.ends) && !may_apply(&blob.starts, &blob.ends, have) {
             return Ok(self.write_to(row));
         }
-        let (mut copy, watched) = (self.take_copy(row)?, (self.watched)(&row.name));
-        let import = || copy.doc.observe(watched, |doc| doc.import(&blob.update, true));
+        let (mut loaded, watched) = (self.take_loaded(row)?, (self.watched)(&row.name));
+        let import = || loaded.doc.observe(watched, |doc| doc.import(&blob.update, true));
         let (update, changes) = self.risking(&blob.update, import)?;
-        Ok(Draft { copy: Some(copy), update, changes, ..self.write_to(row) })
+        Ok(Draft { loaded: Some(loaded), update, changes, ..self.write_to(row) })
     }
 
     /// Applies the waiting updates that `row` now has the predecessors of. Fails only if storage does.
     pub(super) fn apply_waiting(&mut self, row: &mut DocRow) -> Result<()> {
-        if !self.mirror.any_waiting || self.require_writer().is_err() {
+        if !self.cached.any_waiting || self.require_writer().is_err() {
             return Ok(());
         }
         let mut waiting = self.storage.waiting(&row.name)?;
@@ -88,7 +88,7 @@ impl Replica {
                             self.record(
                                 row,
                                 Draft { search_text, ..draft },
-                                Entry { inferred: true, ..Entry::default() },
+                                TxDetails { inferred: true, ..TxDetails::default() },
                             )?;
                         }
                         Err(error) if error.is_storage() => return Err(error),

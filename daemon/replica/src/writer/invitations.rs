@@ -22,7 +22,7 @@ impl Replica {
 
     fn put_invitation(&mut self, invitation: &InvitationRecord) -> Result<()> {
         self.storage.put_invitation(invitation)?;
-        if let Some(roster) = &mut self.mirror.roster {
+        if let Some(roster) = &mut self.cached.roster {
             roster.invitations = self.storage.invitations()?;
         }
         self.group.commit.roster = true;

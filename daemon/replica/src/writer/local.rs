@@ -17,7 +17,7 @@ use crate::{
 
 /// What `client_ops` records of a transaction besides its effect.
 #[derive(Default)]
-pub(super) struct Entry<'a> {
+pub(super) struct TxDetails<'a> {
     /// Made up if it is `None`.
     pub tx_id: Option<&'a TxId>,
     /// Record it even if it changes nothing.
@@ -65,28 +65,28 @@ impl Replica {
     fn apply(&mut self, write: &Write) -> Result<Receipt> {
         self.require_writer()?;
         let (mut row, label) = (self.row(&write.doc)?, write.label.as_deref());
-        let mut entry = Entry {
+        let mut details = TxDetails {
             tx_id: Some(&write.tx_id),
             always: write.chosen_id,
             label,
             group: write.group.as_deref(),
-            ..Entry::default()
+            ..TxDetails::default()
         };
         let mut state = row.state.clone();
         match &write.action {
             Action::Edit { operations, base, unit } => {
                 let draft;
-                (draft, entry.nodes) = self.edit(&row, operations, base.as_ref(), *unit)?;
-                return self.record(&mut row, draft, entry);
+                (draft, details.nodes) = self.edit(&row, operations, base.as_ref(), *unit)?;
+                return self.record(&mut row, draft, details);
             }
             Action::Import { blob, search_text } => {
-                return self.import(row, blob, search_text.clone(), entry);
+                return self.import(row, blob, search_text.clone(), details);
             }
-            Action::Undo { tx_id } => return self.undo(row, tx_id.as_ref(), Mark::Undo, entry),
-            Action::Redo => return self.undo(row, None, Mark::Redo, entry),
-            Action::Revert { version } => return self.revert(row, version, entry),
-            Action::Fork { from, at } => return self.fork(row, from, at.as_ref(), entry),
-            Action::Merge { from } => return self.merge(row, from, entry),
+            Action::Undo { tx_id } => return self.undo(row, tx_id.as_ref(), Mark::Undo, details),
+            Action::Redo => return self.undo(row, None, Mark::Redo, details),
+            Action::Revert { version } => return self.revert(row, version, details),
+            Action::Fork { from, at } => return self.fork(row, from, at.as_ref(), details),
+            Action::Merge { from } => return self.merge(row, from, details),
             Action::Purge if self.drop_leftovers(&row.name)? && !state.exists() => {}
             _ if !state.exists() => return Err(Error::NoSuchDocument { doc: write.doc.to_string() }),
             Action::Purge => state = state.purged(),
@@ -94,7 +94,7 @@ impl Replica {
             Action::Delete if state.existence() == Existence::Deleted => {}
             Action::Delete => state.delete(state.extent(), &*self.reader.env),
         }
-        self.record(&mut row, Draft { state, ..Draft::default() }, entry)
+        self.record(&mut row, Draft { state, ..Draft::default() }, details)
     }
 
     fn edit(
@@ -105,20 +105,25 @@ impl Replica {
         unit: TextUnit,
     ) -> Result<(Draft, Vec<String>)> {
         let writer = writer_id::for_first_text(row, operations).map_or_else(|| self.writer_id(row), Ok)?;
-        let mut copy = self.take_copy(row)?;
-        let base = base.map(|base| known_heads(base, row, &mut copy.doc)).transpose()?;
-        let ((nodes, update), changes) = copy
+        let mut loaded = self.take_loaded(row)?;
+        let base = base.map(|base| known_heads(base, row, &mut loaded.doc)).transpose()?;
+        let ((nodes, update), changes) = loaded
             .doc
             .observe((self.watched)(&row.name), |doc| doc.edit(operations, base.as_ref(), unit, writer))?;
-        Ok((Draft { copy: Some(copy), update, changes, ..self.write_to(row) }, nodes))
+        Ok((Draft { loaded: Some(loaded), update, changes, ..self.write_to(row) }, nodes))
     }
 
     /// Stamps and stores a change made here, and adds its row to the queue.
-    pub(super) fn record(&mut self, row: &mut DocRow, mut draft: Draft, entry: Entry) -> Result<Receipt> {
+    pub(super) fn record(
+        &mut self,
+        row: &mut DocRow,
+        mut draft: Draft,
+        details: TxDetails,
+    ) -> Result<Receipt> {
         let wall = self.reader.env.wall_ms();
-        let (clock, device, label) = (self.clock.tick(wall), self.device(), entry.label.map(str::to_owned));
-        if let Some(copy) = &draft.copy {
-            draft.state.vector = copy.doc.vector().clone();
+        let (clock, device, label) = (self.clock.tick(wall), self.device(), details.label.map(str::to_owned));
+        if let Some(loaded) = &draft.loaded {
+            draft.state.vector = loaded.doc.vector().clone();
         }
         let forward: Vec<_> = draft.state.vector.since(&row.state.vector).collect();
         let stamp =
@@ -132,35 +137,36 @@ impl Replica {
 
         let (before, was, changed) = (row.heads.clone(), row.state.existence(), draft.state != row.state);
         let (is_new, purges) = (row.id == 0, draft.state.generation() > row.state.generation());
-        if changed || entry.waiting {
+        if changed || details.waiting {
             self.found()?;
         }
         if changed {
             self.note_writer_id_used();
             self.store(row, draft, Origin::Local)?;
-        } else if let Some(copy) = draft.copy {
-            self.keep_copy(row, copy);
+        } else if let Some(loaded) = draft.loaded {
+            self.keep_loaded(row, loaded);
         }
-        let receipt = Receipt { version: row.version(), changed, waiting: entry.waiting, nodes: entry.nodes };
-        if changed || entry.mark != Mark::None {
+        let receipt =
+            Receipt { version: row.version(), changed, waiting: details.waiting, nodes: details.nodes };
+        if changed || details.mark != Mark::None {
             let deleted = [was, row.state.existence()].map(|existence| existence == Existence::Deleted);
-            let inverse = Inverse { before, after: row.heads.clone(), deleted, aliases: entry.aliases };
-            let step = self.next_step(&row.name, is_new, entry.mark, entry.group, inverse)?;
+            let inverse = Inverse { before, after: row.heads.clone(), deleted, aliases: details.aliases };
+            let step = self.next_step(&row.name, is_new, details.mark, details.group, inverse)?;
             self.storage.push_op(&OpRow {
                 doc: &row.name,
                 generation: row.state.generation(),
-                tx_id: &entry.tx_id.cloned().unwrap_or_else(|| TxId::generate(&*self.reader.env)),
+                tx_id: &details.tx_id.cloned().unwrap_or_else(|| TxId::generate(&*self.reader.env)),
                 created_at: clock,
-                local_tx: self.mirror.tx + 1,
-                label: entry.label,
+                local_tx: self.cached.tx + 1,
+                label: details.label,
                 receipt: &receipt,
                 forward: &forward,
                 step: Some(&step).filter(|_| !purges),
-                inferred: entry.inferred,
+                inferred: details.inferred,
             })?;
             self.group.commit.queue = true;
             self.prune(&row.name, &step)?;
-        } else if let Some(tx_id) = entry.tx_id.filter(|_| entry.always) {
+        } else if let Some(tx_id) = details.tx_id.filter(|_| details.always) {
             self.storage.push_outcome(&row.name, tx_id, wall, &Ok(receipt.clone()))?;
         }
         Ok(receipt)

@@ -2,7 +2,7 @@
 
 use super::Replica;
 use crate::{
-    members::{Decision, Entry, Member, Members, Role, Roster},
+    members::{Decision, Member, Members, MembershipEntry, Role, Roster},
     model::{DeviceName, Error, Hash, Prefix, Result},
     storage::meta,
 };
@@ -41,7 +41,7 @@ impl Replica {
 
     /// Brings the space into being, unless it exists.
     pub(super) fn found(&mut self) -> Result<()> {
-        if self.mirror.roster.is_some() {
+        if self.cached.roster.is_some() {
             return Ok(());
         }
         let nonce = Hash(self.reader.env.random());
@@ -54,7 +54,7 @@ impl Replica {
         self.storage.set_meta(meta::GRAPH_UUID, &members.space().to_string())?;
         self.storage.set_meta(meta::NAME, self.identity.space.as_str())?;
         self.storage.set_meta(meta::FAREWELL, "false")?;
-        self.mirror.roster = Some(Roster {
+        self.cached.roster = Some(Roster {
             name: self.identity.space.clone(),
             members,
             invitations: Vec::new(),
@@ -70,7 +70,7 @@ impl Replica {
         let space = self.identity.space.to_string();
         let shared =
             self.role().is_some() && self.members().is_some_and(|members| members.iter().count() > 1);
-        let holds_data = self.root().count() > 0 || self.mirror.any_waiting;
+        let holds_data = self.root().count() > 0 || self.cached.any_waiting;
         let detail = match (merge, shared, holds_data) {
             _ if self.is_left() => "it was left, and is kept only to be read",
             (_, false, false) => return Ok(()),
@@ -93,7 +93,7 @@ impl Replica {
                 let Ok(mut row) = replica.row(&name) else { continue };
                 if !std::mem::take(&mut row.state.purges).is_empty() {
                     let (key, new) = replica.storage.put_document(&mut row)?;
-                    replica.mirror.tree.replace(key, Some(leaf), new);
+                    replica.cached.tree.replace(key, Some(leaf), new);
                 }
             }
             replica.start_log(members)
@@ -101,14 +101,14 @@ impl Replica {
     }
 
     /// Verifies a member's log, and keeps the entries that are new.
-    pub fn merge_members(&mut self, entries: &[Entry]) -> Result<()> {
+    pub fn merge_members(&mut self, entries: &[MembershipEntry]) -> Result<()> {
         self.merge_members_if(entries, |_, _| true)
     }
 
     /// Like `merge_members`, provided that `worth` says so of the log before and after.
     pub fn merge_members_if(
         &mut self,
-        entries: &[Entry],
+        entries: &[MembershipEntry],
         worth: impl FnOnce(&Members, &Members) -> bool,
     ) -> Result<()> {
         self.refresh()?;
@@ -124,7 +124,7 @@ impl Replica {
         self.grouped(|replica| {
             added.into_iter().try_for_each(|entry| replica.storage.push_entry(entry))?;
             let was = replica.role();
-            if let Some(roster) = &mut replica.mirror.roster {
+            if let Some(roster) = &mut replica.cached.roster {
                 roster.members = merged;
             }
             (replica.group.advances, replica.group.commit.roster) = (true, true);
@@ -158,7 +158,7 @@ impl Replica {
             return Ok(());
         }
         self.grouped(|replica| {
-            replica.mirror.roster.iter_mut().for_each(|roster| roster.farewell = owed);
+            replica.cached.roster.iter_mut().for_each(|roster| roster.farewell = owed);
             replica.group.commit.roster = true;
             replica.storage.set_meta(meta::FAREWELL, &owed.to_string())
         })
@@ -226,7 +226,7 @@ impl Replica {
             self.revoke(&self.device().to_string())?;
         }
         self.grouped(|replica| {
-            replica.mirror.roster.iter_mut().for_each(|roster| roster.left_as = Some(name.clone()));
+            replica.cached.roster.iter_mut().for_each(|roster| roster.left_as = Some(name.clone()));
             replica.group.commit.roster = true;
             replica.storage.set_meta(meta::LEFT_AS, name.as_str())
         })

@@ -34,7 +34,7 @@ use crate::{
         DeviceId, DeviceName, Digest, DocName, Error, Existence, Hash, HashTree, Result, SpaceName, TextUnit,
         Witness, clock::Clock,
     },
-    reader::{self, Copy, Reader},
+    reader::{self, LoadedDoc, Reader},
     storage::{DocRow, Storage, meta},
 };
 
@@ -62,9 +62,9 @@ pub struct Commit {
     /// Documents were dropped, to be fetched afresh.
     pub dropped: bool,
     /// More contents may be missing.
-    pub wants: bool,
+    pub assets_missing: bool,
     /// Contents have arrived.
-    pub gains: bool,
+    pub assets_arrived: bool,
 }
 
 /// What a member says that it holds, besides the commit up to which it does.
@@ -80,18 +80,18 @@ pub struct Confirmation {
 struct Group {
     commit: Commit,
     /// Copies that hold this group's edits, and so must not be read by others yet.
-    copies: BTreeMap<DocName, Copy>,
+    loaded_docs: BTreeMap<DocName, LoadedDoc>,
     /// The checksum changes.
     advances: bool,
     /// Content was erased, and must leave the journal too.
     erased: bool,
-    shelving: assets::Shelving,
+    assets: assets::AssetChanges,
     /// SQL failed halfway, so nothing in the group may be committed.
     failure: Option<Error>,
 }
 
 /// What is kept in memory of the database. A group changes it, and a failed one reloads it.
-struct Mirror {
+struct CachedState {
     roster: Option<Roster>,
     tree: HashTree,
     tx: u64,
@@ -100,7 +100,7 @@ struct Mirror {
     strikes: BTreeMap<Hash, u32>,
 }
 
-impl Mirror {
+impl CachedState {
     fn load(storage: &dyn Storage, on_demand: bool) -> Result<Self> {
         Ok(Self {
             missing: storage
@@ -122,8 +122,8 @@ pub struct Replica {
     reader: Arc<Reader>,
     identity: Identity,
     witness: SharedWitness,
-    mirror: Mirror,
-    /// The mirror holds changes that were rolled back.
+    cached: CachedState,
+    /// `cached` holds changes that were rolled back.
     stale: bool,
     clock: Clock,
     writer: Option<WriterId>,
@@ -143,7 +143,7 @@ impl Replica {
     pub fn open(reader: Arc<Reader>, identity: Identity, witness: Box<dyn Witness>) -> Result<Self> {
         let storage = (reader.connect)()?;
         let mut replica = Self {
-            mirror: Mirror::load(&*storage, reader.on_demand)?,
+            cached: CachedState::load(&*storage, reader.on_demand)?,
             clock: Clock(meta::read(&*storage, meta::CLOCK)?.unwrap_or(0)),
             storage,
             reader,
@@ -172,7 +172,7 @@ impl Replica {
     }
 
     pub fn roster(&self) -> Option<&Roster> {
-        self.mirror.roster.as_ref()
+        self.cached.roster.as_ref()
     }
 
     pub fn members(&self) -> Option<&Members> {
@@ -181,11 +181,11 @@ impl Replica {
 
     /// The number of commits that have changed documents or members.
     pub fn tx(&self) -> u64 {
-        self.mirror.tx
+        self.cached.tx
     }
 
     pub fn root(&self) -> Digest {
-        self.mirror.tree.root()
+        self.cached.tree.root()
     }
 
     pub fn checksum(&self) -> Hash {
@@ -222,7 +222,7 @@ impl Replica {
     ///
     /// This alone is not worth a commit. It goes with the next one, or with [`Replica::flush`].
     pub fn acknowledge(&mut self, by: DeviceId, tx: u64, confirmation: Confirmation) {
-        let tx = tx.min(self.mirror.tx);
+        let tx = tx.min(self.cached.tx);
         if !meta::held(&*self.storage, by).is_ok_and(|stored| stored == tx) {
             self.held.insert(by, tx);
         }
@@ -294,7 +294,7 @@ impl Replica {
 
     fn refresh(&mut self) -> Result<()> {
         if self.stale {
-            self.mirror = Mirror::load(&*self.storage, self.reader.on_demand)?;
+            self.cached = CachedState::load(&*self.storage, self.reader.on_demand)?;
             self.stale = false;
         }
         Ok(())
@@ -315,14 +315,14 @@ impl Replica {
             self.stale = true;
             // If this fails too, the next group tries again.
             let _ = self.refresh();
-            self.collect(group.shelving, false);
+            self.collect(group.assets, false);
             return Err(error);
         }
-        self.collect(group.shelving, true);
+        self.collect(group.assets, true);
         self.has_written = true;
-        group.commit.joined = exchange::join(&group.commit.docs, &mut group.copies);
+        group.commit.joined = exchange::join(&group.commit.docs, &mut group.loaded_docs);
         let now = self.reader.env.uptime();
-        group.copies.into_iter().for_each(|(name, copy)| self.reader.cache.put(name, copy, now));
+        group.loaded_docs.into_iter().for_each(|(name, loaded)| self.reader.cache.put(name, loaded, now));
         if group.erased
             && let Err(error) = self.storage.shrink()
         {
@@ -336,11 +336,11 @@ impl Replica {
         self.settle_contents()?;
         if self.group.advances {
             self.flush()?;
-            self.mirror.tx += 1;
-            for (row, digests) in self.mirror.tree.take_changed_rows() {
+            self.cached.tx += 1;
+            for (row, digests) in self.cached.tree.take_changed_rows() {
                 self.storage.put_tree_row(row, &digests)?;
             }
-            self.storage.set_meta(meta::LOCAL_TX, &self.mirror.tx.to_string())?;
+            self.storage.set_meta(meta::LOCAL_TX, &self.cached.tx.to_string())?;
             self.storage.set_meta(meta::CLOCK, &self.clock.0.to_string())?;
             self.storage.set_meta(meta::CHECKSUM, &self.checksum().to_string())?;
         }
@@ -361,30 +361,30 @@ impl Replica {
     }
 
     /// The document in the state of `row`, with this group's edits.
-    fn take_copy(&mut self, row: &DocRow) -> Result<Copy> {
-        match self.group.copies.remove(&row.name).filter(|copy| copy.leads_to(row)) {
-            Some(copy) => copy.catch_up(&*self.storage, row),
+    fn take_loaded(&mut self, row: &DocRow) -> Result<LoadedDoc> {
+        match self.group.loaded_docs.remove(&row.name).filter(|loaded| loaded.leads_to(row)) {
+            Some(loaded) => loaded.catch_up(&*self.storage, row),
             None => self.reader.cache.take(&*self.storage, row),
         }
     }
 
     /// Keeps a copy that holds exactly what `row` describes.
-    fn keep_copy(&mut self, row: &DocRow, mut copy: Copy) {
-        copy.is_now(row);
-        if copy.doc.is_spoilt() {
+    fn keep_loaded(&mut self, row: &DocRow, mut loaded: LoadedDoc) {
+        loaded.is_now(row);
+        if loaded.doc.is_spoilt() {
             return;
         }
         if !self.in_group {
-            self.reader.cache.put(row.name.clone(), copy, self.reader.env.uptime());
+            self.reader.cache.put(row.name.clone(), loaded, self.reader.env.uptime());
             return;
         }
-        if self.group.copies.len() > self.reader.cache.limits.documents {
-            self.group.copies.pop_first();
+        if self.group.loaded_docs.len() > self.reader.cache.limits.documents {
+            self.group.loaded_docs.pop_first();
         }
-        self.group.copies.insert(row.name.clone(), copy);
+        self.group.loaded_docs.insert(row.name.clone(), loaded);
     }
 
     fn is_loaded(&self, name: &DocName) -> bool {
-        self.group.copies.contains_key(name) || self.reader.cache.holds(name)
+        self.group.loaded_docs.contains_key(name) || self.reader.cache.holds(name)
     }
 }

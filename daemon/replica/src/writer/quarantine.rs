@@ -48,7 +48,7 @@ impl Quarantine {
 
 impl Replica {
     pub(super) fn quarantine(&self) -> Quarantine {
-        Quarantine(self.witness.clone(), self.mirror.strikes.clone())
+        Quarantine(self.witness.clone(), self.cached.strikes.clone())
     }
 
     /// Runs `import`, which hands `blob` to Loro.
@@ -62,7 +62,7 @@ impl Replica {
 
     pub(super) fn note_tripped_import(&mut self) -> Result<()> {
         let Some(tripped) = self.witness.get().tripped() else { return Ok(()) };
-        let strikes = self.mirror.strikes.entry(tripped.blob).or_default();
+        let strikes = self.cached.strikes.entry(tripped.blob).or_default();
         *strikes += if tripped.aborted { STRIKES } else { 1 };
         let strikes = *strikes;
         if strikes >= STRIKES {
@@ -75,7 +75,7 @@ impl Replica {
     }
 
     pub(super) fn lift_quarantine(&mut self) -> Result<()> {
-        std::mem::take(&mut self.mirror.strikes)
+        std::mem::take(&mut self.cached.strikes)
             .into_keys()
             .try_for_each(|blob| self.storage.set_strikes(blob, 0))
     }

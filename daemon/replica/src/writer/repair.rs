@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::{
     Identity, Replica,
-    local::Entry as Recorded,
+    local::TxDetails,
     store::{Draft, Origin},
 };
 use crate::{
     doc::HostBlob,
-    members::{Entry, Members},
+    members::{Members, MembershipEntry},
     model::{DocName, Error, Hash, Operation, Result, SpaceName, TxId, Witness, key_of},
     reader::{Reader, each_filed, sound_row},
     storage::{BlobFormat, Storage, meta},
@@ -25,16 +25,21 @@ struct Remains {
 }
 
 /// The longest log that the entries make.
-fn verified(salvaged: Vec<Entry>, spare: &[Entry]) -> Option<Members> {
-    let first =
-        Members::verify(spare).or_else(|_| Members::verify(&salvaged[..salvaged.len().min(1)])).ok()?;
+fn verified(salvaged: Vec<MembershipEntry>, members_backup: &[MembershipEntry]) -> Option<Members> {
+    let first = Members::verify(members_backup)
+        .or_else(|_| Members::verify(&salvaged[..salvaged.len().min(1)]))
+        .ok()?;
     Some(
         salvaged.into_iter().fold(first, |log, entry| log.merged(&[entry]).map_or(log, |(longer, _)| longer)),
     )
 }
 
 /// Leaves only rows that a replica can open, and returns the documents that it took out.
-fn weed(storage: &dyn Storage, identity: &Identity, spare: &[Entry]) -> Result<Vec<Remains>> {
+fn weed(
+    storage: &dyn Storage,
+    identity: &Identity,
+    members_backup: &[MembershipEntry],
+) -> Result<Vec<Remains>> {
     let (mut broken, mut tx) = (storage.orphans()?.into_iter().map(|id| (None, id)).collect::<Vec<_>>(), 0);
     each_filed(storage, |filed| {
         match sound_row(storage, &filed) {
@@ -54,7 +59,8 @@ fn weed(storage: &dyn Storage, identity: &Identity, spare: &[Entry]) -> Result<V
     storage.clear_index()?;
     storage.broken_ops()?.into_iter().try_for_each(|op| storage.drop_op(op))?;
 
-    let log = verified(storage.entries()?, spare).filter(|log| log.name_of(identity.key.id()).is_some());
+    let log =
+        verified(storage.entries()?, members_backup).filter(|log| log.name_of(identity.key.id()).is_some());
     storage.clear_membership()?;
     log.iter().flat_map(Members::entries).try_for_each(|entry| storage.push_entry(&entry))?;
     let number = |key| meta::read::<u64>(storage, key).ok().flatten().unwrap_or(0).min(1 << 61);
@@ -64,7 +70,13 @@ fn weed(storage: &dyn Storage, identity: &Identity, spare: &[Entry]) -> Result<V
         (meta::GRAPH_UUID, log.as_ref().map(|log| log.space().to_string())),
         (meta::LOCAL_TX, Some(number(meta::LOCAL_TX).max(tx).to_string())),
         (meta::CLOCK, Some(number(meta::CLOCK).to_string())),
-        (meta::SHELF, meta::read::<Hash>(storage, meta::SHELF).ok().flatten().map(|shelf| shelf.to_string())),
+        (
+            meta::ASSET_DIR,
+            meta::read::<Hash>(storage, meta::ASSET_DIR)
+                .ok()
+                .flatten()
+                .map(|asset_dir| asset_dir.to_string()),
+        ),
         (meta::LEFT_AS, left_as.map(|name| name.to_string())),
     ];
     // With the rest goes the writer id, under which operations may have been lost.
@@ -76,16 +88,16 @@ fn weed(storage: &dyn Storage, identity: &Identity, spare: &[Entry]) -> Result<V
 
 impl Replica {
     /// Opens a file that [`salvage`](crate::storage::salvage) has filled, makes it sound, and says what it did.
-    /// `spare` is a copy of the membership log, if there is one.
+    /// `members_backup` is a copy of the membership log, if there is one.
     pub fn rebuild(
         reader: Arc<Reader>,
         identity: Identity,
         witness: Box<dyn Witness>,
-        spare: &[Entry],
+        members_backup: &[MembershipEntry],
     ) -> Result<Vec<String>> {
         let storage = (reader.connect)()?;
         storage.begin_write()?;
-        let remains = weed(&*storage, &identity, spare)?;
+        let remains = weed(&*storage, &identity, members_backup)?;
         storage.commit()?;
         drop(storage);
         let (mut replica, mut done) = (Self::open(reader, identity, witness)?, Vec::new());
@@ -111,7 +123,7 @@ impl Replica {
         for name in names {
             let mut row = self.row(&name)?;
             let (key, leaf) = self.storage.put_document(&mut row)?;
-            self.mirror.tree.replace(key, None, leaf);
+            self.cached.tree.replace(key, None, leaf);
             self.follow_asset(&row, None)?;
             row.state.asset.map_or(Ok(()), |asset| self.find_content(asset.hash))?;
         }
@@ -140,7 +152,7 @@ impl Replica {
                 self.row(&target)?,
                 &blob.update,
                 None,
-                Recorded { label: Some("Repair"), ..Recorded::default() },
+                TxDetails { label: Some("Repair"), ..TxDetails::default() },
             ) {
                 Err(error) if error.is_storage() => return Err(error),
                 imported => whole &= imported.is_ok_and(|receipt| !receipt.waiting),
@@ -192,14 +204,14 @@ impl Replica {
         self.grouped(|replica| {
             let mut row = replica.row(name)?;
             let (ours, beside) =
-                (replica.take_copy(&row)?.doc.snapshot()?, replica.name_beside(name, "diverged")?);
+                (replica.take_loaded(&row)?.doc.snapshot()?, replica.name_beside(name, "diverged")?);
             let may_write = replica.require_writer().is_ok();
             if may_write {
                 replica.import(
                     replica.row(&beside)?,
                     &ours,
                     None,
-                    Recorded { label: Some("Repair"), ..Recorded::default() },
+                    TxDetails { label: Some("Repair"), ..TxDetails::default() },
                 )?;
             } else {
                 replica.fail_apart(

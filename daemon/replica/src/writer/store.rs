@@ -6,7 +6,7 @@ use super::{Replica, exchange::Delta};
 use crate::{
     doc::{Doc, Roots},
     model::{Changes, DeviceId, DocName, DocState, Existence, Heads, Result, Stamp, Version},
-    reader::{Copy, Folded},
+    reader::{Folded, LoadedDoc},
     storage::{BlobFormat, DocRow},
 };
 
@@ -57,7 +57,7 @@ impl Shape {
 pub(super) struct Draft {
     pub state: DocState,
     /// The document after the change, if it had to be loaded.
-    pub copy: Option<Copy>,
+    pub loaded: Option<LoadedDoc>,
     /// By default it is read from `copy`.
     pub shape: Option<Shape>,
     pub update: Option<Vec<u8>>,
@@ -71,7 +71,7 @@ pub(super) struct Draft {
 impl Replica {
     /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
-        let Draft { state, copy, shape, update, stamps, search_text, changes, drops } = draft;
+        let Draft { state, loaded, shape, update, stamps, search_text, changes, drops } = draft;
         let (old_leaf, was, purged) =
             (row.leaf(), row.state.existence(), drops || state.generation() > row.state.generation());
         let was_asset = row.state.asset;
@@ -82,7 +82,7 @@ impl Replica {
                 self.storage.erase(row.id)?;
                 self.storage.forget_steps(&row.name)?;
             }
-            self.group.copies.remove(&row.name);
+            self.group.loaded_docs.remove(&row.name);
             self.reader.cache.forget(&row.name);
             self.group.erased |= row.id != 0;
             *row = DocRow {
@@ -93,14 +93,14 @@ impl Replica {
                 ..DocRow::new(row.name.clone())
             };
         }
-        let shape = shape.or_else(|| copy.as_ref().map(|copy| Shape::of(&copy.doc)));
+        let shape = shape.or_else(|| loaded.as_ref().map(|loaded| Shape::of(&loaded.doc)));
         if let (Some(Shape(heads, roots)), Some(update)) = (shape, &update) {
             (row.heads, row.roots) = (heads, roots);
             row.seq += 1;
             row.updates += 1;
             row.bytes += update.len() as u64;
         }
-        (row.state, row.changed_at, row.changed_tx) = (state, self.reader.env.wall_ms(), self.mirror.tx + 1);
+        (row.state, row.changed_at, row.changed_tx) = (state, self.reader.env.wall_ms(), self.cached.tx + 1);
         let (key, leaf) = self.storage.put_document(row)?;
         if let Some(update) = &update {
             self.storage.put_blob(row.id, row.seq, BlobFormat::Update, update)?;
@@ -110,10 +110,10 @@ impl Replica {
             self.storage.set_search_text(row.id, text)?;
         }
         self.follow_asset(row, was_asset)?;
-        self.mirror.tree.replace(key, old_leaf, leaf);
+        self.cached.tree.replace(key, old_leaf, leaf);
         // A first sync must not push the documents that are in use out of the cache.
-        if let Some(copy) = copy.filter(|_| in_use) {
-            self.keep_copy(row, copy);
+        if let Some(loaded) = loaded.filter(|_| in_use) {
+            self.keep_loaded(row, loaded);
         }
         let (name, state, update) = (row.name.clone(), row.state.clone(), update.map(ByteBuf::from));
         let delta = Delta { name, state, update, stamps, search_text, via: None };
@@ -150,9 +150,9 @@ impl Replica {
         let row = self.row(name)?;
         let (existence, mut snapshot) = (row.state.existence(), None);
         if with_snapshot && existence == Existence::Live {
-            let mut copy = self.take_copy(&row)?;
-            snapshot = Some(copy.doc.snapshot()?);
-            self.keep_copy(&row, copy);
+            let mut loaded = self.take_loaded(&row)?;
+            snapshot = Some(loaded.doc.snapshot()?);
+            self.keep_loaded(&row, loaded);
         }
         Ok(Observed { existence, version: row.version(), snapshot })
     }

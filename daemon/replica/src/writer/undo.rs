@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Replica, local::Entry, store::Draft};
+use super::{Replica, local::TxDetails, store::Draft};
 use crate::{
     doc::{Aliases, Since},
     model::{DocName, Error, Existence, Receipt, Result, TxId, Version},
@@ -54,7 +54,7 @@ impl Replica {
         mut row: DocRow,
         chosen: Option<&TxId>,
         mark: Mark,
-        entry: Entry,
+        details: TxDetails,
     ) -> Result<Receipt> {
         let (doc, depth) = (row.name.to_string(), self.reader.undo_depth());
         if !row.state.exists() {
@@ -77,11 +77,11 @@ impl Replica {
         let step: Vec<_> =
             rows.iter().filter(|row| row.id == last.id || (is_grouped(row) && !row.undone)).collect();
 
-        let (writer, mut copy) = (self.writer_id(&row)?, self.take_copy(&row)?);
+        let (writer, mut loaded) = (self.writer_id(&row)?, self.take_loaded(&row)?);
         let later = rows.iter().filter(|row| row.id >= step[0].id).flat_map(|row| &row.forward);
         let own: BTreeSet<_> = later.map(|span| span.0).chain([writer]).collect();
         let mut since = Since::default();
-        let (update, changes) = copy.doc.observe((self.watched)(&row.name), |doc| {
+        let (update, changes) = loaded.doc.observe((self.watched)(&row.name), |doc| {
             // Transactions with nothing between them are taken back as one.
             for run in step.chunk_by(|a, b| a.inverse.after == b.inverse.before).rev() {
                 let heads = [&run[0].inverse.before, &run[run.len() - 1].inverse.after];
@@ -96,7 +96,7 @@ impl Replica {
 
         let (was_deleted, left_deleted) = (step[0].inverse.deleted[0], last.inverse.deleted[1]);
         let mut state = row.state.clone();
-        state.vector = copy.doc.vector().clone();
+        state.vector = loaded.doc.vector().clone();
         if left_deleted || update.is_some() {
             state.cancel_deletions(self.reader.env.wall_ms());
         }
@@ -106,25 +106,33 @@ impl Replica {
         step.iter().try_for_each(|row| self.storage.set_undone(row.id))?;
         // Taking back a chosen undo is a redo.
         let mark = if last.mark == Mark::Undo { Mark::Redo } else { mark };
-        let entry =
-            Entry { mark, aliases: aliases.added, label: entry.label.or(last.label.as_deref()), ..entry };
-        self.record(&mut row, Draft { state, copy: Some(copy), update, changes, ..Draft::default() }, entry)
+        let details = TxDetails {
+            mark,
+            aliases: aliases.added,
+            label: details.label.or(last.label.as_deref()),
+            ..details
+        };
+        self.record(
+            &mut row,
+            Draft { state, loaded: Some(loaded), update, changes, ..Draft::default() },
+            details,
+        )
     }
 
-    pub(super) fn revert(&mut self, row: DocRow, version: &Version, entry: Entry) -> Result<Receipt> {
+    pub(super) fn revert(&mut self, row: DocRow, version: &Version, details: TxDetails) -> Result<Receipt> {
         let mut row = live(&row.name.clone(), Some(row))?;
-        let (writer, mut copy, (_, mut aliases)) =
-            (self.writer_id(&row)?, self.take_copy(&row)?, self.steps(&row.name)?);
-        let heads = known_heads(version, &row, &mut copy.doc)?;
-        let (update, changes) = copy.doc.observe((self.watched)(&row.name), |doc| {
+        let (writer, mut loaded, (_, mut aliases)) =
+            (self.writer_id(&row)?, self.take_loaded(&row)?, self.steps(&row.name)?);
+        let heads = known_heads(version, &row, &mut loaded.doc)?;
+        let (update, changes) = loaded.doc.observe((self.watched)(&row.name), |doc| {
             doc.undo([&heads, &row.heads], None, &mut aliases, writer)?;
             doc.seal()
         })?;
-        let draft = Draft { copy: Some(copy), update, changes, ..self.write_to(&row) };
+        let draft = Draft { loaded: Some(loaded), update, changes, ..self.write_to(&row) };
         self.record(
             &mut row,
             draft,
-            Entry { aliases: aliases.added, label: entry.label.or(Some("Revert")), ..entry },
+            TxDetails { aliases: aliases.added, label: details.label.or(Some("Revert")), ..details },
         )
     }
 }

@@ -19,7 +19,7 @@ use crate::{
         stream::{Incoming, LARGE_MESSAGE, Outgoing, SMALL_MESSAGE},
     },
     platform::lock,
-    spaces::Mailbox,
+    spaces::SpaceActor,
     types::SILENT,
 };
 
@@ -141,14 +141,14 @@ impl Network {
         let mut silent = link.silent.subscribe();
         while silent.changed().await.is_ok() {
             self.dialler.look_again();
-            lock(&link.spaces).keys().for_each(|name| self.catalog.space(name).wake());
+            lock(&link.spaces).keys().for_each(|name| self.registry.space(name).wake());
         }
     }
 
     /// Opens the conversation about each space that the peer is a member of.
     pub fn offer_spaces(&self, link: &Arc<Link>) {
         for roster in
-            self.catalog.shared_rosters().iter().filter(|roster| roster.members.get(&link.peer).is_some())
+            self.registry.shared_rosters().iter().filter(|roster| roster.members.get(&link.peer).is_some())
         {
             self.enter(link, roster);
         }
@@ -157,7 +157,7 @@ impl Network {
     /// Starts afresh with the members of a space that is joined again, if the copy that was kept on leaving may
     /// have answered them. They cannot tell its words from the new copy's.
     pub fn relink(&self, id: SpaceId, members: &[DeviceId]) {
-        if self.catalog.rosters().iter().any(|roster| roster.is_left() && roster.members.space() == id) {
+        if self.registry.rosters().iter().any(|roster| roster.is_left() && roster.members.space() == id) {
             let links = members.iter().flat_map(|member| self.links.to(*member));
             links.for_each(|link| link.close(Goodbye::Leaving));
             self.dialler.dial_all_now();
@@ -165,8 +165,8 @@ impl Network {
     }
 
     /// Makes sure that a space knows of a link, under the id that the space has now.
-    fn enter(&self, link: &Arc<Link>, roster: &Roster) -> Arc<Mailbox> {
-        let (space, id) = (self.catalog.space(&roster.name), roster.members.space());
+    fn enter(&self, link: &Arc<Link>, roster: &Roster) -> Arc<SpaceActor> {
+        let (space, id) = (self.registry.space(&roster.name), roster.members.space());
         let mut spaces = lock(&link.spaces);
         if spaces.insert(roster.name.clone(), id) != Some(id) {
             space.connect(link.clone());
@@ -201,7 +201,7 @@ impl Network {
                     link.send(id, Message::Unknown {});
                 }
             };
-            if let Some(roster) = self.catalog.roster_by_id_or(id, refuse) {
+            if let Some(roster) = self.registry.roster_by_id_or(id, refuse) {
                 let held = unhandled.clone().acquire_many_owned(cost).await.map_err(Error::internal)?;
                 self.enter(link, &roster).receive(link.clone(), message, held);
             }
@@ -216,7 +216,7 @@ impl Network {
             _ => {}
         }
         link.ended.store(true, Ordering::SeqCst);
-        lock(&link.spaces).keys().for_each(|name| self.catalog.space(name).disconnect(link.id));
+        lock(&link.spaces).keys().for_each(|name| self.registry.space(name).disconnect(link.id));
         if self.links.remove(link) && self.company.borrow().contains_key(&link.peer) {
             let problem = problem(link);
             tracing::info!(peer = ?link.peer, problem, "disconnected");

@@ -21,7 +21,7 @@ use quinn::{Connection, SendStream};
 use tokio::sync::{Notify, Semaphore, mpsc, watch};
 
 use super::{quic::endpoint::canonical, stream::Outgoing};
-use crate::{platform::lock, spaces::Mailbox};
+use crate::{platform::lock, spaces::SpaceActor};
 
 /// Spaces hold their messages back while this many bytes wait to be written.
 const ROOM_BYTES: usize = 1 << 20;
@@ -70,7 +70,7 @@ pub(crate) struct Link {
     pub twinned: AtomicBool,
     /// The peer is connected to another run of this device's key, or is one.
     pub sees_our_twin: AtomicBool,
-    waiting_for_room: Mutex<BTreeMap<SpaceName, Arc<Mailbox>>>,
+    waiting_for_room: Mutex<BTreeMap<SpaceName, Arc<SpaceActor>>>,
 }
 
 impl Link {
@@ -120,7 +120,7 @@ impl Link {
     }
 
     /// If there is no room, `space` is woken once there is.
-    pub fn has_room_or_wakes(&self, space: &Arc<Mailbox>) -> bool {
+    pub fn has_room_or_wakes(&self, space: &Arc<SpaceActor>) -> bool {
         if !self.has_room() {
             lock(&self.waiting_for_room).insert(space.name.clone(), space.clone());
         }
@@ -234,7 +234,7 @@ impl Link {
             self.queued_bytes.fetch_sub(size, Ordering::SeqCst);
             if self.has_room() {
                 let waiting = std::mem::take(&mut *lock(&self.waiting_for_room));
-                waiting.values().for_each(Mailbox::wake);
+                waiting.values().for_each(SpaceActor::wake);
             }
         }
         outgoing.sink.finish().map_err(Error::network)?;

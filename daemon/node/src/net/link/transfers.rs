@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{Arrival, DocName, Error, Hash, Reader, Result, SpaceId};
+use parrotlet_replica::{DocName, Error, Hash, Reader, Result, SpaceId, StagedAsset};
 use parrotlet_sync::{
     comparison,
     frame::Encoder,
@@ -72,11 +72,11 @@ impl Link {
         space: SpaceId,
         reader: Arc<Reader>,
         missing: Vec<(Hash, u64)>,
-    ) -> (Vec<Arrival>, Result<()>) {
+    ) -> (Vec<StagedAsset>, Result<()>) {
         let fetch = self.ask(move |send| {
-            let shelf = reader.shelf()?.ok_or_else(|| Error::internal("the space has no assets"))?;
-            let (request, mut arrived) = (Request::new(space, &shelf, &missing), Vec::new());
-            let ended = transfer::receive(&request, &shelf, &mut send(&request)?, &mut arrived);
+            let asset_dir = reader.asset_dir()?.ok_or_else(|| Error::internal("the space has no assets"))?;
+            let (request, mut arrived) = (Request::new(space, &asset_dir, &missing), Vec::new());
+            let ended = transfer::receive(&request, &asset_dir, &mut send(&request)?, &mut arrived);
             Ok((arrived, ended))
         });
         fetch.await.unwrap_or_else(|error| (Vec::new(), Err(error)))
@@ -110,16 +110,16 @@ impl Network {
     async fn serve_transfer(&self, link: &Link, (sink, source): (SendStream, RecvStream)) -> Result<()> {
         let request: Request =
             timeout(READ_PATIENCE, Incoming::new(source).expect()).await.map_err(Error::network)??;
-        let (catalog, id, both) = (self.catalog.clone(), request.space, [link.peer, self.device()]);
+        let (registry, id, both) = (self.registry.clone(), request.space, [link.peer, self.device()]);
         let shared = move || {
-            catalog
+            registry
                 .roster_by_id(id)
                 .filter(|roster| both.iter().all(|device| roster.members.get(device).is_some()))
         };
         // A stranger's stream just ends, whether or not the space is here.
         let Some(roster) = shared() else { return Ok(()) };
         let (space, _turn, runtime) =
-            (self.catalog.space(&roster.name), SERVING.acquire().await, Handle::current());
+            (self.registry.space(&roster.name), SERVING.acquire().await, Handle::current());
         sink.set_priority(-1).map_err(Error::network)?;
         let serve = move || {
             let mut out = BufWriter::with_capacity(64 << 10, Blocking(sink, runtime));

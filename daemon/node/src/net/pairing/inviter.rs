@@ -44,11 +44,11 @@ impl Network {
             Step::Knock { selector, pake, .. } => (selector, pake),
             other => return Err(other.unexpected()),
         };
-        let rosters = self.catalog.rosters();
+        let rosters = self.registry.rosters();
         let roster =
             rosters.iter().find(|roster| roster.invitations.iter().any(|open| open.selector == selector));
         let roster = roster.filter(|_| peer != self.device()).ok_or(Error::WrongCode)?;
-        let (space, selector) = (self.catalog.space(&roster.name), || selector.clone());
+        let (space, selector) = (self.registry.space(&roster.name), || selector.clone());
 
         let chosen = selector();
         let invitation = space.run(move |replica| replica.count_guess(&chosen, peer)).await?;

@@ -123,7 +123,7 @@ impl Network {
             other => return Err(other.unexpected()),
         };
         *guesses += 1;
-        let own_name = self.catalog.context.device_name();
+        let own_name = self.registry.env.device_name();
         outgoing.send(&Step::Proof { proof: Hash(proofs.joiner.into()), name: own_name }).await?;
         let (name, id, role, repeat) = match incoming.expect().await? {
             Step::Offer { proof, name, space, role, repeat } if proofs.inviter == proof.0 => {
@@ -134,12 +134,12 @@ impl Network {
         };
 
         let known = self
-            .catalog
+            .registry
             .roster_by_id(id)
             .filter(|roster| !roster.is_left())
             .map(|roster| roster.name.clone());
         let (is_new, merge) = (known.is_none(), options.merge);
-        let space = self.catalog.space(&known.or(options.name.clone()).unwrap_or(name));
+        let space = self.registry.space(&known.or(options.name.clone()).unwrap_or(name));
         if is_new {
             space.run(move |replica| replica.may_adopt(role, merge)).await?;
         }

@@ -7,7 +7,7 @@
 mod inviter;
 mod joiner;
 
-use parrotlet_replica::{DeviceName, Entry, Error, Hash, Result, Role, SpaceId, SpaceName};
+use parrotlet_replica::{DeviceName, Error, Hash, MembershipEntry, Result, Role, SpaceId, SpaceName};
 use quinn::Connection;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -41,7 +41,7 @@ pub(crate) enum Step {
     },
     Accept {},
     Welcome {
-        entries: Vec<Entry>,
+        entries: Vec<MembershipEntry>,
     },
     Refused {
         reason: String,

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 pub use self::hit::{Hit, Match};
-use super::{Reader, cache::Copy};
+use super::{Reader, cache::LoadedDoc};
 use crate::{
     model::{
         DocName, Existence, Path, Result, TextUnit, Value, limits,
@@ -115,11 +115,14 @@ impl Reader {
         texts_of(storage, row, || {
             // Indexing must not push the documents that are in use out of the cache.
             let in_use = self.cache.holds(&row.name);
-            let mut copy =
-                if in_use { self.cache.take(storage, row) } else { Copy::default().catch_up(storage, row) }?;
-            let value = copy.doc.value(&Path::default());
+            let mut loaded = if in_use {
+                self.cache.take(storage, row)
+            } else {
+                LoadedDoc::default().catch_up(storage, row)
+            }?;
+            let value = loaded.doc.value(&Path::default());
             if in_use {
-                self.cache.put(row.name.clone(), copy, self.env.uptime());
+                self.cache.put(row.name.clone(), loaded, self.env.uptime());
             }
             value
         })

@@ -37,12 +37,12 @@ pub struct PeerView {
     pub stuck: Vec<(DocName, String)>,
 }
 
-/// Drive it so: any number of [`Hub::handle`] and local writes, then [`Hub::commit`], then
-/// [`Hub::poll_transmit`] for as long as a link has room.
+/// Drive it so: any number of [`SpaceSync::handle`] and local writes, then [`SpaceSync::commit`], then
+/// [`SpaceSync::poll_transmit`] for as long as a link has room.
 ///
 /// `now` is the time since any fixed moment.
 #[derive(Default)]
-pub struct Hub {
+pub struct SpaceSync {
     pub(crate) sessions: BTreeMap<LinkId, Session>,
     /// What this device shows.
     presence: Values,
@@ -50,7 +50,7 @@ pub struct Hub {
     fetching: Option<LinkId>,
 }
 
-impl Hub {
+impl SpaceSync {
     /// Notes a link to `peer`, whose key the transport has checked. A stranger is told nothing.
     pub fn connect(&mut self, link: LinkId, peer: DeviceId) {
         self.sessions.entry(link).or_insert_with(|| Session::new(peer));
@@ -140,7 +140,7 @@ impl Hub {
         [pull.flatten(), fetch, session.presence.deadline()].into_iter().flatten().min()
     }
 
-    /// The contents to ask one peer for, with their sizes. [`Hub::fetched`] must follow. Call it before `poll_transmit`.
+    /// The contents to ask one peer for, with their sizes. [`SpaceSync::fetched`] must follow. Call it before `poll_transmit`.
     pub fn poll_fetch(&mut self, replica: &Replica, now: Duration) -> Option<(LinkId, Vec<(Hash, u64)>)> {
         let idle = self.fetching.is_none() && replica.is_settled();
         let mut open = self.sessions.iter_mut().filter(|(_, session)| idle && session.is_open(replica));

@@ -35,30 +35,30 @@ enum Hold {
 
 /// What the node's host wants.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Wish {
+pub(crate) struct DesiredState {
     pub closed: bool,
     pub suspended: bool,
     /// Background syncs under way, each of which keeps a suspended node awake.
     pub errands: u32,
-    /// Counts the changes to this wish.
+    /// Counts the changes to this state.
     pub turn: u64,
 }
 
-impl Wish {
+impl DesiredState {
     pub fn is_awake(&self) -> bool {
         !self.closed && (!self.suspended || self.errands > 0)
     }
 }
 
-/// The last turn of the wish that has been acted on, and how that went.
-pub(crate) type Standing = Option<(u64, Result<()>)>;
+/// The last turn of the desired state that has been acted on, and how that went.
+pub(crate) type Applied = Option<(u64, Result<()>)>;
 
-pub(crate) struct Tenancy {
+pub(crate) struct Ownership {
     pub folder: Arc<Folder>,
     pub settings: Arc<Settings>,
     pub router: Arc<Router>,
-    pub wish: watch::Receiver<Wish>,
-    pub standing: watch::Sender<Standing>,
+    pub desired: watch::Receiver<DesiredState>,
+    pub applied: watch::Sender<Applied>,
 }
 
 async fn pause(began: Instant) {
@@ -66,14 +66,14 @@ async fn pause(began: Instant) {
         .await;
 }
 
-impl Tenancy {
-    /// Holds the folder whenever that is wished, until the node is closed.
+impl Ownership {
+    /// Holds the folder whenever the host wants that, until the node is closed.
     pub async fn run(self) -> Result<()> {
-        let mut wishes = self.wish.clone();
+        let mut desired_states = self.desired.clone();
         loop {
-            let wish = *wishes.borrow_and_update();
-            let result = if wish.is_awake() { self.hold().await } else { Ok(()) };
-            let now = *wishes.borrow_and_update();
+            let desired = *desired_states.borrow_and_update();
+            let result = if desired.is_awake() { self.hold().await } else { Ok(()) };
+            let now = *desired_states.borrow_and_update();
             if now.closed {
                 self.router.move_to(Home::Closed(Error::Closed));
                 return result;
@@ -82,10 +82,10 @@ impl Tenancy {
                 // Until the host tries again by resuming, every call gets the cause.
                 Err(error) if now.is_awake() => self.router.move_to(Home::Closed(error.clone())),
                 Ok(()) if now.is_awake() => continue,
-                _ => self.router.suspend(|| !self.wish.borrow().is_awake()),
+                _ => self.router.suspend(|| !self.desired.borrow().is_awake()),
             }
-            self.standing.send_replace(Some((now.turn, result)));
-            if wishes.changed().await.is_err() {
+            self.applied.send_replace(Some((now.turn, result)));
+            if desired_states.changed().await.is_err() {
                 return Ok(());
             }
         }
@@ -93,16 +93,16 @@ impl Tenancy {
 
     /// Ends when the folder is to be let go, and the writes submitted until then are answered.
     async fn released(&self, holding: bool) {
-        let mut wishes = self.wish.clone();
+        let mut desired_states = self.desired.clone();
         loop {
-            let wish = *wishes.borrow_and_update();
-            if !wish.is_awake() {
+            let desired = *desired_states.borrow_and_update();
+            if !desired.is_awake() {
                 return self.router.writes_answered().await;
             }
             if holding {
-                self.standing.send_replace(Some((wish.turn, Ok(()))));
+                self.applied.send_replace(Some((desired.turn, Ok(()))));
             }
-            if wishes.changed().await.is_err() {
+            if desired_states.changed().await.is_err() {
                 return;
             }
         }

@@ -3,12 +3,12 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parrotlet_replica::{Error, Origin, Replica, Result, SpaceName};
-use parrotlet_sync::{Barrier, Hub, LinkId, Message, Verdict};
+use parrotlet_sync::{Barrier, LinkId, Message, SpaceSync, Verdict};
 use tokio::sync::{oneshot, watch};
 
-use super::{compaction::Compaction, mailbox::Mailbox, presence::Presences, subscriptions::Subscriptions};
+use super::{actor::SpaceActor, compaction::Compaction, presence::Presences, subscriptions::Subscriptions};
 use crate::{
-    folder::{FileWitness, remove_space_file, spare},
+    folder::{FileWitness, members_backup, remove_space_file},
     net::Link,
     owner::StateWatchers,
     platform::uptime,
@@ -21,11 +21,11 @@ const FLUSH_AFTER: Duration = Duration::from_millis(50);
 const FIRST_SWEEP: Duration = Duration::from_secs(60);
 const SWEEP_EVERY: Duration = Duration::from_secs(24 * 60 * 60);
 
-type AfterCommit = Box<dyn FnOnce(&mut Engine, Result<()>) + Send>;
+type AfterCommit = Box<dyn FnOnce(&mut OpenSpace, Result<()>) + Send>;
 
-pub(crate) struct Engine {
+pub(crate) struct OpenSpace {
     pub replica: Replica,
-    pub hub: Hub,
+    pub sync: SpaceSync,
     pub links: BTreeMap<LinkId, Arc<Link>>,
     pub subscriptions: Subscriptions,
     pub barriers: Vec<(Barrier, watch::Sender<Verdict>)>,
@@ -41,21 +41,23 @@ pub(crate) struct Engine {
     sweep_at: Duration,
 }
 
-impl Engine {
-    pub fn open(space: &Mailbox) -> Result<Self> {
-        let context = &space.context;
-        if space.file.metadata().is_ok_and(|file| file.len() == 0) && spare::read(&space.file).is_some() {
+impl OpenSpace {
+    pub fn open(space: &SpaceActor) -> Result<Self> {
+        let env = &space.env;
+        if space.file.metadata().is_ok_and(|file| file.len() == 0)
+            && members_backup::read(&space.file).is_some()
+        {
             return Err(Error::DamagedStore { detail: format!("{:?} is empty", space.file) });
         }
-        context.folder.create_space_file(&space.file)?;
-        let identity = context.identity(&space.name);
-        let witness = FileWitness::new(&space.file, context.settings.witness_dir.clone());
+        env.folder.create_space_file(&space.file)?;
+        let identity = env.identity(&space.name);
+        let witness = FileWitness::new(&space.file, env.settings.witness_dir.clone());
         let replica = Replica::open(space.reader.clone(), identity, Box::new(witness))?;
-        let (hub, links, subscriptions, barriers, state_watchers, compaction, after_commit) =
+        let (sync, links, subscriptions, barriers, state_watchers, compaction, after_commit) =
             Default::default();
         Ok(Self {
             replica,
-            hub,
+            sync,
             links,
             subscriptions,
             barriers,
@@ -80,7 +82,7 @@ impl Engine {
     }
 
     /// Commits, then tells peers, subscribers and callers. Returns the uptime at which to do so again.
-    pub fn settle(&mut self, space: &Arc<Mailbox>) -> Option<Duration> {
+    pub fn settle(&mut self, space: &Arc<SpaceActor>) -> Option<Duration> {
         let now = uptime();
         if self.sweep_at <= now {
             self.sweep_at = now + SWEEP_EVERY;
@@ -91,7 +93,7 @@ impl Engine {
             // A failure fails the commit too, and is reported there.
             let _ = self.replica.flush();
         }
-        let commit = self.hub.commit(&mut self.replica, now);
+        let commit = self.sync.commit(&mut self.replica, now);
         // Before anything is sent, since the rosters say which space a peer's answer is for.
         if commit.as_ref().is_ok_and(|commit| commit.roster) {
             self.publish_roster(space);
@@ -119,16 +121,16 @@ impl Engine {
         for then in std::mem::take(&mut self.after_commit) {
             then(self, result.clone());
         }
-        self.report_state(&space.context);
+        self.report_state(&space.env);
 
         self.flush_at = self.flush_at.or(Some(now + FLUSH_AFTER)).filter(|_| self.replica.has_unflushed());
         let ready = self.links.iter().filter(|(_, link)| link.has_room());
-        let walks = ready.filter_map(|(id, _)| self.hub.poll_deadline(&self.replica, *id)).min();
+        let walks = ready.filter_map(|(id, _)| self.sync.poll_deadline(&self.replica, *id)).min();
         let walks = walks.map(|at| if self.replica.is_settled() { at } else { now + Duration::from_secs(2) });
         [
             self.flush_at,
             walks,
-            self.hub.commit_deadline(now),
+            self.sync.commit_deadline(now),
             self.report_presence(now),
             self.compaction.poll(space, now),
         ]
@@ -137,25 +139,25 @@ impl Engine {
         .min()
     }
 
-    fn publish_roster(&self, space: &Mailbox) {
-        let named = self.replica.roster().and_then(|roster| space.context.named(roster.clone(), &space.file));
+    fn publish_roster(&self, space: &SpaceActor) {
+        let named = self.replica.roster().and_then(|roster| space.env.named(roster.clone(), &space.file));
         if let Some(roster) = named {
-            spare::write(&space.file, &roster);
-            space.context.rosters.send_modify(|rosters| drop(rosters.insert(space.name.clone(), roster)));
+            members_backup::write(&space.file, &roster);
+            space.env.rosters.send_modify(|rosters| drop(rosters.insert(space.name.clone(), roster)));
         }
     }
 
     /// Before transmitting this plans probes; after it, what was acknowledged counts.
     fn advance_barriers(&mut self) {
-        let Self { barriers, hub, replica, .. } = self;
-        barriers.retain_mut(|(barrier, verdicts)| verdicts.send(barrier.advance(hub, replica)).is_ok());
+        let Self { barriers, sync, replica, .. } = self;
+        barriers.retain_mut(|(barrier, verdicts)| verdicts.send(barrier.advance(sync, replica)).is_ok());
     }
 
-    fn transmit(&mut self, space: &Arc<Mailbox>, now: Duration) {
+    fn transmit(&mut self, space: &Arc<SpaceActor>, now: Duration) {
         let Some(id) = self.replica.members().map(|members| members.space()) else { return };
         for link in self.links.values() {
             while link.has_room_or_wakes(space) {
-                match self.hub.poll_transmit(&mut self.replica, link.id, now) {
+                match self.sync.poll_transmit(&mut self.replica, link.id, now) {
                     Ok(Some(message)) => link.send(id, message),
                     Ok(None) => break,
                     Err(error) => {
@@ -168,11 +170,11 @@ impl Engine {
     }
 
     fn connect(&mut self, link: &Arc<Link>) {
-        self.hub.connect(link.id, link.peer);
+        self.sync.connect(link.id, link.peer);
         self.links.entry(link.id).or_insert_with(|| link.clone());
     }
 
-    pub fn close(mut self, space: &Mailbox) -> Result<()> {
+    pub fn close(mut self, space: &SpaceActor) -> Result<()> {
         self.compaction.finish(&mut self.replica);
         let exists = self.replica.roster().is_some();
         self.replica.close()?;
@@ -183,26 +185,25 @@ impl Engine {
         Ok(())
     }
 
-    /// Moves the file to `name`, and leaves in `slot` a new engine for this one's name, with its watchers.
-    pub fn move_out(self, space: &Mailbox, name: SpaceName, slot: &mut Option<Self>) -> Result<()> {
+    /// Moves the file to `name`, and leaves in `slot` a newly opened space for this one's name, with its watchers.
+    pub fn move_out(self, space: &SpaceActor, name: SpaceName, slot: &mut Option<Self>) -> Result<()> {
         let Self { replica, links, subscriptions, state_watchers, .. } = self;
-        let (context, roster) = (&space.context, replica.roster().cloned());
-        let file = context.folder.space_file(&name);
+        let (env, roster) = (&space.env, replica.roster().cloned());
+        let file = env.folder.space_file(&name);
         let moved = space.reader.exclusively(|| {
             replica.close()?;
-            context.folder.move_space_file(&space.file, &file)?;
-            context.folder.create_space_file(&space.file)
+            env.folder.move_space_file(&space.file, &file)?;
+            env.folder.create_space_file(&space.file)
         });
-        if let Some(roster) = roster.and_then(|roster| context.named(roster, &file)).filter(|_| file.exists())
-        {
-            context.rosters.send_modify(|rosters| {
+        if let Some(roster) = roster.and_then(|roster| env.named(roster, &file)).filter(|_| file.exists()) {
+            env.rosters.send_modify(|rosters| {
                 rosters.remove(&space.name);
                 rosters.insert(name, roster);
             });
         }
-        let engine = slot.insert(Self { subscriptions, state_watchers, ..Self::open(space)? });
-        engine.subscriptions.tell_replica(&mut engine.replica);
-        links.values().for_each(|link| engine.connect(link));
+        let open_space = slot.insert(Self { subscriptions, state_watchers, ..Self::open(space)? });
+        open_space.subscriptions.tell_replica(&mut open_space.replica);
+        links.values().for_each(|link| open_space.connect(link));
         moved
     }
 
@@ -213,10 +214,10 @@ impl Engine {
 }
 
 /// What a link asks of a space. A space that cannot be opened does not answer, and stops no other.
-impl Mailbox {
+impl SpaceActor {
     pub fn connect(self: &Arc<Self>, link: Arc<Link>) {
-        self.post(move |engine| match engine {
-            Ok(engine) if !link.has_ended() => engine.connect(&link),
+        self.post(move |open_space| match open_space {
+            Ok(open_space) if !link.has_ended() => open_space.connect(&link),
             Ok(_) => {}
             Err(error) => tracing::warn!(%error, "cannot open a space for a peer"),
         });
@@ -224,10 +225,12 @@ impl Mailbox {
 
     /// `held` is dropped once the message is dealt with.
     pub fn receive(self: &Arc<Self>, link: Arc<Link>, message: Message, held: impl Send + 'static) {
-        self.post(move |engine| {
-            if let Ok(engine) = engine {
-                engine.connect(&link);
-                if let Err(error) = engine.hub.handle(&mut engine.replica, link.id, message, uptime()) {
+        self.post(move |open_space| {
+            if let Ok(open_space) = open_space {
+                open_space.connect(&link);
+                if let Err(error) =
+                    open_space.sync.handle(&mut open_space.replica, link.id, message, uptime())
+                {
                     link.fail(&error);
                 }
             }
@@ -236,13 +239,13 @@ impl Mailbox {
     }
 
     pub fn disconnect(self: &Arc<Self>, link: LinkId) {
-        self.post(move |engine| {
-            let Ok(engine) = engine else { return };
+        self.post(move |open_space| {
+            let Ok(open_space) = open_space else { return };
             // Not before the commit: what the peer said last may complete a wait.
-            engine.after_commit(move |engine, _| {
-                engine.hub.disconnect(link);
-                engine.links.remove(&link);
-                engine.advance_barriers();
+            open_space.after_commit(move |open_space, _| {
+                open_space.sync.disconnect(link);
+                open_space.links.remove(&link);
+                open_space.advance_barriers();
             });
         });
     }

@@ -15,7 +15,7 @@ use std::{
 use parrotlet_replica::{Error, Reader, Replica, Result, SpaceName, storage::Sqlite};
 use tokio::sync::oneshot;
 
-use super::{catalog::Context, engine::Engine};
+use super::{open_space::OpenSpace, registry::SpaceEnv};
 use crate::{
     platform::{System, lock, uptime},
     types::Reply,
@@ -31,7 +31,7 @@ const GROUP_JOBS: usize = 1000;
 const OPEN_SPACES: usize = 12;
 
 /// Gets an error if the space cannot be opened.
-type Job = Box<dyn FnOnce(Result<&mut Engine>) + Send>;
+type Job = Box<dyn FnOnce(Result<&mut OpenSpace>) + Send>;
 
 #[derive(Default)]
 struct Queue {
@@ -45,25 +45,25 @@ struct Queue {
     alarm: Option<Duration>,
 }
 
-pub(crate) struct Mailbox {
+pub(crate) struct SpaceActor {
     pub name: SpaceName,
     pub file: PathBuf,
     pub reader: Arc<Reader>,
-    pub context: Arc<Context>,
+    pub env: Arc<SpaceEnv>,
     queue: Mutex<Queue>,
-    engine: Mutex<Option<Engine>>,
-    /// The engine has been opened, so the file exists.
+    open_space: Mutex<Option<OpenSpace>>,
+    /// The space has been opened, so the file exists.
     opened: AtomicBool,
     evicting: AtomicBool,
 }
 
-impl Mailbox {
-    pub fn new(name: SpaceName, context: Arc<Context>) -> Arc<Self> {
-        let file = context.folder.space_file(&name);
-        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
-        let reader = Arc::new(reader.with_assets(context.folder.assets(), context.settings.assets_on_demand));
-        let (queue, engine, opened, evicting) = Default::default();
-        Arc::new(Self { name, file, reader, context, queue, engine, opened, evicting })
+impl SpaceActor {
+    pub fn new(name: SpaceName, env: Arc<SpaceEnv>) -> Arc<Self> {
+        let file = env.folder.space_file(&name);
+        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), env.settings.cache);
+        let reader = Arc::new(reader.with_assets(env.folder.assets(), env.settings.assets_on_demand));
+        let (queue, open_space, opened, evicting) = Default::default();
+        Arc::new(Self { name, file, reader, env, queue, open_space, opened, evicting })
     }
 
     pub fn is_open(&self) -> bool {
@@ -77,8 +77,8 @@ impl Mailbox {
         read: impl FnOnce(&Reader) -> Result<T> + Send + 'static,
     ) {
         let this = self.clone();
-        self.context.runtime.spawn_blocking(move || {
-            if !this.context.closed.load(Ordering::SeqCst) {
+        self.env.runtime.spawn_blocking(move || {
+            if !this.env.closed.load(Ordering::SeqCst) {
                 reply.send(this.read_here(read));
             }
         });
@@ -91,7 +91,7 @@ impl Mailbox {
                 .file
                 .metadata()
                 .map_or_else(|e| e.kind() != std::io::ErrorKind::NotFound, |file| file.len() > 0);
-        let result = read(if exists { &self.reader } else { &self.context.empty });
+        let result = read(if exists { &self.reader } else { &self.env.empty });
         self.evict_later();
         self.note_use();
         result
@@ -103,11 +103,11 @@ impl Mailbox {
         read: impl FnOnce(&Reader) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let this = self.clone();
-        self.context.runtime.spawn_blocking(move || this.read_here(read)).await.map_err(Error::internal)?
+        self.env.runtime.spawn_blocking(move || this.read_here(read)).await.map_err(Error::internal)?
     }
 
     pub fn note_use(self: &Arc<Self>) {
-        let mut active = lock(&self.context.active);
+        let mut active = lock(&self.env.active);
         active.retain(|other| other.as_ptr() != Arc::as_ptr(self));
         active.push_back(Arc::downgrade(self));
         let unused = (active.len() > OPEN_SPACES).then(|| active.pop_front()?.upgrade());
@@ -115,8 +115,8 @@ impl Mailbox {
         if let Some(unused) = unused.flatten() {
             unused.reader.release();
             // One that is running notes its use again when it stops.
-            if let Ok(mut engine) = unused.engine.try_lock() {
-                engine.iter_mut().for_each(|engine| engine.replica.park());
+            if let Ok(mut open_space) = unused.open_space.try_lock() {
+                open_space.iter_mut().for_each(|open_space| open_space.replica.park());
             }
         }
     }
@@ -159,19 +159,19 @@ impl Mailbox {
         write: impl FnOnce(&mut Replica) -> Result<T> + Send + 'static,
         answer: impl FnOnce(Result<T>) + Send + 'static,
     ) {
-        self.post(|engine| match engine {
-            Ok(engine) => {
-                let result = write(&mut engine.replica);
-                engine.after_commit(|_, committed| answer(committed.and(result)));
+        self.post(|open_space| match open_space {
+            Ok(open_space) => {
+                let result = write(&mut open_space.replica);
+                open_space.after_commit(|_, committed| answer(committed.and(result)));
             }
             Err(error) => answer(Err(error)),
         });
     }
 
     /// Once the owner is closing, the job is dropped.
-    pub fn post(self: &Arc<Self>, job: impl FnOnce(Result<&mut Engine>) + Send + 'static) {
+    pub fn post(self: &Arc<Self>, job: impl FnOnce(Result<&mut OpenSpace>) + Send + 'static) {
         let mut queue = lock(&self.queue);
-        if !self.context.closed.load(Ordering::SeqCst) {
+        if !self.env.closed.load(Ordering::SeqCst) {
             queue.jobs.push_back(Box::new(job));
             self.ensure_running(&mut queue);
         }
@@ -191,7 +191,7 @@ impl Mailbox {
         result.await.map_err(|_| Error::internal("the repair panicked; see the log"))?
     }
 
-    /// Makes the engine look at its links and deadlines again.
+    /// Makes the space look at its links and deadlines again.
     pub fn wake(self: &Arc<Self>) {
         self.post(|_| {});
     }
@@ -207,7 +207,7 @@ impl Mailbox {
     fn ensure_running(self: &Arc<Self>, queue: &mut Queue) {
         if !std::mem::replace(&mut queue.running, true) {
             let this = self.clone();
-            self.context.runtime.spawn_blocking(move || {
+            self.env.runtime.spawn_blocking(move || {
                 this.drain();
                 this.note_use();
             });
@@ -215,13 +215,13 @@ impl Mailbox {
     }
 
     fn drain(self: &Arc<Self>) {
-        let mut engine = lock(&self.engine);
+        let mut open_space = lock(&self.open_space);
         loop {
             let mut queue = lock(&self.queue);
             if let Some(work) = queue.alone.pop() {
                 drop(queue);
                 // Closing it cleanly would write to a file that may be damaged.
-                engine.take().into_iter().for_each(Engine::abandon);
+                open_space.take().into_iter().for_each(OpenSpace::abandon);
                 self.reader.exclusively(work);
                 continue;
             }
@@ -231,23 +231,23 @@ impl Mailbox {
                     return;
                 };
                 drop(queue);
-                let closed = engine.take().map_or(Ok(()), |engine| engine.close(self));
+                let closed = open_space.take().map_or(Ok(()), |open_space| open_space.close(self));
                 self.reader.release();
                 let _ = done.send(closed);
                 return;
             }
             drop(queue);
-            if catch_unwind(AssertUnwindSafe(|| self.run_group(&mut engine))).is_err() {
+            if catch_unwind(AssertUnwindSafe(|| self.run_group(&mut open_space))).is_err() {
                 tracing::error!(space = ?self.name, "a job panicked; its group is undone, and the space opened afresh");
-                engine.take().into_iter().for_each(Engine::abandon);
+                open_space.take().into_iter().for_each(OpenSpace::abandon);
             }
         }
     }
 
-    fn run_group(self: &Arc<Self>, slot: &mut Option<Engine>) {
+    fn run_group(self: &Arc<Self>, slot: &mut Option<OpenSpace>) {
         let next = || lock(&self.queue).jobs.pop_front();
-        let engine = match slot.take().map_or_else(|| Engine::open(self), Ok) {
-            Ok(engine) => slot.insert(engine),
+        let open_space = match slot.take().map_or_else(|| OpenSpace::open(self), Ok) {
+            Ok(open_space) => slot.insert(open_space),
             Err(error) => {
                 return std::iter::from_fn(next).take(GROUP_JOBS).for_each(|job| job(Err(error.clone())));
             }
@@ -255,19 +255,19 @@ impl Mailbox {
         self.opened.store(true, Ordering::Release);
         let began = Instant::now();
         for job in std::iter::from_fn(next).take(GROUP_JOBS) {
-            job(Ok(engine));
+            job(Ok(open_space));
             let (least, most) = UNAWAITED_GROUP_TIME;
-            let grown = || most.min(least + Duration::from_micros(engine.replica.root().count() / 2));
-            let limit = if engine.is_awaited() { GROUP_TIME } else { grown() };
-            if std::mem::take(&mut engine.ends_group) || began.elapsed() > limit {
+            let grown = || most.min(least + Duration::from_micros(open_space.replica.root().count() / 2));
+            let limit = if open_space.is_awaited() { GROUP_TIME } else { grown() };
+            if std::mem::take(&mut open_space.ends_group) || began.elapsed() > limit {
                 break;
             }
         }
-        if let Some(deadline) = engine.settle(self) {
+        if let Some(deadline) = open_space.settle(self) {
             self.set_alarm(deadline);
         }
-        if let Some((name, done)) = engine.moving.take() {
-            let _ = done.send(slot.take().map_or(Ok(()), |engine| engine.move_out(self, name, slot)));
+        if let Some((name, done)) = open_space.moving.take() {
+            let _ = done.send(slot.take().map_or(Ok(()), |open_space| open_space.move_out(self, name, slot)));
         }
         self.evict_later();
     }
@@ -279,7 +279,7 @@ impl Mailbox {
         }
         queue.alarm = Some(at);
         let weak = Arc::downgrade(self);
-        self.context.runtime.spawn(async move {
+        self.env.runtime.spawn(async move {
             tokio::time::sleep(at.saturating_sub(uptime())).await;
             if let Some(this) =
                 weak.upgrade().filter(|this| lock(&this.queue).alarm.take_if(|set| *set == at).is_some())
@@ -290,13 +290,12 @@ impl Mailbox {
     }
 
     fn evict_later(self: &Arc<Self>) {
-        let Some(idle) =
-            self.context.settings.cache.idle.filter(|_| !self.evicting.swap(true, Ordering::SeqCst))
+        let Some(idle) = self.env.settings.cache.idle.filter(|_| !self.evicting.swap(true, Ordering::SeqCst))
         else {
             return;
         };
         let weak = Arc::downgrade(self);
-        self.context.runtime.spawn(async move {
+        self.env.runtime.spawn(async move {
             tokio::time::sleep(idle).await;
             while let Some(due) = weak.upgrade().and_then(|this| this.evict()) {
                 tokio::time::sleep(due.saturating_sub(uptime())).await;

@@ -2,20 +2,20 @@
 
 use std::{io::Write, path::Path};
 
-use parrotlet_replica::{Entry, Roster, SpaceName, cbor};
+use parrotlet_replica::{MembershipEntry, Roster, SpaceName, cbor};
 
-use super::{SPARE, private_file};
+use super::{MEMBERS_BACKUP, private_file};
 
-pub(crate) fn read(file: &Path) -> Option<(SpaceName, Vec<Entry>)> {
-    cbor::decode(&std::fs::read(file.with_extension(SPARE)).ok()?).ok()
+pub(crate) fn read(file: &Path) -> Option<(SpaceName, Vec<MembershipEntry>)> {
+    cbor::decode(&std::fs::read(file.with_extension(MEMBERS_BACKUP)).ok()?).ok()
 }
 
 /// With no fsync: the entries are signed, and it only needs to outlive a different fault than the file's.
 pub(crate) fn write(file: &Path, roster: &Roster) {
     let written = cbor::encode(&(&roster.name, roster.members.entries())).map_err(std::io::Error::other);
-    if let Err(error) = written
-        .and_then(|bytes| private_file().truncate(true).open(file.with_extension(SPARE))?.write_all(&bytes))
-    {
+    if let Err(error) = written.and_then(|bytes| {
+        private_file().truncate(true).open(file.with_extension(MEMBERS_BACKUP))?.write_all(&bytes)
+    }) {
         tracing::debug!(%error, "cannot keep a spare copy of the members");
     }
 }

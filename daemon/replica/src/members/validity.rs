@@ -36,12 +36,12 @@ fn role_in(node: &Node) -> Option<Role> {
 }
 
 /// Some cuts, and the other entries that they leave valid.
-pub(super) struct Standing<'a> {
+pub(super) struct Validity<'a> {
     cuts: ByTarget<'a>,
     valid: ByTarget<'a>,
 }
 
-impl<'a> Standing<'a> {
+impl<'a> Validity<'a> {
     /// `nodes` has parents first, in the same order on every device.
     pub fn of(nodes: &[&'a Node]) -> Self {
         let cuts = || nodes.iter().copied().filter(|node| node.cuts);
@@ -56,20 +56,20 @@ impl<'a> Standing<'a> {
     }
 
     fn under(nodes: &[&'a Node], cuts: impl Iterator<Item = &'a Node>) -> Self {
-        let mut standing = Self { cuts: by_target(cuts), valid: ByTarget::new() };
+        let mut validity = Self { cuts: by_target(cuts), valid: ByTarget::new() };
         for &node in nodes.iter().filter(|node| !node.cuts) {
             let is_valid = match &node.decision {
                 Some(Decision::Rename(..)) if node.is_about_author() => true,
                 Some(Decision::Role(id, _)) => {
-                    standing.entitles(node, true) && standing.had_admitted(*id, node)
+                    validity.entitles(node, true) && validity.had_admitted(*id, node)
                 }
-                _ => node.height == 0 || standing.entitles(node, true),
+                _ => node.height == 0 || validity.entitles(node, true),
             };
             if let Some(decision) = node.decision.as_ref().filter(|_| is_valid) {
-                standing.valid.entry(decision.target()).or_default().push(node);
+                validity.valid.entry(decision.target()).or_default().push(node);
             }
         }
-        standing
+        validity
     }
 
     fn grants(&self, device: DeviceId) -> impl Iterator<Item = &'a Node> + '_ {

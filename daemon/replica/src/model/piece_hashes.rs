@@ -11,7 +11,7 @@ use super::ids::Hash;
 pub const PIECE: u64 = 1 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Outline {
+pub struct PieceHashes {
     pub hash: Hash,
     pub size: u64,
     /// The node of BLAKE3's tree over each piece. Content of one piece has none.
@@ -40,7 +40,7 @@ pub(crate) fn root(nodes: &[u8]) -> Hash {
     Hash(merge_subtrees_root(&left, &right, Mode::Hash).into())
 }
 
-impl Outline {
+impl PieceHashes {
     pub fn nodes_length(size: u64) -> u64 {
         if size > PIECE { size.div_ceil(PIECE) * 32 } else { 0 }
     }

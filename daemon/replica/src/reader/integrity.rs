@@ -4,7 +4,7 @@ use std::{path::Path, sync::atomic::Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Reader, assets, cache::Copy, search};
+use super::{Reader, assets, cache::LoadedDoc, search};
 use crate::{
     model::{Digest, DocName, Error, Existence, Hash, HashTree, Prefix, Result, Value, Version, key_of},
     reader,
@@ -52,10 +52,10 @@ pub(crate) fn sound_row(storage: &dyn Storage, filed: &Filed) -> Result<(DocRow,
     let name = filed.name.as_ref().filter(|name| key_of(name) == filed.key);
     let row = name.map(|name| storage.document(name)).transpose()?.flatten().filter(|row| row.id == filed.id);
     let row = row.ok_or_else(|| Error::loro("its name is damaged"))?;
-    let mut copy = Copy::default().catch_up(storage, &row)?;
+    let mut loaded = LoadedDoc::default().catch_up(storage, &row)?;
     let search = storage.search_text(row.id)?.map(|text| Hash(blake3::hash(text.as_bytes()).into()));
-    if copy.doc.heads() != row.heads
-        || copy.doc.count_roots()? != row.roots
+    if loaded.doc.heads() != row.heads
+        || loaded.doc.count_roots()? != row.roots
         || search != row.state.search.map(|search| search.1)
     {
         return Err(Error::loro("its row does not match its content"));
@@ -63,7 +63,7 @@ pub(crate) fn sound_row(storage: &dyn Storage, filed: &Filed) -> Result<(DocRow,
     if row.leaf() != filed.leaf {
         return Err(Error::loro("its row does not match its leaf in the hash tree"));
     }
-    Ok((row, copy.doc.value(&crate::model::Path::default())?))
+    Ok((row, loaded.doc.value(&crate::model::Path::default())?))
 }
 
 fn check_documents(storage: &dyn Storage, found: &mut Vec<(Part, String)>) -> Result<()> {
@@ -142,7 +142,7 @@ impl Drop for Pin<'_> {
 
 impl Reader {
     /// All the damage in the space's file. It reads every document.
-    pub fn examine(&self) -> Result<Vec<(Part, String)>> {
+    pub fn check_integrity(&self) -> Result<Vec<(Part, String)>> {
         let mut found = Vec::new();
         // A connection that is open may have sound pages in its cache that are damaged on disk.
         self.release();
@@ -157,7 +157,7 @@ impl Reader {
             check_documents(storage, &mut found)?;
             meta::read::<u64>(storage, meta::LOCAL_TX)
                 .and(meta::read::<u64>(storage, meta::CLOCK))
-                .and(self.shelf_in(storage))
+                .and(self.asset_dir_in(storage))
         });
         match checked {
             Err(error @ (Error::NewerFormat { .. } | Error::DiskFull)) => return Err(error),
@@ -185,7 +185,8 @@ impl Reader {
     pub fn fingerprint(&self, name: &DocName) -> Result<(Version, Hash)> {
         self.read(|storage| {
             let row = reader::live(name, storage.document(name)?)?;
-            let value = Copy::default().catch_up(storage, &row)?.doc.value(&crate::model::Path::default())?;
+            let value =
+                LoadedDoc::default().catch_up(storage, &row)?.doc.value(&crate::model::Path::default())?;
             Ok((row.version(), Hash::of("parrotlet value", &[rounded(value).to_string().as_bytes()])))
         })
     }
@@ -199,15 +200,15 @@ impl Reader {
     pub fn copy_to(&self, file: &Path, assets: &Path) -> Result<()> {
         let _pin = self.pin();
         (self.connect)()?.copy_to(file)?;
-        let copy = crate::storage::Sqlite::connector(file.into())()?;
-        let Some(shelf) = self.shelf_in(&*copy)? else { return Ok(()) };
-        create_folder(&assets.join(&shelf.folder))?;
-        for hash in copy.contents_here()?.into_iter().filter(|hash| shelf.path(*hash, "").exists()) {
-            let target = assets.join(shelf.place(hash, ""));
-            let copied = std::fs::copy(shelf.path(hash, ""), &target)
+        let loaded = crate::storage::Sqlite::connector(file.into())()?;
+        let Some(asset_dir) = self.asset_dir_in(&*loaded)? else { return Ok(()) };
+        create_folder(&assets.join(&asset_dir.folder))?;
+        for hash in loaded.contents_here()?.into_iter().filter(|hash| asset_dir.path(*hash, "").exists()) {
+            let target = assets.join(asset_dir.place(hash, ""));
+            let copied = std::fs::copy(asset_dir.path(hash, ""), &target)
                 .and_then(|_| std::fs::File::open(&target)?.sync_all());
             copied.map_err(|error| Error::file(&target, error))?;
         }
-        crate::storage::sync_folder(&assets.join(&shelf.folder))
+        crate::storage::sync_folder(&assets.join(&asset_dir.folder))
     }
 }

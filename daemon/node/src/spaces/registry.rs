@@ -17,14 +17,14 @@ use tokio::{
     sync::{OnceCell, watch},
 };
 
-use super::mailbox::Mailbox;
+use super::actor::SpaceActor;
 use crate::{
-    folder::{AddressBook, Folder, Settings, spare},
+    folder::{AddressBook, Folder, Settings, members_backup},
     platform::{System, lock},
 };
 
 /// What all the spaces of one owner share.
-pub(crate) struct Context {
+pub(crate) struct SpaceEnv {
     pub folder: Arc<Folder>,
     pub settings: Arc<Settings>,
     pub key: Arc<DeviceKey>,
@@ -35,12 +35,12 @@ pub(crate) struct Context {
     pub empty: Reader,
     pub closed: AtomicBool,
     /// The spaces that may have their files open, the last used last.
-    pub active: Mutex<VecDeque<Weak<Mailbox>>>,
+    pub active: Mutex<VecDeque<Weak<SpaceActor>>>,
     pub name: Mutex<DeviceName>,
     book: OnceLock<AddressBook>,
 }
 
-impl Context {
+impl SpaceEnv {
     pub fn device_name(&self) -> DeviceName {
         lock(&self.name).clone()
     }
@@ -61,16 +61,16 @@ impl Context {
     }
 }
 
-pub(crate) struct Catalog {
-    pub context: Arc<Context>,
-    spaces: Mutex<BTreeMap<SpaceName, Arc<Mailbox>>>,
+pub(crate) struct SpaceRegistry {
+    pub env: Arc<SpaceEnv>,
+    spaces: Mutex<BTreeMap<SpaceName, Arc<SpaceActor>>>,
     /// Set once all files have been looked at, to the errors that this gave.
     unreadable: OnceCell<Vec<Error>>,
 }
 
-impl Catalog {
+impl SpaceRegistry {
     pub fn new(folder: Arc<Folder>, settings: Arc<Settings>, runtime: Handle) -> Result<Arc<Self>> {
-        let context = Context {
+        let env = SpaceEnv {
             key: Arc::new(folder.key(settings.key)?),
             empty: Reader::new(Sqlite::empty(), Arc::new(System), settings.cache),
             name: Mutex::new(folder.device_name().unwrap_or(settings.name.clone())),
@@ -82,32 +82,28 @@ impl Catalog {
             rosters: watch::Sender::default(),
             closed: AtomicBool::new(false),
         };
-        Ok(Arc::new(Self {
-            context: Arc::new(context),
-            spaces: Mutex::default(),
-            unreadable: OnceCell::new(),
-        }))
+        Ok(Arc::new(Self { env: Arc::new(env), spaces: Mutex::default(), unreadable: OnceCell::new() }))
     }
 
-    pub fn space(&self, name: &SpaceName) -> Arc<Mailbox> {
+    pub fn space(&self, name: &SpaceName) -> Arc<SpaceActor> {
         let mut spaces = lock(&self.spaces);
         if let Some(space) = spaces.get(name) {
             return space.clone();
         }
-        spaces.entry(name.clone()).or_insert(Mailbox::new(name.clone(), self.context.clone())).clone()
+        spaces.entry(name.clone()).or_insert(SpaceActor::new(name.clone(), self.env.clone())).clone()
     }
 
     /// The spaces that have been written to, or talked about, in this run.
-    pub fn in_use(&self) -> Vec<Arc<Mailbox>> {
+    pub fn in_use(&self) -> Vec<Arc<SpaceActor>> {
         lock(&self.spaces).values().filter(|space| space.is_open()).cloned().collect()
     }
 
     pub fn rosters(&self) -> Vec<Arc<Roster>> {
-        self.context.rosters.borrow().values().cloned().collect()
+        self.env.rosters.borrow().values().cloned().collect()
     }
 
     pub fn roster(&self, name: &SpaceName) -> Option<Arc<Roster>> {
-        self.context.rosters.borrow().get(name).cloned()
+        self.env.rosters.borrow().get(name).cloned()
     }
 
     pub fn roster_by_id(&self, id: SpaceId) -> Option<Arc<Roster>> {
@@ -116,7 +112,7 @@ impl Catalog {
 
     /// If there is no such space, runs `absent` before one can appear.
     pub fn roster_by_id_or(&self, id: SpaceId, absent: impl FnOnce()) -> Option<Arc<Roster>> {
-        let rosters = self.context.rosters.borrow();
+        let rosters = self.env.rosters.borrow();
         let found = rosters.values().filter(|roster| roster.members.space() == id);
         let found = found.min_by_key(|roster| (roster.is_left(), !roster.farewell)).cloned();
         if found.is_none() {
@@ -132,22 +128,21 @@ impl Catalog {
         };
         let mut rosters = self.rosters();
         rosters.retain(|roster| {
-            roster.members.get(&self.context.key.id()).is_some() || (roster.farewell && is_current(roster))
+            roster.members.get(&self.env.key.id()).is_some() || (roster.farewell && is_current(roster))
         });
         rosters
     }
 
     /// Makes the rosters complete. Returns why some files could not be read, which stops only those.
     pub async fn load(&self) -> Result<&[Error]> {
-        let context = self.context.clone();
-        let scan =
-            async || tokio::task::spawn_blocking(move || scan(&context)).await.map_err(Error::internal)?;
+        let env = self.env.clone();
+        let scan = async || tokio::task::spawn_blocking(move || scan(&env)).await.map_err(Error::internal)?;
         Ok(self.unreadable.get_or_try_init(scan).await?)
     }
 
     pub async fn close(&self) -> Result<()> {
-        self.context.closed.store(true, Ordering::SeqCst);
-        let closing: Vec<_> = lock(&self.spaces).values().map(Mailbox::close).collect();
+        self.env.closed.store(true, Ordering::SeqCst);
+        let closing: Vec<_> = lock(&self.spaces).values().map(SpaceActor::close).collect();
         let mut result = Ok(());
         for closed in closing {
             result = result.and(closed.await.unwrap_or(Ok(())));
@@ -156,16 +151,16 @@ impl Catalog {
     }
 }
 
-fn scan(context: &Context) -> Result<Vec<Error>> {
+fn scan(env: &SpaceEnv) -> Result<Vec<Error>> {
     let mut unreadable = Vec::new();
-    for file in context.folder.space_files()? {
-        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), context.settings.cache);
+    for file in env.folder.space_files()? {
+        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), env.settings.cache);
         // Opening an empty file would set it up as a new space.
         let is_empty = file.metadata().is_ok_and(|file| file.len() == 0);
         match if is_empty { Ok(None) } else { reader.roster() } {
-            Ok(Some(roster)) if let Some(roster) = context.named(roster.clone(), &file) => {
+            Ok(Some(roster)) if let Some(roster) = env.named(roster.clone(), &file) => {
                 // A roster that is there already was committed meanwhile, and is newer.
-                context.rosters.send_modify(|rosters| {
+                env.rosters.send_modify(|rosters| {
                     rosters.entry(roster.name.clone()).or_insert(roster);
                 });
             }
@@ -176,7 +171,7 @@ fn scan(context: &Context) -> Result<Vec<Error>> {
                     roster.name
                 ),
             }),
-            Ok(None) if spare::read(&file).is_none() => {}
+            Ok(None) if members_backup::read(&file).is_none() => {}
             Ok(None) => {
                 unreadable.push(Error::DamagedStore { detail: format!("{file:?} has lost its members") })
             }
