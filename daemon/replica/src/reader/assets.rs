@@ -1,7 +1,4 @@
-//! Assets: files that are stored and sent by their hash.
-//!
-//! What a name stands for is a row among the documents, under a key that no document can have, and so
-//! syncs as they do. The content is in a file, and travels by itself.
+//! Reading which assets there are, and finding their contents.
 
 use super::Reader;
 use crate::{
@@ -21,7 +18,7 @@ impl Reader {
     /// `None` until the space has had an asset.
     pub(crate) fn asset_dir_in(&self, storage: &dyn Storage) -> Result<Option<AssetDir>> {
         let folder: Option<Hash> = meta::read(storage, meta::ASSET_DIR)?;
-        Ok(folder.map(|folder| AssetDir { root: self.assets_root.clone(), folder: format!("{folder:.16}") }))
+        Ok(folder.map(|id| AssetDir::new(self.assets_root.clone(), id)))
     }
 
     pub fn asset_dir(&self) -> Result<Option<AssetDir>> {
@@ -42,7 +39,7 @@ impl Reader {
     pub fn locate_content(&self, hash: Hash) -> Result<Option<StagedAsset>> {
         self.read(|storage| {
             let found = self.asset_dir_in(storage)?.zip(storage.piece_hashes(hash)?);
-            Ok(found.map(|(asset_dir, outline)| StagedAsset { path: asset_dir.place(hash, ""), outline }))
+            Ok(found.map(|(asset_dir, outline)| asset_dir.locate(outline)))
         })
     }
 

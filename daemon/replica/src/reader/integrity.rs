@@ -8,7 +8,7 @@ use super::{Reader, assets, cache::LoadedDoc, search};
 use crate::{
     model::{Digest, DocName, Error, Existence, Hash, HashTree, Prefix, Result, Value, Version, key_of},
     reader,
-    storage::{DocRow, Filed, Storage, create_folder, meta},
+    storage::{DocRow, Filed, Sqlite, Storage, meta},
 };
 
 const PAGE: usize = 1000;
@@ -191,6 +191,11 @@ impl Reader {
         })
     }
 
+    /// Whether some reader needs the contents' files to stay.
+    pub(crate) fn is_pinned(&self) -> bool {
+        self.pins.load(Ordering::SeqCst) > 0
+    }
+
     fn pin(&self) -> Pin<'_> {
         self.pins.fetch_add(1, Ordering::SeqCst);
         Pin(self)
@@ -200,15 +205,10 @@ impl Reader {
     pub fn copy_to(&self, file: &Path, assets: &Path) -> Result<()> {
         let _pin = self.pin();
         (self.connect)()?.copy_to(file)?;
-        let loaded = crate::storage::Sqlite::connector(file.into())()?;
-        let Some(asset_dir) = self.asset_dir_in(&*loaded)? else { return Ok(()) };
-        create_folder(&assets.join(&asset_dir.folder))?;
-        for hash in loaded.contents_here()?.into_iter().filter(|hash| asset_dir.path(*hash, "").exists()) {
-            let target = assets.join(asset_dir.place(hash, ""));
-            let copied = std::fs::copy(asset_dir.path(hash, ""), &target)
-                .and_then(|_| std::fs::File::open(&target)?.sync_all());
-            copied.map_err(|error| Error::file(&target, error))?;
+        let copy = Sqlite::connector(file.into())()?;
+        match self.asset_dir_in(&*copy)? {
+            Some(asset_dir) => asset_dir.copy_to(assets, &copy.contents_here()?),
+            None => Ok(()),
         }
-        crate::storage::sync_folder(&assets.join(&asset_dir.folder))
     }
 }

@@ -13,12 +13,14 @@ use crate::model::{Environment, Error, Hash, PIECE, PieceHashes, Result, node, r
 
 /// A long write is flushed this often, so that it holds up no commit on the same disk for long.
 const FLUSH_PIECES: u64 = 4;
+/// The folder of the files that hosts are writing.
+pub(super) const INCOMING: &str = "incoming";
 
-pub(crate) fn sync_folder(path: &Path) -> Result<()> {
+pub(super) fn sync_folder(path: &Path) -> Result<()> {
     File::open(path).and_then(|folder| folder.sync_all()).map_err(|error| Error::file(path, error))
 }
 
-pub(crate) fn create_folder(path: &Path) -> Result<()> {
+pub(super) fn create_folder(path: &Path) -> Result<()> {
     let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
     DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(|error| Error::file(path, error))?;
     missing.iter().filter_map(|folder| folder.parent()).try_for_each(sync_folder)
@@ -58,7 +60,7 @@ pub struct Staging {
 impl Staging {
     /// `root` is the folder of all assets.
     pub fn new(root: &Path, env: &dyn Environment) -> Result<Self> {
-        let path = format!("incoming/{:032x}", u128::from_be_bytes(env.random()));
+        let path = format!("{INCOMING}/{:032x}", u128::from_be_bytes(env.random()));
         Ok(Self {
             file: open_locked(&root.join(&path))?,
             root: root.into(),
@@ -152,56 +154,29 @@ pub struct Download {
     next: u64,
 }
 
-/// The folder of one space's contents.
-#[derive(Clone)]
-pub struct AssetDir {
-    pub(crate) root: PathBuf,
-    pub(crate) folder: String,
-}
-
-impl AssetDir {
-    pub(crate) fn place(&self, hash: Hash, extension: &str) -> String {
-        format!("{}/{hash}{extension}", self.folder)
-    }
-
-    pub(crate) fn path(&self, hash: Hash, extension: &str) -> PathBuf {
-        self.root.join(self.place(hash, extension))
-    }
-
-    /// How many bytes of it have come.
-    pub fn received(&self, hash: Hash) -> u64 {
-        self.path(hash, ".part").metadata().map_or(0, |file| file.len())
-    }
-
-    /// Goes on after the first `kept` pieces. If those prove damaged, they are dropped and this fails.
-    pub fn download(&self, outline: PieceHashes, kept: u64) -> Result<Download> {
-        let (full_path, path) = (self.path(outline.hash, ".part"), self.place(outline.hash, ".part"));
+impl Download {
+    /// Opens the file of `staged`, and checks the first `kept` pieces in it.
+    pub(super) fn resume(root: &Path, staged: StagedAsset, kept: u64) -> Result<Self> {
+        let full_path = root.join(&staged.path);
         let file = open_locked(&full_path)?;
         let free =
             rustix::fs::fstatvfs(&file).map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
-        if free < outline.size.saturating_sub(kept * PIECE) {
+        if free < staged.outline.size.saturating_sub(kept * PIECE) {
             let _ = fs::remove_file(&full_path);
             return Err(Error::DiskFull);
         }
         let failed = |error| Error::file(&full_path, error);
-        let so_far = Content { outline, file: Some(file.try_clone().map_err(failed)?) };
+        let so_far =
+            Content { outline: staged.outline.clone(), file: Some(file.try_clone().map_err(failed)?) };
         let mut piece = Vec::new();
         let sound = (0..kept).find(|index| !so_far.read_piece(*index, &mut piece)).unwrap_or(kept);
         file.set_len(sound * PIECE).map_err(failed)?;
         if sound < kept {
             return Err(failed(io::Error::other("a part that had come was damaged, and is fetched again")));
         }
-        Ok(Download { file, full_path, staged: StagedAsset { path, outline: so_far.outline }, next: kept })
+        Ok(Self { file, full_path, staged, next: kept })
     }
 
-    pub(crate) fn remove(&self, hash: Hash) {
-        ["", ".part", ".damaged"]
-            .into_iter()
-            .for_each(|extension| drop(fs::remove_file(self.path(hash, extension))));
-    }
-}
-
-impl Download {
     /// The length of the next piece, or 0 at the end.
     pub fn wanted(&self) -> usize {
         self.staged.outline.piece_length(self.next)

@@ -1,5 +1,6 @@
 //! What a replica needs of a database. All SQL is behind this trait.
 
+mod asset_dir;
 mod asset_files;
 mod assets;
 mod connection;
@@ -15,9 +16,10 @@ mod upkeep;
 
 use std::{ops::Range, sync::Arc};
 
-pub(crate) use self::asset_files::{create_folder, sync_folder};
+pub(crate) use self::asset_dir::sweep_orphans;
 pub use self::{
-    asset_files::{AssetDir, Content, Download, StagedAsset, Staging},
+    asset_dir::AssetDir,
+    asset_files::{Content, Download, StagedAsset, Staging},
     assets::{AssetOp, AssetStorage},
     connection::{FORMAT, Sqlite},
     history::{HistoryStorage, StampKey, StampQuery},

@@ -1,6 +1,6 @@
 //! Changing assets, taking in their contents, and collecting those that nothing refers to.
 
-use std::{fs, sync::atomic::Ordering, time::Duration};
+use std::time::Duration;
 
 use super::{
     Replica,
@@ -8,12 +8,10 @@ use super::{
 };
 use crate::{
     model::{AssetInfo, AssetName, AssetState, DocState, Error, Hash, Receipt, Result, TxId},
-    reader::assets,
-    storage::{AssetDir, AssetOp, DocRow, StagedAsset, create_folder, meta, sync_folder},
+    reader::{Reader, assets},
+    storage::{AssetDir, AssetOp, DocRow, StagedAsset, Storage, meta, sweep_orphans},
 };
 
-/// A file with no row may be one whose caller is about to send its write again, after a crash.
-const ORPHAN_AGE: Duration = Duration::from_secs(60 * 60);
 /// An acknowledgement names at most this many missing contents.
 pub(super) const MISSING_LISTED: usize = 256;
 
@@ -25,6 +23,27 @@ pub(super) struct AssetChanges {
     pub placed: Vec<Hash>,
     /// Their files go once the group is committed.
     pub released: Vec<Hash>,
+}
+
+impl AssetChanges {
+    /// After the commit, or its failure: removes the files that no row says are here.
+    pub fn collect(self, reader: &Reader, storage: &dyn Storage, committed: bool) {
+        let doubtful = if committed { &self.released } else { &self.placed };
+        if (doubtful.is_empty() && self.placed.is_empty()) || reader.is_pinned() {
+            return;
+        }
+        let Ok(Some(asset_dir)) = reader.asset_dir_in(storage) else { return };
+        for &hash in doubtful {
+            if storage.piece_hashes(hash) == Ok(None) {
+                asset_dir.remove(hash);
+            }
+        }
+        if committed {
+            for &hash in &self.placed {
+                asset_dir.remove_damaged(hash);
+            }
+        }
+    }
 }
 
 fn as_storage(error: Error) -> Error {
@@ -77,15 +96,9 @@ impl Replica {
         Ok(())
     }
 
-    /// Moves a file to its place. It may be there already, if this is a write that was sent again.
     fn place(&mut self, staged: &StagedAsset) -> Result<()> {
-        let (asset_dir, hash) = (self.asset_dir()?, staged.outline.hash);
-        let (from, to) = (asset_dir.root.join(&staged.path), asset_dir.path(hash, ""));
-        create_folder(&asset_dir.root.join(&asset_dir.folder))?;
-        if from.exists() || !to.exists() {
-            fs::rename(&from, &to).map_err(|error| Error::file(&from, error))?;
-        }
-        self.group.assets.placed.push(hash);
+        self.asset_dir()?.take_in(staged)?;
+        self.group.assets.placed.push(staged.outline.hash);
         Ok(())
     }
 
@@ -171,19 +184,16 @@ impl Replica {
 
     /// For a repair: takes back a content whose row was lost, from whichever folder has its file.
     pub(super) fn find_content(&mut self, hash: Hash) -> Result<()> {
-        let (root, own) = (self.reader.assets_root.clone(), self.asset_dir()?.path(hash, ""));
-        if self.storage.piece_hashes(hash)?.is_some_and(|outline| outline.is_sound()) && own.exists() {
+        let asset_dir = self.asset_dir()?;
+        if self.storage.piece_hashes(hash)?.is_some_and(|hashes| hashes.is_sound())
+            && asset_dir.has_file(hash)
+        {
             return Ok(());
         }
-        for asset_dir in fs::read_dir(&root).into_iter().flatten().flatten() {
-            let Ok(mut file) = fs::File::open(asset_dir.path().join(hash.to_string())) else { continue };
-            let mut staging = crate::storage::Staging::new(&root, &*self.reader.env)?;
-            std::io::copy(&mut file, &mut staging).map_err(|error| Error::file(&root, error))?;
-            if let Some(staged) = Some(staging.finish()?).filter(|staged| staged.outline.hash == hash) {
-                return self.take_content(&staged);
-            }
+        match asset_dir.find_anywhere(hash, &*self.reader.env)? {
+            Some((_keeps_file, staged)) => self.take_content(&staged),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     fn note_gone(&mut self, hash: Hash, asked: bool) -> Result<()> {
@@ -226,20 +236,14 @@ impl Replica {
     /// If that piece is damaged indeed, sets the file aside and has the content fetched again.
     pub fn check_piece(&mut self, hash: Hash, index: u64) -> Result<()> {
         self.grouped(|replica| {
-            let (asset_dir, Some(outline)) = (replica.asset_dir()?, replica.storage.piece_hashes(hash)?)
-            else {
-                return Ok(());
-            };
-            let content = crate::storage::Content::open(
-                &asset_dir.root,
-                StagedAsset { path: asset_dir.place(hash, ""), outline },
-            )?;
+            let asset_dir = replica.asset_dir()?;
+            let Some(piece_hashes) = replica.storage.piece_hashes(hash)? else { return Ok(()) };
+            let content = asset_dir.open(piece_hashes)?;
             if index >= content.outline.pieces() || content.read_piece(index, &mut Vec::new()) {
                 return Ok(());
             }
             tracing::warn!(%hash, "an asset's content is damaged; it is set aside, and fetched again");
-            // It may be the only copy, and mostly whole.
-            let _ = fs::rename(asset_dir.path(hash, ""), asset_dir.path(hash, ".damaged"));
+            asset_dir.set_damaged_aside(hash);
             replica.note_gone(hash, true)
         })
     }
@@ -247,8 +251,7 @@ impl Replica {
     /// Before the commit: no row may say that a file is here until its name is on disk.
     pub(super) fn settle_contents(&mut self) -> Result<()> {
         if !self.group.assets.placed.is_empty() {
-            let asset_dir = self.asset_dir()?;
-            sync_folder(&asset_dir.root.join(&asset_dir.folder)).map_err(as_storage)?;
+            self.asset_dir()?.sync().map_err(as_storage)?;
         }
         if self.group.assets.changed {
             self.cached.missing =
@@ -257,53 +260,15 @@ impl Replica {
         Ok(())
     }
 
-    /// After the commit, or its failure: removes the files that no row says are here.
-    pub(super) fn collect(&mut self, assets: AssetChanges, committed: bool) {
-        let doubtful = if committed { &assets.released } else { &assets.placed };
-        if (doubtful.is_empty() && assets.placed.is_empty()) || self.reader.pins.load(Ordering::SeqCst) > 0 {
-            return;
-        }
-        if let Ok(Some(asset_dir)) = self.reader.asset_dir_in(&*self.storage) {
-            doubtful
-                .iter()
-                .filter(|hash| self.storage.piece_hashes(**hash) == Ok(None))
-                .for_each(|hash| asset_dir.remove(*hash));
-            assets
-                .placed
-                .iter()
-                .filter(|_| committed)
-                .for_each(|hash| drop(fs::remove_file(asset_dir.path(*hash, ".damaged"))));
-        }
-    }
-
     /// Removes what crashes have left behind, and returns how many files that was.
     pub fn sweep(&mut self) -> Result<u64> {
-        if self.reader.pins.load(Ordering::SeqCst) > 0 {
+        if self.reader.is_pinned() {
             return Ok(0);
         }
-        let (asset_dir, now) = (self.reader.asset_dir_in(&*self.storage)?, self.reader.env.wall_ms());
-        let folders =
-            ["incoming"].into_iter().chain(asset_dir.as_ref().map(|asset_dir| asset_dir.folder.as_str()));
-        let mut count = 0;
-        for file in folders
-            .filter_map(|folder| fs::read_dir(self.reader.assets_root.join(folder)).ok())
-            .flatten()
-            .flatten()
-        {
-            let hash = file.file_name().to_str().and_then(|name| name.split('.').next()?.parse().ok());
-            if hash.map_or(Ok(false), |hash| self.storage.knows_content(hash))? {
-                continue;
-            }
-            let written = file
-                .metadata()
-                .and_then(|file| file.modified())
-                .ok()
-                .and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
-            let is_old = written.is_some_and(|written| written + ORPHAN_AGE < Duration::from_millis(now));
-            if is_old && fs::File::open(file.path()).is_ok_and(|file| file.try_lock().is_ok()) {
-                count += u64::from(fs::remove_file(file.path()).is_ok());
-            }
-        }
-        Ok(count)
+        let asset_dir = self.reader.asset_dir_in(&*self.storage)?;
+        let now = Duration::from_millis(self.reader.env.wall_ms());
+        sweep_orphans(&self.reader.assets_root, asset_dir.as_ref(), now, |hash| {
+            self.storage.knows_content(hash)
+        })
     }
 }

@@ -315,10 +315,10 @@ impl Replica {
             self.stale = true;
             // If this fails too, the next group tries again.
             let _ = self.refresh();
-            self.collect(group.assets, false);
+            group.assets.collect(&self.reader, &*self.storage, false);
             return Err(error);
         }
-        self.collect(group.assets, true);
+        group.assets.collect(&self.reader, &*self.storage, true);
         self.has_written = true;
         group.commit.joined = exchange::join(&group.commit.docs, &mut group.loaded_docs);
         let now = self.reader.env.uptime();
