@@ -79,7 +79,8 @@ impl Alignment {
     /// Where the view's items in `range` are now, in order.
     pub fn surviving(&mut self, range: Range<usize>) -> Vec<Range<usize>> {
         let runs = self.cut_view(range);
-        let (mut position, mut ranges) = (now_len(&self.runs[..runs.start]), Vec::new());
+        let mut position = now_len(&self.runs[..runs.start]);
+        let mut ranges = Vec::new();
         for &(side, length) in &self.runs[runs] {
             if side == Side::Both && length > 0 {
                 ranges.push(position..position + length);

@@ -106,7 +106,8 @@ impl Editor<'_> {
             (Some(root), _) => root,
             (None, Some(kind)) => self.root(segment, Some(kind))?,
             (None, None) => {
-                let (kind, name) = (value.kind(), self.path);
+                let kind = value.kind();
+                let name = self.path;
                 return Err(self.refuse(&format!(
                     "a root is a map, a list or a text, not {kind}; put it in a map, as in \"meta/{name}\""
                 )));

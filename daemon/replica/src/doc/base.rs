@@ -83,7 +83,8 @@ fn align_by_content(old: &LoroDoc, now: &LoroDoc, id: &ContainerID) -> Alignment
         };
         text_of(loro, id).chars().chain(items(loro).into_iter().map(letter)).collect()
     };
-    let (before, after) = (spell(old), spell(now));
+    let before = spell(old);
+    let after = spell(now);
     for step in text_diff::replacements(&before, &after) {
         alignment.keep(step.range.start - alignment.view_len());
         alignment.gone(step.range.len());
@@ -99,7 +100,8 @@ impl View {
         if *base == present {
             return Ok(Self::default());
         }
-        let (old, mut alignments) = (now.fork_at(base)?, HashMap::new());
+        let old = now.fork_at(base)?;
+        let mut alignments = HashMap::new();
         for (id, diff) in now.diff(base, &present)?.iter() {
             let Some(mut alignment) = align(diff) else { continue };
             alignment.keep(length(now.get_container(id.clone())).saturating_sub(alignment.now_len()));
@@ -158,7 +160,8 @@ impl View {
             return text.to_string();
         };
         let (now, old): (_, Vec<char>) = (text.to_string(), text_of(old, &text.id()).chars().collect());
-        let (mut now, mut view) = (now.chars(), String::new());
+        let mut now = now.chars();
+        let mut view = String::new();
         for &(side, count) in alignment.runs() {
             match side {
                 Side::Both => view.extend(now.by_ref().take(count)),

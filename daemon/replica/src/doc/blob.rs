@@ -24,7 +24,8 @@ impl HostBlob {
     pub fn read(blob: &[u8]) -> Result<Self> {
         let read = |scratch: &mut Doc| {
             let meta = LoroDoc::decode_import_blob_meta(blob, true)?;
-            let (starts, ends) = (from_loro(&meta.partial_start_vv), from_loro(&meta.partial_end_vv));
+            let starts = from_loro(&meta.partial_start_vv);
+            let ends = from_loro(&meta.partial_end_vv);
             let update = match meta.mode {
                 EncodedBlobMode::Updates => blob.to_vec(),
                 EncodedBlobMode::ShallowSnapshot => return Err(Error::ShallowSnapshot),

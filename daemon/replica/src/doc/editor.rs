@@ -181,7 +181,8 @@ impl Editor<'_> {
             match self.container(above, None)? {
                 None => return Ok(None),
                 Some(Container::Map(map)) => {
-                    let (key, new_kind) = (self.key(path)?, kind.unwrap_or(ContainerType::Map));
+                    let key = self.key(path)?;
+                    let new_kind = kind.unwrap_or(ContainerType::Map);
                     match map.get(&key) {
                         _ if self.view.has_lost_child(&map, &key) => return Ok(None),
                         Some(item) if !is_blank(&item, new_kind) => item,
@@ -247,7 +248,8 @@ impl Editor<'_> {
 
     fn move_item(&mut self, list: &List, from: u64, to: u64) -> Result<()> {
         let length = self.view.len(&list.id(), list.len());
-        let (from, to) = (self.within(from, 1, length)?.start, self.within(to, 1, length)?.start);
+        let from = self.within(from, 1, length)?.start;
+        let to = self.within(to, 1, length)?.start;
         if from == to {
             return Ok(());
         }

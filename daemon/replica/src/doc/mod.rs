@@ -98,7 +98,8 @@ impl Doc {
     /// The roots, as found in the history and not as they were recorded.
     pub fn count_roots(&mut self) -> Result<Roots> {
         self.guard(|doc| {
-            let (mut roots, spans) = (Roots::default(), doc.vector.iter());
+            let mut roots = Roots::default();
+            let spans = doc.vector.iter();
             let changed = spans.flat_map(|(writer, end)| {
                 doc.loro.get_changed_containers_in(ID::new(writer, 0), end as usize)
             });

@@ -31,8 +31,10 @@ impl Doc {
         work: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<(T, Changes)> {
         let Some(unit) = watched else { return Ok((work(self)?, Changes::default())) };
-        let (collected, before) = (Arc::new(Mutex::new(Vec::new())), self.loro.state_frontiers());
-        let (loro, sink) = (self.loro.clone(), collected.clone());
+        let collected = Arc::new(Mutex::new(Vec::new()));
+        let before = self.loro.state_frontiers();
+        let loro = self.loro.clone();
+        let sink = collected.clone();
         let subscription = self.loro.subscribe_root(Arc::new(move |event| {
             if event.triggered_by != EventTriggerKind::Checkout {
                 let event = Collected::from(&loro, &event);

@@ -91,7 +91,8 @@ impl<'a> Walk<'a> {
             LoroValue::String(value) => Value::String(value.to_string()),
             LoroValue::Binary(value) => Value::Bytes(value.to_vec()),
             LoroValue::List(items) => {
-                let (inner, mut values) = (self.inner()?, Vec::with_capacity(items.len()));
+                let inner = self.inner()?;
+                let mut values = Vec::with_capacity(items.len());
                 for item in items.iter() {
                     values.push(inner.plain(item)?);
                 }
@@ -108,7 +109,8 @@ impl<'a> Walk<'a> {
     pub fn container(self, container: &Container) -> Result<Value> {
         match container {
             Container::Map(map) => {
-                let (inner, mut entries) = (self.inner()?, Vec::new());
+                let inner = self.inner()?;
+                let mut entries = Vec::new();
                 map.for_each(|key, item| entries.push((key.to_owned(), item)));
                 let entries = entries.into_iter().map(|(key, item)| Ok((key, inner.item(&item)?)));
                 entries.collect::<Result<_>>().map(Value::Map)

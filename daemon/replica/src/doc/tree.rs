@@ -72,7 +72,8 @@ impl Editor<'_> {
             let children = tree.children(parent).unwrap_or_default();
             children.into_iter().filter(|child| Some(*child) != moving).collect::<Vec<_>>()
         };
-        let (now, mut seen) = (siblings(tree), siblings(&old));
+        let now = siblings(tree);
+        let mut seen = siblings(&old);
         for (at, node) in now.iter().enumerate().filter(|(_, node)| self.nodes.contains(node)) {
             let after =
                 now[..at].iter().rev().find_map(|before| seen.iter().position(|known| known == before));

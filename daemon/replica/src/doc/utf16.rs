@@ -53,7 +53,10 @@ impl WideCharacters {
                 _ => Vec::new(),
             },
         };
-        let (mut old, mut new, mut passed, mut written) = (&old[..], Vec::new(), 0, 0);
+        let mut old = &old[..];
+        let mut new = Vec::new();
+        let mut passed = 0;
+        let mut written = 0;
         let mut convert = |step: &TextStep| {
             let (count, marks) = match step {
                 TextStep::Insert { text, .. } => {

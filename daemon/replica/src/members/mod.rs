@@ -67,8 +67,14 @@ impl Members {
     /// Verifies a whole log, in which parents come before their children.
     pub fn verify(entries: &[MembershipEntry]) -> Result<Self> {
         let first = entries.first().ok_or_else(|| Error::protocol("an empty membership log"))?;
-        let (log, heads, members) = Default::default();
-        Ok(Self { space: SpaceId(first.hash().0), log, heads, members }.merged(entries)?.0)
+        let empty = Self {
+            space: SpaceId(first.hash().0),
+            log: BTreeMap::new(),
+            heads: BTreeSet::new(),
+            members: BTreeMap::new(),
+        };
+        let (verified, _) = empty.merged(entries)?;
+        Ok(verified)
     }
 
     pub fn space(&self) -> SpaceId {
@@ -89,7 +95,8 @@ impl Members {
 
     /// The member that `text` is the id, the name or the start of the id of.
     pub fn find(&self, text: &str) -> Result<Option<&Member>> {
-        let (name, digits) = (text.parse().ok(), text.to_ascii_lowercase());
+        let name = text.parse().ok();
+        let digits = text.to_ascii_lowercase();
         let by_id = |member: &&Member| !text.is_empty() && member.id.to_string().starts_with(&digits);
         let mut found: Vec<_> = self.iter().filter(|member| Some(&member.name) == name.as_ref()).collect();
         // Members name themselves, so a name must not be able to stand in for another's id.
@@ -160,7 +167,8 @@ impl Members {
 
     /// This log with `entries` added, and those of them that were new. One bad entry fails all.
     pub fn merged<'a>(&self, entries: &'a [MembershipEntry]) -> Result<(Self, Vec<&'a MembershipEntry>)> {
-        let (mut merged, mut added) = (self.clone(), Vec::new());
+        let mut merged = self.clone();
+        let mut added = Vec::new();
         for entry in entries {
             if merged.insert(entry)? {
                 added.push(entry);
@@ -180,7 +188,9 @@ impl Members {
         if !body.author.has_signed(&hash.0, &entry.signature) {
             return refuse("has a wrong signature");
         }
-        let (author, decision, index) = (body.author, body.decision(), self.log.len());
+        let author = body.author;
+        let decision = body.decision();
+        let index = self.log.len();
         let ancestors = vec![0; index / 64 + 1];
         let mut node =
             Node { entry: entry.clone(), author, decision, cuts: false, height: 0, index, ancestors };
@@ -192,7 +202,8 @@ impl Members {
         }
         let seen = Validity::of(&self.in_order(|earlier| node.follows(earlier)));
         let role = |device| seen.member(device).map(|member| member.role);
-        let (is_admin, is_own) = (role(author) == Some(Role::Admin), node.is_about_author());
+        let is_admin = role(author) == Some(Role::Admin);
+        let is_own = node.is_about_author();
         let entitled = match &node.decision {
             Some(Decision::Grant(first)) if hash.0 == self.space.0 => is_own && first.role == Role::Admin,
             Some(Decision::Grant(member)) => is_admin && role(member.id).is_none(),

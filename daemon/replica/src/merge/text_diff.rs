@@ -35,12 +35,14 @@ fn compare<'a>(old: &str, new: &'a str, offset: usize, by_lines: bool, found: &m
         head -= 1;
     }
     let offset = offset + old[..head].chars().count();
-    let (old, new) = (&old[head..], &new[head..]);
+    let old = &old[head..];
+    let new = &new[head..];
     let mut tail = old.bytes().rev().zip(new.bytes().rev()).take_while(|(a, b)| a == b).count();
     while !old.is_char_boundary(old.len() - tail) {
         tail -= 1;
     }
-    let (old, new) = (&old[..old.len() - tail], &new[..new.len() - tail]);
+    let old = &old[..old.len() - tail];
+    let new = &new[..new.len() - tail];
 
     let size = old.len() + new.len();
     if old.is_empty() || new.is_empty() || (size > REFINED_BYTES && !by_lines) {
@@ -48,8 +50,10 @@ fn compare<'a>(old: &str, new: &'a str, offset: usize, by_lines: bool, found: &m
             found.push(Replacement { range: offset..offset + old.chars().count(), text: new });
         }
     } else if size > EXACT_BYTES && by_lines {
-        let (old_starts, new_starts) = (starts(lines(old).map(str::len)), starts(lines(new).map(str::len)));
-        let (mut counted, mut offset) = (0, offset);
+        let old_starts = starts(lines(old).map(str::len));
+        let new_starts = starts(lines(new).map(str::len));
+        let mut counted = 0;
+        let mut offset = offset;
         for hunk in hunks(Algorithm::Myers, lines(old), lines(new)) {
             let before = span(&old_starts, hunk.before);
             offset += old[counted..before.start].chars().count();
@@ -89,7 +93,8 @@ fn hunks<T: Hash + Eq>(
     old: impl Iterator<Item = T>,
     new: impl Iterator<Item = T>,
 ) -> Vec<Hunk> {
-    let (mut hunks, mut ends) = (Vec::new(), (0, 0));
+    let mut hunks = Vec::new();
+    let mut ends = (0, 0);
     for step in capture_diff_slices(algorithm, &old.collect::<Vec<_>>(), &new.collect::<Vec<_>>()) {
         let starts = ends;
         ends = (starts.0 + step.old_range().len(), starts.1 + step.new_range().len());

@@ -164,7 +164,8 @@ impl<'de> Visitor<'de> for Levels {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut source: A) -> Result<Value, A::Error> {
-        let (inner, mut items) = (self.inner()?, Vec::new());
+        let inner = self.inner()?;
+        let mut items = Vec::new();
         while let Some(item) = source.next_element_seed(inner)? {
             items.push(item);
         }
@@ -172,7 +173,8 @@ impl<'de> Visitor<'de> for Levels {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut source: A) -> Result<Value, A::Error> {
-        let (inner, mut entries) = (self.inner()?, BTreeMap::new());
+        let inner = self.inner()?;
+        let mut entries = BTreeMap::new();
         while let Some(key) = source.next_key()? {
             entries.insert(key, source.next_value_seed(inner)?);
         }

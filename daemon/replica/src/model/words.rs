@@ -71,7 +71,9 @@ enum Kind {
 
 pub(crate) fn of(text: &str) -> Vec<Word> {
     // The kind of the last word, and whether the last character was part of it.
-    let (mut words, mut last, mut open) = (Vec::<Word>::new(), Kind::Letters, false);
+    let mut words = Vec::<Word>::new();
+    let mut last = Kind::Letters;
+    let mut open = false;
     for (start, whole) in text.char_indices() {
         let range = start..start + whole.len_utf8();
         decompose_compatible(whole, |c| {
@@ -105,7 +107,8 @@ pub(crate) fn of(text: &str) -> Vec<Word> {
                     push_folded(c, &mut word.text);
                 }
             }
-            (last, open) = (kind, true);
+            last = kind;
+            open = true;
         });
     }
     words

@@ -52,7 +52,9 @@ pub(crate) struct LoadedDoc {
 impl LoadedDoc {
     /// Declares that it holds exactly what `row` describes.
     pub fn is_now(&mut self, row: &DocRow) {
-        (self.epoch, self.seq, self.weight) = (row.epoch, row.seq, 8192 + 4 * row.bytes);
+        self.epoch = row.epoch;
+        self.seq = row.seq;
+        self.weight = 8192 + 4 * row.bytes;
     }
 
     /// Whether the stored blobs lead from it to `row`.

@@ -36,7 +36,8 @@ fn entries(
             generation,
             stamps.iter().map(|stamp| (stamp.writer, stamp.end - 1)).collect(),
         );
-        let (Stamp { wall, label, .. }, place) = (stamps.pop()?, format!("{clock}.{device}.{doc}"));
+        let Stamp { wall, label, .. } = stamps.pop()?;
+        let place = format!("{clock}.{device}.{doc}");
         Some((
             key,
             LogEntry {
@@ -80,7 +81,8 @@ impl Reader {
                     return Err(Error::NoSuchMember { space: roster.name.to_string(), device: text.clone() });
                 }
             }
-            let (until, limit) = (after.as_ref().map_or(u64::MAX, |key| key.0), options.limit as usize);
+            let until = after.as_ref().map_or(u64::MAX, |key| key.0);
+            let limit = options.limit as usize;
             let query = |device| StampQuery {
                 device,
                 doc,

@@ -67,7 +67,8 @@ pub(crate) fn sound_row(storage: &dyn Storage, filed: &Filed) -> Result<(DocRow,
 }
 
 fn check_documents(storage: &dyn Storage, found: &mut Vec<(Part, String)>) -> Result<()> {
-    let (mut tree, indexed) = (HashTree::from_rows(Vec::new())?, search::progress(storage)?);
+    let mut tree = HashTree::from_rows(Vec::new())?;
+    let indexed = search::progress(storage)?;
     each_filed(storage, |filed| {
         tree.replace(filed.key & (Prefix::ROOT.keys().end - 1), None, filed.leaf);
         let shown = filed.name.as_ref().map_or(format!("document {}", filed.id), |name| format!("{name:?}"));

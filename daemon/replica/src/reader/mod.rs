@@ -251,11 +251,13 @@ impl Reader {
     pub fn doc_stats(&self, name: &DocName) -> Result<DocStats> {
         self.read(|storage| {
             let row = storage.document(name)?.unwrap_or_else(|| DocRow::new(name.clone()));
-            let (existence, waiting) = (row.state.existence(), storage.waiting(name)?.len() as u64);
+            let existence = row.state.existence();
+            let waiting = storage.waiting(name)?.len() as u64;
             if existence == Existence::Absent && waiting == 0 {
                 return Err(Error::NoSuchDocument { doc: name.to_string() });
             }
-            let (tail, writers) = ((row.seq - row.folded).into(), row.state.vector.iter().count() as u64);
+            let tail = (row.seq - row.folded).into();
+            let writers = row.state.vector.iter().count() as u64;
             let DocRow { updates, bytes, changed_at, .. } = row;
             Ok(DocStats {
                 existence,
@@ -272,8 +274,9 @@ impl Reader {
 
     pub fn stats(&self) -> Result<SpaceStats> {
         self.read(|storage| {
-            let (totals, (pending, failed), (cached, loads)) =
-                (storage.totals()?, storage.queue_counts()?, self.cache.counts());
+            let totals = storage.totals()?;
+            let (pending, failed) = storage.queue_counts()?;
+            let (cached, loads) = self.cache.counts();
             Ok(SpaceStats {
                 documents: totals.live,
                 deleted: totals.deleted,
@@ -312,8 +315,9 @@ impl Reader {
             .read(|storage| storage.read_set_aside(self::failed::set_aside_for(storage, Some(op))?[0].0))?;
         let Some(asset) = state.asset.filter(|asset| !asset.removed) else { return Ok(blob.bytes) };
         let lost = || Error::damaged_store("the content that was set aside");
-        let (content, mut bytes, mut piece) =
-            (self.content(asset.hash)?.ok_or_else(lost)?, Vec::new(), Vec::new());
+        let content = self.content(asset.hash)?.ok_or_else(lost)?;
+        let mut bytes = Vec::new();
+        let mut piece = Vec::new();
         for index in 0..content.outline.pieces() {
             content.read_piece(index, &mut piece).then(|| bytes.extend(&piece)).ok_or_else(lost)?;
         }
@@ -338,13 +342,15 @@ impl Reader {
         })?;
         let Some((mut loaded, row)) = loaded else { return Ok(None) };
         // A snapshot opens fastest, but holds the state as well as the history.
-        let (mut format, mut bytes) = (BlobFormat::Snapshot, loaded.doc.snapshot()?);
+        let mut format = BlobFormat::Snapshot;
+        let mut bytes = loaded.doc.snapshot()?;
         if bytes.len() as u64 >= row.bytes {
             // A long history is slow to replay, so its tail may grow until a snapshot is the smaller.
             if row.updates >= LONG_TAIL.into() && row.seq - row.folded < LONG_TAIL {
                 return Ok(None);
             }
-            (format, bytes) = (BlobFormat::Update, loaded.doc.updates_since(&Default::default())?);
+            format = BlobFormat::Update;
+            bytes = loaded.doc.updates_since(&Default::default())?;
         }
         // The blobs that it replaces may be the only copy, so it is read back first.
         let mut check = Doc::default();

@@ -74,7 +74,8 @@ impl Staging {
         let index = self.nodes.len() as u64 / 32;
         let written = append(&self.file, index, &self.last).and_then(|()| self.file.sync_all());
         written.map_err(|error| Error::file(&self.root, error))?;
-        let (last, mut nodes) = (std::mem::take(&mut self.last), std::mem::take(&mut self.nodes));
+        let last = std::mem::take(&mut self.last);
+        let mut nodes = std::mem::take(&mut self.nodes);
         let hash = if index == 0 {
             Hash(blake3::hash(&last).into())
         } else {

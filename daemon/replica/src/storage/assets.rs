@@ -49,8 +49,10 @@ impl AssetStorage for Sqlite {
         let sql = "SELECT name, hash, assets.size, clock, nodes IS NOT NULL, elsewhere FROM assets JOIN contents USING (hash)
                    WHERE name >= CAST(? AS TEXT) AND name < CAST(? AS TEXT) ORDER BY name LIMIT ?";
         self.all(sql, params![names.start, names.end, rows(limit)], |row| {
-            let (name, hash, size, added_at) =
-                (parsed(row, 0)?, Hash(row.get(1)?), unsigned(row, 2)?, unsigned(row, 3)? >> 16);
+            let name = parsed(row, 0)?;
+            let hash = Hash(row.get(1)?);
+            let size = unsigned(row, 2)?;
+            let added_at = unsigned(row, 3)? >> 16;
             Ok(AssetInfo { name, hash, size, added_at, here: row.get(4)?, elsewhere: row.get(5)? })
         })
     }
@@ -115,7 +117,8 @@ impl AssetStorage for Sqlite {
                    VALUES ('asset', ?, ?, ?, 1, ?, ?, ?, ?)";
         let (verb, payload) =
             if op.state.removed { ("remove", None) } else { ("put", Some(op.state.hash.0)) };
-        let (key, name) = (op.name.key()?, op.name.as_str());
+        let key = op.name.key()?;
+        let name = op.name.as_str();
         self.run(
             sql,
             params![

@@ -51,12 +51,18 @@ impl HistoryStorage for Sqlite {
              ORDER BY clock DESC"
         );
         let read = |row: &Row| {
-            let (writer, start, end, label) = (unsigned(row, 2)?, row.get(3)?, row.get(4)?, row.get(7)?);
-            let (device, clock, wall) = (query.device, unsigned(row, 5)?, unsigned(row, 6)?);
+            let writer = unsigned(row, 2)?;
+            let start = row.get(3)?;
+            let end = row.get(4)?;
+            let label = row.get(7)?;
+            let device = query.device;
+            let clock = unsigned(row, 5)?;
+            let wall = unsigned(row, 6)?;
             let stamp = Stamp { writer, start, end, device, clock, wall, label };
             Ok((parsed(row, 0)?, record::<DocState>(row, 1)?.generation(), stamp))
         };
-        let (since, until) = (query.since.min(1 << 46) as i64, query.until.min(i64::MAX as u64) as i64);
+        let since = query.since.min(1 << 46) as i64;
+        let until = query.until.min(i64::MAX as u64) as i64;
         self.all(&sql, params![query.device.0, since, until, query.doc, rows(query.limit)], read)
     }
 }

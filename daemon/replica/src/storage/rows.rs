@@ -33,21 +33,19 @@ pub struct DocRow {
 
 impl DocRow {
     pub(crate) fn new(name: DocName) -> Self {
-        let (state, heads, roots) = Default::default();
-        let (updates, bytes, changed_at, changed_tx) = Default::default();
         Self {
             id: 0,
             name,
-            state,
-            heads,
-            roots,
+            state: DocState::default(),
+            heads: Heads::new(),
+            roots: Roots::default(),
             epoch: 0,
             seq: 0,
             folded: 0,
-            updates,
-            bytes,
-            changed_at,
-            changed_tx,
+            updates: 0,
+            bytes: 0,
+            changed_at: 0,
+            changed_tx: 0,
         }
     }
 

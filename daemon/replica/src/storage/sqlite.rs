@@ -114,7 +114,8 @@ impl Storage for Sqlite {
     }
 
     fn put_document(&self, row: &mut DocRow) -> Result<(u64, Option<Leaf>)> {
-        let (key, leaf) = (key_of(&row.name), row.leaf());
+        let key = key_of(&row.name);
+        let leaf = row.leaf();
         let sql = if row.id == 0 {
             "INSERT INTO documents VALUES (nullif(?1, 0), ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)"
         } else {
@@ -208,7 +209,10 @@ impl Storage for Sqlite {
     fn stamps(&self, doc: i64, writer: u64, counter: i32) -> Result<Vec<Stamp>> {
         let sql = "SELECT start, stop, device, clock, wall, label FROM stamps WHERE doc = ? AND writer = ? AND stop > ?";
         self.all(sql, params![doc, writer as i64, counter], |row| {
-            let (start, end, device, label) = (row.get(0)?, row.get(1)?, DeviceId(row.get(2)?), row.get(5)?);
+            let start = row.get(0)?;
+            let end = row.get(1)?;
+            let device = DeviceId(row.get(2)?);
+            let label = row.get(5)?;
             Ok(Stamp { writer, start, end, device, clock: unsigned(row, 3)?, wall: unsigned(row, 4)?, label })
         })
     }
@@ -242,7 +246,9 @@ impl Storage for Sqlite {
         spans: [&Vector; 2],
         search_text: Option<&str>,
     ) -> Result<()> {
-        let (hash, starts, ends) = (blake3::hash(update), cbor::encode(spans[0])?, cbor::encode(spans[1])?);
+        let hash = blake3::hash(update);
+        let starts = cbor::encode(spans[0])?;
+        let ends = cbor::encode(spans[1])?;
         let values = params![
             doc.as_str(),
             hash.as_bytes(),
@@ -301,21 +307,22 @@ impl Storage for Sqlite {
     }
 
     fn invitations(&self) -> Result<Vec<InvitationRecord>> {
-        self.all(
-            "SELECT selector, secret, role, expires, guesses, cancelled, used_by, boot, since_boot FROM invitations",
-            [],
-            |row| {
-                Ok(InvitationRecord {
-                    selector: row.get(0)?,
-                    secret: row.get(1)?,
-                    role: parsed(row, 2)?,
-                    expires: unsigned(row, 3)?,
-                    expires_since_boot: row.get::<_, Option<i64>>(7)?.zip(row.get::<_, Option<i64>>(8)?).map(|(boot, time)| (boot as u64, time as u64)), guesses: row.get(4)?,
-                    cancelled: row.get(5)?,
-                    used_by: row.get::<_, Option<_>>(6)?.map(DeviceId),
-                })
-            },
-        )
+        let sql = "SELECT selector, secret, role, expires, guesses, cancelled, used_by, boot, since_boot
+                   FROM invitations";
+        self.all(sql, [], |row| {
+            let boot: Option<i64> = row.get(7)?;
+            let since_boot: Option<i64> = row.get(8)?;
+            Ok(InvitationRecord {
+                selector: row.get(0)?,
+                secret: row.get(1)?,
+                role: parsed(row, 2)?,
+                expires: unsigned(row, 3)?,
+                expires_since_boot: boot.zip(since_boot).map(|(boot, time)| (boot as u64, time as u64)),
+                guesses: row.get(4)?,
+                cancelled: row.get(5)?,
+                used_by: row.get::<_, Option<_>>(6)?.map(DeviceId),
+            })
+        })
     }
 
     fn put_invitation(&self, invitation: &InvitationRecord) -> Result<()> {

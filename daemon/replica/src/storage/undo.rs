@@ -126,7 +126,8 @@ impl UndoStorage for Sqlite {
     }
 
     fn prune(&self, doc: &DocName, last: u64, wall: u64) -> Result<()> {
-        let (doc, last) = (doc.as_str(), last as i64);
+        let doc = doc.as_str();
+        let last = last as i64;
         let sql = "SELECT id, generation, forward FROM client_ops WHERE doc = ? AND step <= ? AND pending ORDER BY id";
         let pending = self.all(sql, params![doc, last], |row| {
             Ok((row.get::<_, i64>(0)?, unsigned(row, 1)?, record::<Vec<Span>>(row, 2)?))

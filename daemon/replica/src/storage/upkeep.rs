@@ -170,7 +170,8 @@ fn copy_rows(
     else {
         return Ok((None, true));
     };
-    let (mut rows, mut ids) = (select.query([])?, None::<[i64; 2]>);
+    let mut rows = select.query([])?;
+    let mut ids = None::<[i64; 2]>;
     loop {
         let row = match rows.next() {
             Ok(Some(row)) => row,
@@ -197,7 +198,8 @@ fn copy_table(from: &Connection, to: &Connection, table: &str, has_ids: bool) ->
             if table == "stamps" { "ORDER BY 2 DESC, 3 DESC, 4 DESC, 5 DESC" } else { "ORDER BY 2 DESC" };
         return ["", order].into_iter().try_for_each(|rest| copy_rows(from, to, table, "0", rest).map(drop));
     }
-    let (mut last, mut step) = (0i64, Some(1i64));
+    let mut last = 0i64;
+    let mut step = Some(1i64);
     while let Some(start) = step.and_then(|step| last.checked_add(step)) {
         let (ids, ended) =
             copy_rows(from, to, table, "rowid", &format!("WHERE rowid >= {start} ORDER BY rowid"))?;

@@ -5,8 +5,8 @@ use std::{sync::mpsc, thread};
 use super::{
     Replica,
     exchange::Delta,
-    local::search_hash,
     quarantine::Quarantine,
+    record::search_hash,
     store::{Draft, Origin, Shape},
 };
 use crate::{
@@ -38,7 +38,8 @@ struct Imported {
 }
 
 fn import(loaded: &mut LoadedDoc, delta: &Delta, watched: Option<TextUnit>, asked: bool) -> Result<Imported> {
-    let (update, have) = (delta.update.as_ref().map_or(&[][..], |update| update), loaded.doc.vector());
+    let update = delta.update.as_ref().map_or(&[][..], |update| update);
+    let have = loaded.doc.vector();
     let is_all_new = delta.stamps.iter().all(|stamp| stamp.start >= have.get(stamp.writer));
     let read = asked || update.len() > READ_CHECK_BYTES;
     let (update, changes) = loaded.doc.observe(watched, |doc| doc.import_as(update, read, is_all_new))?;
@@ -78,7 +79,9 @@ impl Replica {
         let mut known = Vec::new();
         if deltas.len() >= 2 * HANDED_OVER && !self.cached.any_waiting {
             let watched: Vec<_> = deltas.iter().map(|delta| (self.watched)(&delta.name)).collect();
-            let (quarantine, (hand_over, handed), deltas) = (self.quarantine(), mpsc::channel(), &mut deltas);
+            let quarantine = self.cached.quarantine.clone();
+            let (hand_over, handed) = mpsc::channel();
+            let deltas = &mut deltas;
             let check = move || {
                 let mut checked = deltas
                     .drain(..)
@@ -149,14 +152,16 @@ impl Replica {
                         replica.take_loaded(&row)?
                     });
                     let watched = (replica.watched)(&row.name);
-                    replica.risking(update, || import(loaded, &delta, watched, asked))
+                    replica.cached.quarantine.risking(update, || import(loaded, &delta, watched, asked))
                 })?;
                 if !imported.vector.covers(&draft.state.vector) {
                     return Ok(Accepted::Behind);
                 }
-                (draft.update, draft.changes, draft.shape) =
-                    (imported.update, imported.changes, Some(imported.shape));
-                (draft.state.vector, draft.stamps) = (imported.vector, delta.stamps);
+                draft.update = imported.update;
+                draft.changes = imported.changes;
+                draft.shape = Some(imported.shape);
+                draft.state.vector = imported.vector;
+                draft.stamps = delta.stamps;
                 draft.stamps.retain(|stamp| stamp.is_news(&have.vector, &draft.state.vector));
                 draft.stamps.iter().for_each(|stamp| replica.clock.observe(stamp.clock));
             }

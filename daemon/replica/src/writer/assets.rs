@@ -85,7 +85,8 @@ impl Replica {
         self.asset_dir()?;
         self.storage.put_asset(&name, row.state.asset, row.changed_tx)?;
         self.clock.observe(row.state.asset.map_or(0, |asset| asset.clock));
-        (self.group.assets.changed, self.group.commit.assets_missing) = (true, true);
+        self.group.assets.changed = true;
+        self.group.commit.assets_missing = true;
         was.map_or(Ok(()), |was| self.release(was.hash))
     }
 
@@ -104,8 +105,9 @@ impl Replica {
 
     fn note_here(&mut self, staged: &StagedAsset) -> Result<()> {
         self.storage.set_piece_hashes(staged.outline.hash, Some(&staged.outline))?;
-        (self.group.assets.changed, self.group.advances, self.group.commit.assets_arrived) =
-            (true, true, true);
+        self.group.assets.changed = true;
+        self.group.advances = true;
+        self.group.commit.assets_arrived = true;
         Ok(())
     }
 
@@ -117,8 +119,8 @@ impl Replica {
         tx_id: &TxId,
     ) -> Result<bool> {
         let mut row = self.row(&name.key()?)?;
-        let (created_at, live) =
-            (self.clock.tick(self.reader.env.wall_ms()), row.state.asset.filter(|old| !old.removed));
+        let created_at = self.clock.tick(self.reader.env.wall_ms());
+        let live = row.state.asset.filter(|old| !old.removed);
         let state = match (content, live) {
             (Some((hash, _)), Some(live)) if live.hash == hash => return Ok(false),
             (Some((hash, size)), _) => {
@@ -198,8 +200,9 @@ impl Replica {
 
     fn note_gone(&mut self, hash: Hash, asked: bool) -> Result<()> {
         self.storage.set_piece_hashes(hash, None)?;
-        (self.group.assets.changed, self.group.advances, self.group.commit.assets_missing) =
-            (true, true, true);
+        self.group.assets.changed = true;
+        self.group.advances = true;
+        self.group.commit.assets_missing = true;
         self.storage.set_asked(hash, asked)
     }
 

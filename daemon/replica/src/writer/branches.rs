@@ -2,7 +2,7 @@
 //!
 //! A writer's id differs from name to name, so the operations made in two branches never clash.
 
-use super::{Replica, local::TxDetails};
+use super::{Replica, record::TxDetails};
 use crate::{
     model::{DocName, Error, Receipt, Result, Version},
     reader::{known_heads, live},
@@ -35,8 +35,10 @@ impl Replica {
     }
 
     pub(super) fn merge(&mut self, row: DocRow, from: &DocName, details: TxDetails) -> Result<Receipt> {
-        let (row, source) = (live(&row.name.clone(), Some(row))?, live(from, Some(self.row(from)?))?);
-        let (ours, theirs) = (&row.state.vector, &source.state.vector);
+        let row = live(&row.name.clone(), Some(row))?;
+        let source = live(from, Some(self.row(from)?))?;
+        let ours = &row.state.vector;
+        let theirs = &source.state.vector;
         if !ours.is_empty() && !theirs.is_empty() && ours.iter().all(|(writer, _)| theirs.get(writer) == 0) {
             return Err(Error::invalid(
                 "merge",

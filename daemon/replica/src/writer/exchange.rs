@@ -73,7 +73,8 @@ pub(super) fn join(
     let join = |(name, run): (&DocName, Vec<&Committed>)| {
         let is_plain =
             |doc: &&Committed| doc.origin == Origin::Local && !doc.purged && doc.delta.search_text.is_none();
-        let (state, loaded) = (&run.last()?.delta.state, loaded_docs.get_mut(name)?);
+        let state = &run.last()?.delta.state;
+        let loaded = loaded_docs.get_mut(name)?;
         let stamps: Vec<_> = run.iter().flat_map(|doc| doc.delta.stamps.clone()).collect();
         let first = |writer| stamps.iter().find(|stamp| stamp.writer == writer).map(|stamp| stamp.start);
         let before: Vector =
@@ -173,7 +174,8 @@ impl Replica {
         {
             return Ok(blob.bytes);
         }
-        let (in_use, mut loaded) = (self.is_loaded(&row.name), self.take_loaded(row)?);
+        let in_use = self.is_loaded(&row.name);
+        let mut loaded = self.take_loaded(row)?;
         let update = loaded.doc.updates_since(have);
         if in_use {
             self.keep_loaded(row, loaded);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{
     Replica,
-    local::TxDetails,
+    record::TxDetails,
     store::{Draft, Origin},
 };
 use crate::{
@@ -98,8 +98,8 @@ impl Replica {
         ops: &[u64],
         reason: &str,
     ) -> Result<()> {
-        let (set_aside, mut ops) =
-            (self.storage.set_aside(&row.name, &row.state, format, bytes)?, ops.to_vec());
+        let set_aside = self.storage.set_aside(&row.name, &row.state, format, bytes)?;
+        let mut ops = ops.to_vec();
         if ops.is_empty() {
             ops.push(self.storage.push_op(&OpRow {
                 doc: &row.name,
@@ -145,9 +145,10 @@ impl Replica {
         self.grouped(|replica| {
             let found = set_aside_for(&*replica.storage, op)?;
             if op.is_none() {
-                replica.lift_quarantine()?;
+                replica.cached.quarantine.lift(&*replica.storage)?;
             }
-            let (mut count, mut first_error) = (0, None);
+            let mut count = 0;
+            let mut first_error = None;
             for (id, name) in found {
                 match replica.apply_set_aside(id, &name) {
                     Ok(()) => count += replica.storage.drop_set_aside(id)?,
@@ -162,7 +163,8 @@ impl Replica {
 
     fn apply_set_aside(&mut self, id: u64, name: &DocName) -> Result<()> {
         self.require_writer()?;
-        let ((blob, was), mut row) = (self.storage.read_set_aside(id)?, self.row(name)?);
+        let (blob, was) = self.storage.read_set_aside(id)?;
+        let mut row = self.row(name)?;
         if let (Some(name), Some(asset)) = (name.asset(), was.asset) {
             let content = (!asset.removed).then_some((asset.hash, asset.size));
             return self.change_asset(&name, content, &TxId::generate(&*self.reader.env)).map(drop);
@@ -178,13 +180,14 @@ impl Replica {
                 let mut state = row.state.clone();
                 state.delete(was.extent(), &*self.reader.env);
 
-                self.record(&mut row, Draft { state, ..Draft::default() }, TxDetails::default())?;
+                self.record(&mut row, Draft::of(state), TxDetails::default())?;
             }
             return Ok(());
         }
         let mut old = Doc::default();
         old.import(&HostBlob::read(&blob.bytes)?.update, false)?;
-        let (writer, mut loaded) = (self.writer_id(&row)?, self.take_loaded(&row)?);
+        let writer = self.writer_id(&row)?;
+        let mut loaded = self.take_loaded(&row)?;
         let (update, changes) = loaded.doc.observe((self.watched)(name), |doc| {
             doc.replay(&mut old, writer)?;
             doc.seal()
@@ -200,8 +203,8 @@ impl Replica {
             replica.group.erased |= !found.is_empty();
             replica.group.commit.queue = true;
             let discard = |(id, _)| {
-                let (asset, count) =
-                    (replica.storage.read_set_aside(id)?.1.asset, replica.storage.drop_set_aside(id)?);
+                let asset = replica.storage.read_set_aside(id)?.1.asset;
+                let count = replica.storage.drop_set_aside(id)?;
                 asset.map_or(Ok(()), |asset| replica.release(asset.hash)).map(|()| count)
             };
             found.into_iter().map(discard).sum()

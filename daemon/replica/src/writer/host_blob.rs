@@ -3,7 +3,7 @@
 //! Loro keeps an update whose predecessors are missing in memory alone, and leaves it out of every
 //! export. So such an update is stored as waiting, and tried again whenever its document grows.
 
-use super::{Replica, local::TxDetails, store::Draft};
+use super::{Replica, record::TxDetails, store::Draft};
 use crate::{
     doc::HostBlob,
     model::{Receipt, Result, Vector},
@@ -23,7 +23,7 @@ impl Replica {
         search_text: Option<String>,
         details: TxDetails,
     ) -> Result<Receipt> {
-        let blob = self.risking(blob, || HostBlob::read(blob))?;
+        let blob = self.cached.quarantine.risking(blob, || HostBlob::read(blob))?;
         let mut draft = self.apply_blob(&row, &blob)?;
         let have = draft.loaded.as_ref().map_or(&row.state.vector, |loaded| loaded.doc.vector());
         let waiting = !have.covers(&blob.ends);
@@ -63,9 +63,10 @@ impl Replica {
         if !have.covers(&blob.ends) && !may_apply(&blob.starts, &blob.ends, have) {
             return Ok(self.write_to(row));
         }
-        let (mut loaded, watched) = (self.take_loaded(row)?, (self.watched)(&row.name));
+        let mut loaded = self.take_loaded(row)?;
+        let watched = (self.watched)(&row.name);
         let import = || loaded.doc.observe(watched, |doc| doc.import(&blob.update, true));
-        let (update, changes) = self.risking(&blob.update, import)?;
+        let (update, changes) = self.cached.quarantine.risking(&blob.update, import)?;
         Ok(Draft { loaded: Some(loaded), update, changes, ..self.write_to(row) })
     }
 
@@ -77,7 +78,8 @@ impl Replica {
         let mut waiting = self.storage.waiting(&row.name)?;
         waiting.sort_by_key(|blob| blob.starts.iter().map(|(_, start)| i64::from(start)).sum::<i64>());
         loop {
-            let (before, mut rest) = (row.seq, Vec::new());
+            let before = row.seq;
+            let mut rest = Vec::new();
             for blob in waiting {
                 if may_apply(&blob.starts, &blob.ends, &row.state.vector) {
                     let (update, search_text) = self.storage.read_waiting(blob.id)?;

@@ -21,13 +21,17 @@ impl Replica {
     }
 
     pub(super) fn require_writer(&self) -> Result<()> {
-        let refused = || Error::NotWriter { space: self.identity.space.to_string() };
-        self.require_member()?.may_write().then_some(()).ok_or_else(refused)
+        if self.require_member()?.may_write() {
+            return Ok(());
+        }
+        Err(Error::NotWriter { space: self.identity.space.to_string() })
     }
 
     pub(super) fn require_admin(&self) -> Result<()> {
-        let refused = || Error::NotAdmin { space: self.identity.space.to_string() };
-        (self.require_member()? == Role::Admin).then_some(()).ok_or_else(refused)
+        if self.require_member()? == Role::Admin {
+            return Ok(());
+        }
+        Err(Error::NotAdmin { space: self.identity.space.to_string() })
     }
 
     fn existing_members(&self) -> Result<&Members> {
@@ -61,7 +65,8 @@ impl Replica {
             farewell: false,
             left_as: None,
         });
-        (self.group.advances, self.group.commit.roster) = (true, true);
+        self.group.advances = true;
+        self.group.commit.roster = true;
         Ok(())
     }
 
@@ -127,7 +132,8 @@ impl Replica {
             if let Some(roster) = &mut replica.cached.roster {
                 roster.members = merged;
             }
-            (replica.group.advances, replica.group.commit.roster) = (true, true);
+            replica.group.advances = true;
+            replica.group.commit.roster = true;
             replica.follow_own_role(was)
         })
     }
@@ -158,7 +164,9 @@ impl Replica {
             return Ok(());
         }
         self.grouped(|replica| {
-            replica.cached.roster.iter_mut().for_each(|roster| roster.farewell = owed);
+            if let Some(roster) = &mut replica.cached.roster {
+                roster.farewell = owed;
+            }
             replica.group.commit.roster = true;
             replica.storage.set_meta(meta::FAREWELL, &owed.to_string())
         })
@@ -226,7 +234,9 @@ impl Replica {
             self.revoke(&self.device().to_string())?;
         }
         self.grouped(|replica| {
-            replica.cached.roster.iter_mut().for_each(|roster| roster.left_as = Some(name.clone()));
+            if let Some(roster) = &mut replica.cached.roster {
+                roster.left_as = Some(name.clone());
+            }
             replica.group.commit.roster = true;
             replica.storage.set_meta(meta::LEFT_AS, name.as_str())
         })

@@ -8,8 +8,10 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use super::Replica;
-use crate::model::{Error, Hash, Result, Witness};
+use crate::{
+    model::{Error, Hash, Result, Tripped, Witness},
+    storage::Storage,
+};
 
 /// A kill or a power cut can hit any import, so one unexplained death does not condemn a blob.
 const STRIKES: u32 = 3;
@@ -27,56 +29,52 @@ impl SharedWitness {
     }
 }
 
-/// What one thread needs to hand blobs to Loro.
-pub(super) struct Quarantine(SharedWitness, BTreeMap<Hash, u32>);
+/// Admits blobs to Loro. A clone can do so on another thread.
+#[derive(Clone)]
+pub(super) struct Quarantine {
+    witness: SharedWitness,
+    /// For each blob, how much speaks against it.
+    strikes: BTreeMap<Hash, u32>,
+}
 
 impl Quarantine {
+    pub fn load(storage: &dyn Storage, witness: SharedWitness) -> Result<Self> {
+        Ok(Self { witness, strikes: storage.strikes()?.into_iter().collect() })
+    }
+
     /// Notes that `blob` is about to be imported, unless it must not be. `release` must follow the last one.
     pub fn admit(&self, blob: &[u8]) -> Result<()> {
         let hash = Hash(blake3::hash(blob).into());
-        if self.1.get(&hash).is_some_and(|strikes| *strikes >= STRIKES) {
+        if self.strikes.get(&hash).is_some_and(|strikes| *strikes >= STRIKES) {
             return Err(Error::Quarantined);
         }
-        self.0.get().note_import(Some(hash));
+        self.witness.get().note_import(Some(hash));
         Ok(())
     }
 
     pub fn release(&self) {
-        self.0.get().note_import(None);
-    }
-}
-
-impl Replica {
-    pub(super) fn quarantine(&self) -> Quarantine {
-        Quarantine(self.witness.clone(), self.cached.strikes.clone())
+        self.witness.get().note_import(None);
     }
 
     /// Runs `import`, which hands `blob` to Loro.
-    pub(super) fn risking<T>(&self, blob: &[u8], import: impl FnOnce() -> Result<T>) -> Result<T> {
-        let quarantine = self.quarantine();
-        quarantine.admit(blob)?;
+    pub fn risking<T>(&self, blob: &[u8], import: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.admit(blob)?;
         let result = import();
-        quarantine.release();
+        self.release();
         result
     }
 
-    pub(super) fn note_tripped_import(&mut self) -> Result<()> {
-        let Some(tripped) = self.witness.get().tripped() else { return Ok(()) };
-        let strikes = self.cached.strikes.entry(tripped.blob).or_default();
+    /// Counts an import that its process did not outlive against its blob.
+    pub fn strike(&mut self, storage: &dyn Storage, tripped: Tripped) -> Result<()> {
+        let strikes = self.strikes.entry(tripped.blob).or_default();
         *strikes += if tripped.aborted { STRIKES } else { 1 };
-        let strikes = *strikes;
-        if strikes >= STRIKES {
+        if *strikes >= STRIKES {
             tracing::warn!(blob = %tripped.blob, "a Loro blob ended the last run, and is quarantined");
         }
-        self.grouped(|replica| replica.storage.set_strikes(tripped.blob, strikes))?;
-        self.commit()?;
-        self.witness.get().note_import(None);
-        Ok(())
+        storage.set_strikes(tripped.blob, *strikes)
     }
 
-    pub(super) fn lift_quarantine(&mut self) -> Result<()> {
-        std::mem::take(&mut self.cached.strikes)
-            .into_keys()
-            .try_for_each(|blob| self.storage.set_strikes(blob, 0))
+    pub fn lift(&mut self, storage: &dyn Storage) -> Result<()> {
+        std::mem::take(&mut self.strikes).into_keys().try_for_each(|blob| storage.set_strikes(blob, 0))
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{
     Identity, Replica,
-    local::TxDetails,
+    record::TxDetails,
     store::{Draft, Origin},
 };
 use crate::{
@@ -40,7 +40,8 @@ fn weed(
     identity: &Identity,
     members_backup: &[MembershipEntry],
 ) -> Result<Vec<Remains>> {
-    let (mut broken, mut tx) = (storage.orphans()?.into_iter().map(|id| (None, id)).collect::<Vec<_>>(), 0);
+    let mut broken = storage.orphans()?.into_iter().map(|id| (None, id)).collect::<Vec<_>>();
+    let mut tx = 0;
     each_filed(storage, |filed| {
         match sound_row(storage, &filed) {
             Ok((row, _)) => tx = row.changed_tx.min(1 << 60).max(tx),
@@ -100,7 +101,8 @@ impl Replica {
         let remains = weed(&*storage, &identity, members_backup)?;
         storage.commit()?;
         drop(storage);
-        let (mut replica, mut done) = (Self::open(reader, identity, witness)?, Vec::new());
+        let mut replica = Self::open(reader, identity, witness)?;
+        let mut done = Vec::new();
         if replica.roster().is_none() {
             done.push("its members could not be read, so it is a space of its own now; to go back to them, use a new code with `join --merge`".into());
         }
@@ -164,14 +166,10 @@ impl Replica {
             blobs.len()
         ));
         if let Some(text) = text.filter(|_| !whole) {
-            let (doc, operations) = (
-                self.name_beside(&target, "recovered")?,
-                vec![Operation::SetText { path: "text".into(), text }],
-            );
-            let (action, tx_id) = (
-                crate::model::Action::Edit { operations, base: None, unit: Default::default() },
-                TxId::generate(&*self.reader.env),
-            );
+            let doc = self.name_beside(&target, "recovered")?;
+            let operations = vec![Operation::SetText { path: "text".into(), text }];
+            let action = crate::model::Action::Edit { operations, base: None, unit: Default::default() };
+            let tx_id = TxId::generate(&*self.reader.env);
             done.push(format!("{shown}: its text as it was last indexed is in {doc:?}"));
             self.write(&crate::model::Write {
                 doc,
@@ -203,8 +201,8 @@ impl Replica {
     pub fn give_way(&mut self, name: &DocName) -> Result<Option<DocName>> {
         self.grouped(|replica| {
             let mut row = replica.row(name)?;
-            let (ours, beside) =
-                (replica.take_loaded(&row)?.doc.snapshot()?, replica.name_beside(name, "diverged")?);
+            let ours = replica.take_loaded(&row)?.doc.snapshot()?;
+            let beside = replica.name_beside(name, "diverged")?;
             let may_write = replica.require_writer().is_ok();
             if may_write {
                 replica.import(

@@ -6,8 +6,10 @@
 
 use std::collections::BTreeMap;
 
-use super::Replica;
-use crate::model::{DocName, Receipt, Result, TxId, Write};
+use crate::{
+    model::{DocName, Environment, Receipt, Result, TxId, Write},
+    storage::Storage,
+};
 
 /// At least this many of the latest are kept, and at most twice as many.
 const KEPT: usize = 4096;
@@ -21,27 +23,31 @@ pub(super) struct Unrecorded {
     count: usize,
 }
 
-impl Replica {
-    pub(super) fn remember(&mut self, write: &Write, outcome: &Result<Receipt>) -> Result<()> {
-        let Unrecorded { newer, older, count } = &mut self.unrecorded;
-        match outcome {
-            Ok(receipt) if receipt.changed => {
-                for (tx_id, outcome) in
-                    [older, newer].into_iter().filter_map(|kept| kept.remove(&write.doc)).flatten()
-                {
-                    self.storage.push_outcome(&write.doc, &tx_id, self.reader.env.wall_ms(), &outcome)?;
-                }
+impl Unrecorded {
+    /// Keeps the outcome of a write that changed nothing, or stores those kept for a document that has changed.
+    pub fn note(
+        &mut self,
+        storage: &dyn Storage,
+        env: &dyn Environment,
+        write: &Write,
+        outcome: &Result<Receipt>,
+    ) -> Result<()> {
+        if outcome.as_ref().is_ok_and(|receipt| receipt.changed) {
+            let kept = [self.older.remove(&write.doc), self.newer.remove(&write.doc)];
+            for (tx_id, outcome) in kept.into_iter().flatten().flatten() {
+                storage.push_outcome(&write.doc, &tx_id, env.wall_ms(), &outcome)?;
             }
-            // A host's own id is stored if it succeeds, and may be tried again if it does not.
-            _ if write.chosen_id => {}
-            _ => {
-                *count += 1;
-                if *count % KEPT == 0 {
-                    *older = std::mem::take(newer);
-                }
-                newer.entry(write.doc.clone()).or_default().push((write.tx_id.clone(), outcome.clone()));
-            }
+            return Ok(());
         }
+        // A host's own id is stored if it succeeds, and may be tried again if it does not.
+        if write.chosen_id {
+            return Ok(());
+        }
+        self.count += 1;
+        if self.count.is_multiple_of(KEPT) {
+            self.older = std::mem::take(&mut self.newer);
+        }
+        self.newer.entry(write.doc.clone()).or_default().push((write.tx_id.clone(), outcome.clone()));
         Ok(())
     }
 }

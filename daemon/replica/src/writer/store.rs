@@ -68,39 +68,36 @@ pub(super) struct Draft {
     pub drops: bool,
 }
 
+impl Draft {
+    /// A change of state alone.
+    pub fn of(state: DocState) -> Self {
+        Self { state, ..Self::default() }
+    }
+}
+
 impl Replica {
     /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
         let Draft { state, loaded, shape, update, stamps, search_text, changes, drops } = draft;
-        let (old_leaf, was, purged) =
-            (row.leaf(), row.state.existence(), drops || state.generation() > row.state.generation());
+        let old_leaf = row.leaf();
+        let was = row.state.existence();
         let was_asset = row.state.asset;
+        let purged = drops || state.generation() > row.state.generation();
         let in_use = origin == Origin::Local || row.id != 0;
         if purged {
-            if row.id != 0 {
-                self.unindex(row.id)?;
-                self.storage.erase(row.id)?;
-                self.storage.forget_steps(&row.name)?;
-            }
-            self.group.loaded_docs.remove(&row.name);
-            self.reader.cache.forget(&row.name);
-            self.group.erased |= row.id != 0;
-            *row = DocRow {
-                id: row.id,
-                epoch: row.epoch + 1,
-                seq: row.seq,
-                folded: row.seq,
-                ..DocRow::new(row.name.clone())
-            };
+            self.erase(row)?;
         }
         let shape = shape.or_else(|| loaded.as_ref().map(|loaded| Shape::of(&loaded.doc)));
         if let (Some(Shape(heads, roots)), Some(update)) = (shape, &update) {
-            (row.heads, row.roots) = (heads, roots);
+            row.heads = heads;
+            row.roots = roots;
             row.seq += 1;
             row.updates += 1;
             row.bytes += update.len() as u64;
         }
-        (row.state, row.changed_at, row.changed_tx) = (state, self.reader.env.wall_ms(), self.cached.tx + 1);
+        row.state = state;
+        row.changed_at = self.reader.env.wall_ms();
+        row.changed_tx = self.cached.tx + 1;
         let (key, leaf) = self.storage.put_document(row)?;
         if let Some(update) = &update {
             self.storage.put_blob(row.id, row.seq, BlobFormat::Update, update)?;
@@ -115,7 +112,9 @@ impl Replica {
         if let Some(loaded) = loaded.filter(|_| in_use) {
             self.keep_loaded(row, loaded);
         }
-        let (name, state, update) = (row.name.clone(), row.state.clone(), update.map(ByteBuf::from));
+        let name = row.name.clone();
+        let state = row.state.clone();
+        let update = update.map(ByteBuf::from);
         let delta = Delta { name, state, update, stamps, search_text, via: None };
         let tail = row.seq - row.folded;
         self.group.commit.docs.push(Committed {
@@ -131,6 +130,26 @@ impl Replica {
         Ok(())
     }
 
+    /// Erases a document's content and all that was derived from it, and starts its row afresh.
+    fn erase(&mut self, row: &mut DocRow) -> Result<()> {
+        if row.id != 0 {
+            self.unindex(row.id)?;
+            self.storage.erase(row.id)?;
+            self.storage.forget_steps(&row.name)?;
+            self.group.erased = true;
+        }
+        self.group.loaded_docs.remove(&row.name);
+        self.reader.cache.forget(&row.name);
+        *row = DocRow {
+            id: row.id,
+            epoch: row.epoch + 1,
+            seq: row.seq,
+            folded: row.seq,
+            ..DocRow::new(row.name.clone())
+        };
+        Ok(())
+    }
+
     /// Replaces a document's blobs by their folded form. Updates stored since then stay.
     pub fn compact(&mut self, folded: Folded) -> Result<()> {
         self.grouped(|replica| {
@@ -140,15 +159,16 @@ impl Replica {
             }
             let freed = replica.storage.delete_blobs(row.id, folded.row.seq)?;
             replica.storage.put_blob(row.id, folded.row.seq, folded.format, &folded.bytes)?;
-            (row.folded, row.bytes) =
-                (folded.row.seq, row.bytes.saturating_sub(freed) + folded.bytes.len() as u64);
+            row.folded = folded.row.seq;
+            row.bytes = row.bytes.saturating_sub(freed) + folded.bytes.len() as u64;
             replica.storage.put_document(&mut row).map(drop)
         })
     }
 
     pub fn observe(&mut self, name: &DocName, with_snapshot: bool) -> Result<Observed> {
         let row = self.row(name)?;
-        let (existence, mut snapshot) = (row.state.existence(), None);
+        let existence = row.state.existence();
+        let mut snapshot = None;
         if with_snapshot && existence == Existence::Live {
             let mut loaded = self.take_loaded(&row)?;
             snapshot = Some(loaded.doc.snapshot()?);

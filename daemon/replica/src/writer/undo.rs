@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Replica, local::TxDetails, store::Draft};
+use super::{Replica, record::TxDetails, store::Draft};
 use crate::{
     doc::{Aliases, Since},
     model::{DocName, Error, Existence, Receipt, Result, TxId, Version},
@@ -56,7 +56,8 @@ impl Replica {
         mark: Mark,
         details: TxDetails,
     ) -> Result<Receipt> {
-        let (doc, depth) = (row.name.to_string(), self.reader.undo_depth());
+        let doc = row.name.to_string();
+        let depth = self.reader.undo_depth();
         if !row.state.exists() {
             return Err(Error::NoSuchDocument { doc });
         }
@@ -77,7 +78,8 @@ impl Replica {
         let step: Vec<_> =
             rows.iter().filter(|row| row.id == last.id || (is_grouped(row) && !row.undone)).collect();
 
-        let (writer, mut loaded) = (self.writer_id(&row)?, self.take_loaded(&row)?);
+        let writer = self.writer_id(&row)?;
+        let mut loaded = self.take_loaded(&row)?;
         let later = rows.iter().filter(|row| row.id >= step[0].id).flat_map(|row| &row.forward);
         let own: BTreeSet<_> = later.map(|span| span.0).chain([writer]).collect();
         let mut since = Since::default();
@@ -94,7 +96,8 @@ impl Replica {
             return Err(Error::UndoConflict { doc, tx_id: tx_id.to_string() });
         }
 
-        let (was_deleted, left_deleted) = (step[0].inverse.deleted[0], last.inverse.deleted[1]);
+        let was_deleted = step[0].inverse.deleted[0];
+        let left_deleted = last.inverse.deleted[1];
         let mut state = row.state.clone();
         state.vector = loaded.doc.vector().clone();
         if left_deleted || update.is_some() {
@@ -121,8 +124,9 @@ impl Replica {
 
     pub(super) fn revert(&mut self, row: DocRow, version: &Version, details: TxDetails) -> Result<Receipt> {
         let mut row = live(&row.name.clone(), Some(row))?;
-        let (writer, mut loaded, (_, mut aliases)) =
-            (self.writer_id(&row)?, self.take_loaded(&row)?, self.steps(&row.name)?);
+        let writer = self.writer_id(&row)?;
+        let mut loaded = self.take_loaded(&row)?;
+        let (_, mut aliases) = self.steps(&row.name)?;
         let heads = known_heads(version, &row, &mut loaded.doc)?;
         let (update, changes) = loaded.doc.observe((self.watched)(&row.name), |doc| {
             doc.undo([&heads, &row.heads], None, &mut aliases, writer)?;

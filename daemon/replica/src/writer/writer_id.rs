@@ -4,18 +4,11 @@
 //! devices would differ for ever. Taking a new id at each start makes merges slower with each run.
 //! So an id is reused exactly when the witness proves that the database has not gone back in time.
 
-use super::Replica;
+use super::quarantine::SharedWitness;
 use crate::{
-    model::{Hash, Operation, Result},
-    storage::{DocRow, meta},
+    model::{Environment, Hash, Operation, Result},
+    storage::{DocRow, Storage, meta},
 };
-
-pub(super) struct WriterId {
-    seed: u64,
-    /// The witness's token, if it matched, for as long as nothing is written under the id.
-    unused_token: Option<Hash>,
-    used: bool,
-}
 
 fn derive(purpose: &str, parts: &[&[u8]]) -> u64 {
     // Loro reserves the greatest id.
@@ -28,47 +21,76 @@ pub(super) fn for_first_text(row: &DocRow, operations: &[Operation]) -> Option<u
     let ([Operation::SetText { path, text }], true) = (operations, row.state.vector.is_empty()) else {
         return None;
     };
-    let (generation, path) = (row.state.generation().to_be_bytes(), crate::model::cbor::encode(path).ok()?);
+    let generation = row.state.generation().to_be_bytes();
+    let path = crate::model::cbor::encode(path).ok()?;
     Some(derive("parrotlet first text", &[row.name.as_str().as_bytes(), &generation, &path, text.as_bytes()]))
 }
 
-impl Replica {
+/// What this run's ids are derived from.
+struct Seed {
+    value: u64,
+    /// The witness's token, if it matched, for as long as nothing is written under the seed.
+    unused_token: Option<Hash>,
+    used: bool,
+}
+
+/// This device's writer ids.
+pub(super) struct WriterIds {
+    witness: SharedWitness,
+    /// `None` until an id is first needed.
+    seed: Option<Seed>,
+}
+
+impl WriterIds {
+    pub fn new(witness: SharedWitness) -> Self {
+        Self { witness, seed: None }
+    }
+
     /// This device's id in the document. It changes whenever the document's content was erased.
-    pub(super) fn writer_id(&mut self, row: &DocRow) -> Result<u64> {
-        let seed = match &self.writer {
-            Some(writer) => writer.seed,
-            None => {
-                let stored: Option<Hash> = meta::read(&*self.storage, meta::WRITER_TOKEN)?;
-                let unused_token = self.witness.get().take_token().filter(|token| Some(*token) == stored);
-                let kept = meta::read(&*self.storage, meta::WRITER)?.filter(|_| unused_token.is_some());
-                let seed = kept.unwrap_or_else(|| u64::from_be_bytes(self.reader.env.random()));
-                self.writer.insert(WriterId { seed, unused_token, used: false }).seed
-            }
+    pub fn for_document(
+        &mut self,
+        storage: &dyn Storage,
+        env: &dyn Environment,
+        row: &DocRow,
+    ) -> Result<u64> {
+        let seed = match self.seed.take() {
+            Some(seed) => seed,
+            None => self.choose_seed(storage, env)?,
         };
-        Ok(derive(
-            "parrotlet writer",
-            &[&seed.to_be_bytes(), row.name.as_str().as_bytes(), &row.epoch.to_be_bytes()],
-        ))
+        let seed = self.seed.insert(seed).value.to_be_bytes();
+        Ok(derive("parrotlet writer", &[&seed, row.name.as_str().as_bytes(), &row.epoch.to_be_bytes()]))
     }
 
-    pub(super) fn note_writer_id_used(&mut self) {
-        self.writer.iter_mut().for_each(|writer| writer.used = true);
+    fn choose_seed(&self, storage: &dyn Storage, env: &dyn Environment) -> Result<Seed> {
+        let stored_token: Option<Hash> = meta::read(storage, meta::WRITER_TOKEN)?;
+        let unused_token = self.witness.get().take_token().filter(|token| Some(*token) == stored_token);
+        let last_runs = meta::read(storage, meta::WRITER)?.filter(|_| unused_token.is_some());
+        let value = last_runs.unwrap_or_else(|| u64::from_be_bytes(env.random()));
+        Ok(Seed { value, unused_token, used: false })
     }
 
-    pub(super) fn release_writer_id(&mut self) -> Result<()> {
-        match self.writer.take() {
-            Some(WriterId { seed, used: true, .. }) => {
-                let token = Hash(self.reader.env.random());
-                self.grouped(|replica| {
-                    replica.storage.set_meta(meta::WRITER, &seed.to_string())?;
-                    replica.storage.set_meta(meta::WRITER_TOKEN, &token.to_string())
-                })?;
-                self.commit()?;
-                self.witness.get().leave_token(token);
-            }
-            Some(WriterId { unused_token: Some(token), .. }) => self.witness.get().leave_token(token),
-            _ => {}
+    pub fn note_used(&mut self) {
+        if let Some(seed) = &mut self.seed {
+            seed.used = true;
         }
-        Ok(())
+    }
+
+    pub fn is_used(&self) -> bool {
+        self.seed.as_ref().is_some_and(|seed| seed.used)
+    }
+
+    /// At closing, for a seed that was used: stores it with a new token. `hand_on` follows the commit.
+    pub fn store(&mut self, storage: &dyn Storage, env: &dyn Environment) -> Result<()> {
+        let Some(seed) = &mut self.seed else { return Ok(()) };
+        let token = seed.unused_token.insert(Hash(env.random()));
+        storage.set_meta(meta::WRITER, &seed.value.to_string())?;
+        storage.set_meta(meta::WRITER_TOKEN, &token.to_string())
+    }
+
+    /// Leaves with the witness the token that lets the next run keep this one's ids.
+    pub fn hand_on(&mut self) {
+        if let Some(token) = self.seed.take().and_then(|seed| seed.unused_token) {
+            self.witness.get().leave_token(token);
+        }
     }
 }

@@ -30,9 +30,12 @@ impl Undoer<'_> {
     pub(super) fn list(&mut self, Three { before, after, now }: Three<List>) -> Result<()> {
         self.now.commit();
         let sources = ids(&self.before, before.as_ref())?;
-        let (old, new) = (self.originals(&sources), self.originals(&ids(&self.after, after.as_ref())?));
+        let old = self.originals(&sources);
+        let new = self.originals(&ids(&self.after, after.as_ref())?);
         let mut order = self.originals(&ids(&self.now, Some(&now))?);
-        let (in_old, in_new, in_now) = (positions(&old), positions(&new), positions(&order));
+        let in_old = positions(&old);
+        let in_new = positions(&new);
+        let in_now = positions(&order);
         let item = |list: &Option<List>, index| list.as_ref()?.get(index);
         let placed_by = |list: &Option<List>, index| list.as_ref()?.placed_by(index);
 
@@ -41,7 +44,8 @@ impl Undoer<'_> {
             old.iter().map(|id| !in_new.contains_key(id) && !in_now.contains_key(id)).collect();
         let mut unwanted = Vec::new();
         for (index, id) in new.iter().enumerate() {
-            let (left, was) = (item(&after, index), in_old.get(id).copied());
+            let left = item(&after, index);
+            let was = in_old.get(id).copied();
             let Some(&at) = in_now.get(id) else {
                 self.touched |= was.is_none_or(|was| placed_by(&before, was) != placed_by(&after, index));
                 self.place(&was.and_then(|was| item(&before, was)), &left, &None, None)?;
@@ -76,10 +80,13 @@ impl Undoer<'_> {
         // Each goes after the nearest item that was before it, or with none before the nearest that was after it.
         let find = |order: &[Id], id: &Id| order.iter().position(|known| known == id);
         let staying = |index: &usize| !misplaced[*index] && in_now.contains_key(&old[*index]);
-        let (mut previous, mut known_place, mut restored) = (None, None, HashMap::new());
+        let mut previous = None;
+        let mut known_place = None;
+        let mut restored = HashMap::new();
         for (index, id) in old.iter().enumerate() {
             if staying(&index) {
-                (previous, known_place) = (Some(id), None);
+                previous = Some(id);
+                known_place = None;
             } else if misplaced[index] {
                 let mut to = known_place.unwrap_or_else(|| match previous {
                     Some(previous) => find(&order, previous).map_or(0, |at| at + 1),

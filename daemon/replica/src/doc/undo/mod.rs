@@ -38,7 +38,8 @@ struct Three<T> {
 
 impl Three<Container> {
     fn of<T>(&self, cast: impl Fn(&Container) -> Option<T>) -> Option<Three<T>> {
-        let (before, after) = (self.before.as_ref().and_then(&cast), self.after.as_ref().and_then(&cast));
+        let before = self.before.as_ref().and_then(&cast);
+        let after = self.after.as_ref().and_then(&cast);
         Some(Three { before, after, now: cast(&self.now)? })
     }
 }
@@ -67,9 +68,10 @@ impl Doc {
     ) -> Result<Since> {
         self.change(|doc| {
             doc.loro.commit();
-            let (before, after) =
-                (doc.loro.fork_at(&frontiers(before))?, doc.loro.fork_at(&frontiers(after))?);
-            let (from, to) = (from_loro(&before.oplog_vv()), from_loro(&after.oplog_vv()));
+            let before = doc.loro.fork_at(&frontiers(before))?;
+            let after = doc.loro.fork_at(&frontiers(after))?;
+            let from = from_loro(&before.oplog_vv());
+            let to = from_loro(&after.oplog_vv());
             let mut changed = HashSet::new();
             for (writer, start, end) in to.since(&from).chain(from.since(&to)) {
                 changed.extend(
@@ -81,7 +83,8 @@ impl Doc {
             changed.extend(paths.into_iter().map(|(above, _)| above));
             let foreign = doc.vector.since(&to).any(|span| own.is_some_and(|own| !own.contains(&span.0)));
             doc.loro.set_peer_id(writer)?;
-            let (now, levels) = (doc.loro.clone(), limits::READ_NESTING);
+            let now = doc.loro.clone();
+            let levels = limits::READ_NESTING;
             let mut undoer = Undoer { before, after, now, changed, own, aliases, touched: false, levels };
             for id in doc.roots.ids() {
                 let [before, after, now] =

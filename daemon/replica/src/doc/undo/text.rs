@@ -48,7 +48,9 @@ impl Undoer<'_> {
         let sources = ids(before.as_ref())?;
         let [old, new, present] =
             [&sources, &ids(after.as_ref())?, &ids(Some(&now))?].map(|ids| self.originals(ids));
-        let (in_old, in_new, in_now) = (positions(&old), positions(&new), positions(&present));
+        let in_old = positions(&old);
+        let in_new = positions(&new);
+        let in_now = positions(&present);
         let is_inserted = |id: &Id| in_new.contains_key(id) && !in_old.contains_key(id);
         let is_split = |pair: &[Id]| in_now.get(&pair[0]).map(|at| at + 1) != in_now.get(&pair[1]).copied();
         self.touched |= new.iter().any(|id| is_inserted(id) && !in_now.contains_key(id))
@@ -56,7 +58,9 @@ impl Undoer<'_> {
 
         // The stretches that the step deleted, each with where it belongs in the present.
         let mut stretches: Vec<(usize, Range<usize>)> = Vec::new();
-        let (mut start, mut least, mut lookups) = (0, 0, 0..LOOKUPS);
+        let mut start = 0;
+        let mut least = 0;
+        let mut lookups = 0..LOOKUPS;
         let is_deleted = |id: &Id| !in_new.contains_key(id) && !in_now.contains_key(id);
         for run in old.chunk_by(|a, b| is_deleted(a) == is_deleted(b)) {
             let range = start..start + run.len();
@@ -110,7 +114,8 @@ impl Undoer<'_> {
         let ids = if keys.is_empty() { Vec::new() } else { self.originals(&ids(Some(&texts.now))?) };
         for key in keys {
             let mut wanted = |(id, has): (&Id, &Marks)| {
-                let (was, has) = (old[*in_old.get(id)?].get(key), has.get(key));
+                let was = old[*in_old.get(id)?].get(key);
+                let has = has.get(key);
                 // A restored character has whatever its neighbours gave it.
                 let left = in_new.get(id).map_or(has, |at| new[*at].get(key));
                 self.touched |= was != left && has != left;

@@ -29,12 +29,16 @@ impl Undoer<'_> {
     }
 
     pub(super) fn tree(&mut self, Three { before, after, now }: Three<LoroTree>) -> Result<()> {
-        let (before, after) = (before.as_ref(), after.as_ref());
-        let (old, new) = (nodes(before), nodes(after));
+        let before = before.as_ref();
+        let after = after.as_ref();
+        let old = nodes(before);
+        let new = nodes(after);
         let by_id = |nodes: &[(TreeID, Option<TreeID>)]| -> HashMap<_, _> {
             nodes.iter().map(|&(node, _)| (self.node(node), node)).collect()
         };
-        let (in_old, in_new, mut in_now) = (by_id(&old), by_id(&new), by_id(&nodes(Some(&now))));
+        let in_old = by_id(&old);
+        let in_new = by_id(&new);
+        let mut in_now = by_id(&nodes(Some(&now)));
         let last_move = |tree: Option<&LoroTree>, node| tree?.get_last_move_id(&node);
 
         for siblings in old.chunk_by(|a, b| a.1 == b.1) {
@@ -64,7 +68,8 @@ impl Undoer<'_> {
                     }
                     (Some(&left), Some(&node)) => {
                         self.place(&data(before, source), &data(after, left), &data(Some(&now), node), None)?;
-                        let (moved, latest) = (last_move(after, left), last_move(Some(&now), node));
+                        let moved = last_move(after, left);
+                        let latest = last_move(Some(&now), node);
                         self.touched |= last_move(before, source) != moved && latest != moved;
                         if last_move(before, source) != moved && self.is_own(latest.map(|id| id.peer)) {
                             match now.mov_to(node, parent, place(Some(node))) {

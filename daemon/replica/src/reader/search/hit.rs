@@ -65,7 +65,8 @@ impl Hit {
                 terms.iter().flat_map(|term| term.places(&words).take(MATCHES)).collect();
             places.sort_by_key(|place| (place.start, place.end));
             places.dedup();
-            let (mut counted, mut start) = (0, 0);
+            let mut counted = 0;
+            let mut start = 0;
             for place in places.into_iter().take(MATCHES - hit.matches.len()) {
                 if hit.matches.is_empty() {
                     hit.snippet = snippet(text, place.start);

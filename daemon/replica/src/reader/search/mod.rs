@@ -168,8 +168,9 @@ impl Reader {
     /// The best hits first, among what is indexed.
     pub fn search(&self, query: &str, options: &SearchOptions, unit: TextUnit) -> Result<Vec<Hit>> {
         limits::check("the query", query.len(), limits::QUERY)?;
-        let (terms, prefix, limit) =
-            (query::parse(query), DocName::normalize_prefix(&options.prefix), options.limit as usize);
+        let terms = query::parse(query);
+        let prefix = DocName::normalize_prefix(&options.prefix);
+        let limit = options.limit as usize;
         let [start, end] = super::name_range(&prefix, None);
         let names = || (!prefix.is_empty()).then(|| &start[..]..&end[..]);
         let expressions: Vec<_> = terms.iter().map(query::Term::expression).collect();
@@ -198,13 +199,15 @@ type Found = (DocName, f64, BTreeMap<DocName, i64>);
 
 /// The pages in which each term was found, given each term's documents with the best first.
 fn pages(terms: Vec<Vec<(DocName, i64, f64)>>, limit: usize) -> Vec<Found> {
-    let (count, mut pages) = (terms.len(), BTreeMap::<DocName, (usize, f64, BTreeMap<_, _>)>::new());
+    let count = terms.len();
+    let mut pages = BTreeMap::<DocName, (usize, f64, BTreeMap<_, _>)>::new();
     for (term, found) in terms.into_iter().enumerate() {
         for (name, id, score) in found {
             let page = name.as_str().rsplit_once('/').and_then(|(page, _)| page.parse().ok());
             let (terms, sum, docs) = pages.entry(page.unwrap_or(name.clone())).or_default();
             if *terms == term {
-                (*terms, *sum) = (term + 1, *sum + score);
+                *terms = term + 1;
+                *sum = *sum + score;
             }
             docs.insert(name, id);
         }

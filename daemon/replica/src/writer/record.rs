@@ -1,0 +1,151 @@
+//! Recording a change that was made on this device: its stamps, its content and its row in the queue.
+
+use super::{
+    Replica,
+    store::{Draft, Origin},
+};
+use crate::{
+    doc::Alias,
+    model::{Existence, Hash, Heads, Receipt, Result, Stamp, TxId},
+    storage::{DocRow, Inverse, Mark, OpRow, Span},
+};
+
+/// What `client_ops` records of a transaction besides its effect.
+#[derive(Default)]
+pub(super) struct TxDetails<'a> {
+    /// Made up if it is `None`.
+    pub tx_id: Option<&'a TxId>,
+    /// Record it even if it changes nothing.
+    pub always: bool,
+    pub label: Option<&'a str>,
+    pub group: Option<&'a str>,
+    pub mark: Mark,
+    pub aliases: Vec<Alias>,
+    pub inferred: bool,
+    pub waiting: bool,
+    pub nodes: Vec<String>,
+}
+
+pub(super) fn search_hash(text: &str) -> Hash {
+    Hash(blake3::hash(text.as_bytes()).into())
+}
+
+/// One moment by both of this device's clocks.
+#[derive(Clone, Copy)]
+struct Moment {
+    clock: u64,
+    wall: u64,
+}
+
+/// What the queue must know of a document as it was before a change.
+struct Before {
+    heads: Heads,
+    deleted: bool,
+    is_new: bool,
+    generation: u32,
+}
+
+impl Before {
+    fn of(row: &DocRow) -> Self {
+        Self {
+            heads: row.heads.clone(),
+            deleted: row.state.existence() == Existence::Deleted,
+            is_new: row.id == 0,
+            generation: row.state.generation(),
+        }
+    }
+}
+
+/// Dates the host's search text, or drops it if it is the one that `row` has.
+fn date_search_text(row: &DocRow, draft: &mut Draft, clock: u64) {
+    let Some(hash) = draft.search_text.as_deref().map(search_hash) else { return };
+    match row.state.search {
+        Some((_, stored)) if stored == hash => draft.search_text = None,
+        Some((stored_at, _)) => draft.state.search = Some((clock.max(stored_at.saturating_add(1)), hash)),
+        None => draft.state.search = Some((clock, hash)),
+    }
+}
+
+impl Replica {
+    /// Stamps and stores a change made here, and adds its row to the queue.
+    pub(super) fn record(
+        &mut self,
+        row: &mut DocRow,
+        mut draft: Draft,
+        mut details: TxDetails,
+    ) -> Result<Receipt> {
+        let wall = self.reader.env.wall_ms();
+        let now = Moment { clock: self.clock.tick(wall), wall };
+        let operations = self.stamp(row, &mut draft, now, details.label);
+        date_search_text(row, &mut draft, now.clock);
+
+        let before = Before::of(row);
+        let changed = draft.state != row.state;
+        if changed || details.waiting {
+            self.found()?;
+        }
+        if changed {
+            self.writer_ids.note_used();
+            self.store(row, draft, Origin::Local)?;
+        } else if let Some(loaded) = draft.loaded {
+            self.keep_loaded(row, loaded);
+        }
+
+        let nodes = std::mem::take(&mut details.nodes);
+        let receipt = Receipt { version: row.version(), changed, waiting: details.waiting, nodes };
+        if changed || details.mark != Mark::None {
+            self.enqueue(row, before, &operations, now, &receipt, details)?;
+        } else if let Some(tx_id) = details.tx_id.filter(|_| details.always) {
+            self.storage.push_outcome(&row.name, tx_id, wall, &Ok(receipt.clone()))?;
+        }
+        Ok(receipt)
+    }
+
+    /// Marks the operations that `draft` adds to `row` as this device's, and returns them.
+    fn stamp(&self, row: &DocRow, draft: &mut Draft, now: Moment, label: Option<&str>) -> Vec<Span> {
+        if let Some(loaded) = &draft.loaded {
+            draft.state.vector = loaded.doc.vector().clone();
+        }
+        let operations: Vec<Span> = draft.state.vector.since(&row.state.vector).collect();
+        for &(writer, start, end) in &operations {
+            let Moment { clock, wall } = now;
+            let label = label.map(str::to_owned);
+            draft.stamps.push(Stamp { writer, start, end, device: self.device(), clock, wall, label });
+        }
+        operations
+    }
+
+    /// Adds a transaction's row to the queue, which is the undo stack too.
+    fn enqueue(
+        &mut self,
+        row: &DocRow,
+        before: Before,
+        operations: &[Span],
+        now: Moment,
+        receipt: &Receipt,
+        details: TxDetails,
+    ) -> Result<()> {
+        let inverse = Inverse {
+            before: before.heads,
+            after: row.heads.clone(),
+            deleted: [before.deleted, row.state.existence() == Existence::Deleted],
+            aliases: details.aliases,
+        };
+        let step = self.next_step(&row.name, before.is_new, details.mark, details.group, inverse)?;
+        let is_purge = row.state.generation() > before.generation;
+        self.storage.push_op(&OpRow {
+            doc: &row.name,
+            generation: row.state.generation(),
+            tx_id: &details.tx_id.cloned().unwrap_or_else(|| TxId::generate(&*self.reader.env)),
+            created_at: now.clock,
+            local_tx: self.cached.tx + 1,
+            label: details.label,
+            receipt,
+            forward: operations,
+            step: (!is_purge).then_some(&step),
+            inferred: details.inferred,
+        })?;
+        self.group.commit.queue = true;
+        self.prune(&row.name, &step)
+    }
+}
