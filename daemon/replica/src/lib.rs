@@ -2,10 +2,14 @@
 //!
 //! [`Replica`] writes and [`Reader`] reads. Both are synchronous, open no socket, and are handed
 //! their clock and randomness as an [`Environment`], so that a run can be replayed from a seed.
+//!
+//! The modules whose types the crate `parrotlet` re-exports are under the lint `missing_docs`.
 
+#[warn(missing_docs)]
 mod doc;
 mod members;
 mod merge;
+#[warn(missing_docs)]
 mod model;
 mod reader;
 pub mod storage;

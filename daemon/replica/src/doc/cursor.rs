@@ -32,6 +32,7 @@ pub struct Cursor {
 pub struct Location {
     /// The text or list.
     pub path: Path,
+    /// The place in it, counted in the node's text unit for a text.
     pub position: u64,
     /// Its character or item was deleted, and `position` is where that would be.
     pub deleted: bool,

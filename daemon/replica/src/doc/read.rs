@@ -12,7 +12,9 @@ use crate::model::{Error, Path, Result, Segment, Value, limits, too_deep};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TextRun {
+    /// The characters.
     pub text: String,
+    /// Each mark's value, by its key.
     pub marks: BTreeMap<String, Value>,
 }
 

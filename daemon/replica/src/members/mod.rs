@@ -3,6 +3,7 @@
 mod entry;
 mod invitation;
 mod key;
+#[warn(missing_docs)]
 mod role;
 mod roster;
 mod validity;

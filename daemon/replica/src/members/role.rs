@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{DeviceId, DeviceName, Error, Result};
 
+/// What a member may do. Each role includes those before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
@@ -19,6 +20,7 @@ pub enum Role {
 }
 
 impl Role {
+    /// Whether a member with this role can edit.
     pub fn may_write(self) -> bool {
         self >= Self::Writer
     }
@@ -44,11 +46,15 @@ impl FromStr for Role {
     }
 }
 
+/// A device that belongs to a space.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Member {
+    /// Its public key.
     pub id: DeviceId,
+    /// What people call it in this space.
     pub name: DeviceName,
+    /// What it may do.
     pub role: Role,
 }
 

@@ -19,18 +19,25 @@ pub(crate) const MARK: char = '\u{10ffff}';
 /// A removal keeps the clock of what it removed, so a replacement that it had not seen wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct AssetState {
+    /// The hybrid clock of the write that gave the name this content.
     pub clock: u64,
+    /// The content's BLAKE3 hash.
     pub hash: Hash,
+    /// The content's length in bytes.
     pub size: u64,
+    /// The name stands for nothing any more.
     pub removed: bool,
 }
 
+/// What is known of an asset, whether or not its content is on this device.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AssetInfo {
+    /// Its name within the space.
     pub name: AssetName,
     /// Its content's BLAKE3 hash.
     pub hash: Hash,
+    /// The content's length in bytes.
     pub size: u64,
     /// When it was added or last replaced, in milliseconds since 1970 by the hybrid clock.
     pub added_at: u64,

@@ -5,6 +5,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use super::error::{Error, Result};
 
+/// Encodes a record or a message.
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Vec<u8>> {
     // Most records fit, and so are never moved.
     let mut out = minicbor_serde::Serializer::new(Vec::with_capacity(256));

@@ -14,6 +14,7 @@ pub struct Changes {
 }
 
 impl Changes {
+    /// The changes, with text positions in `unit`.
     pub fn counted_in(&self, unit: TextUnit) -> &[Change] {
         match unit {
             TextUnit::Scalar => &self.scalar,
@@ -26,16 +27,20 @@ impl Changes {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Change {
+    /// Where it happened.
     pub path: Path,
+    /// What happened there.
     pub kind: ChangeKind,
 }
 
 impl Change {
+    /// A change of this kind at `path`.
     pub fn new(path: Path, kind: ChangeKind) -> Self {
         Self { path, kind }
     }
 }
 
+/// What a [`Change`] did at its path.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -46,10 +51,14 @@ pub enum ChangeKind {
     Delete,
     /// The tree's node was created at this place, or moved to it.
     Node {
+        /// The id of the node above it, or `None` at the top.
         parent: Option<String>,
+        /// Its place among its siblings.
         index: u64,
     },
+    /// The list was edited in these steps.
     Items(Vec<ListStep>),
+    /// The text was edited in these steps.
     Text(Vec<TextStep>),
     /// Anything may have changed at the path; read it again.
     Reload,
@@ -59,8 +68,11 @@ pub enum ChangeKind {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ListStep {
+    /// Passes over this many items.
     Retain(u64),
+    /// Inserts these items.
     Insert(Vec<Value>),
+    /// Removes this many items.
     Delete(u64),
 }
 
@@ -70,14 +82,21 @@ pub enum ListStep {
 pub enum TextStep {
     /// Keeps `count` characters and changes these marks on them. Null removes a mark.
     Retain {
+        /// How many, in the node's text unit.
         count: u64,
+        /// The marks, each value by its key.
         marks: BTreeMap<String, Value>,
     },
+    /// Inserts characters.
     Insert {
+        /// The new characters.
         text: String,
+        /// The marks, each value by its key.
         marks: BTreeMap<String, Value>,
     },
+    /// Removes characters.
     Delete {
+        /// How many, in the node's text unit.
         count: u64,
     },
 }

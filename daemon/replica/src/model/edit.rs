@@ -36,70 +36,113 @@ pub enum TextUnit {
 pub enum Operation {
     /// Makes the path hold `value`. Maps and lists become containers that merge.
     Set {
+        /// The place that it edits.
         path: Path,
+        /// The new value.
         value: Value,
     },
     /// Removes a map's key, a list's item, or a tree's node with all below it. Empties a root.
     Delete {
+        /// The place that it edits.
         path: Path,
     },
+    /// Inserts an item into a list, which is created if need be.
     Insert {
+        /// The place that it edits.
         path: Path,
+        /// The position that the item gets.
         index: u64,
+        /// The new value.
         value: Value,
     },
+    /// Adds an item at the end of a list, which is created if need be.
     Append {
+        /// The place that it edits.
         path: Path,
+        /// The new value.
         value: Value,
     },
     /// Moves a list's item so that it ends at `to`.
     Move {
+        /// The place that it edits.
         path: Path,
+        /// The item's position now.
         from: u64,
+        /// Its position afterwards.
         to: u64,
     },
+    /// Removes characters of a text and inserts others there, as typing does.
     Splice {
+        /// The place that it edits.
         path: Path,
+        /// Where the edit starts.
         position: u64,
+        /// How many units of text to remove.
         delete: u64,
+        /// What to insert.
         text: String,
     },
     /// Makes the smallest edit that gives `text`.
     SetText {
+        /// The place that it edits.
         path: Path,
+        /// The whole new text.
         text: String,
     },
     /// Without `expand`, the marks `link`, `code`, `comment` and `highlight` do not grow, and
     /// others grow at their end.
     Mark {
+        /// The place that it edits.
         path: Path,
+        /// The position of the first character.
         start: u64,
+        /// The position after the last character.
         end: u64,
+        /// The mark's name, such as `bold`.
         key: String,
+        /// The mark's value. Null removes the mark.
         value: Value,
+        /// At which ends the mark grows when text is typed there.
         expand: Option<Expand>,
     },
+    /// Removes a mark from a stretch of text.
     Unmark {
+        /// The place that it edits.
         path: Path,
+        /// The position of the first character.
         start: u64,
+        /// The position after the last character.
         end: u64,
+        /// The mark's name, such as `bold`.
         key: String,
     },
+    /// Adds to a counter, which is created at zero if need be. Additions made apart all count.
     Increment {
+        /// The place that it edits.
         path: Path,
+        /// The amount, which may be negative.
         by: f64,
     },
     /// Without `parent` the node is at the top; without `index` it is the last of its siblings.
     CreateNode {
+        /// The place that it edits.
         path: Path,
+        /// The node above it, or `None` for the top.
         parent: Option<String>,
+        /// Its place among its siblings, or `None` for the last.
         index: Option<u64>,
+        /// The node's data: a map, or null for none.
         data: Value,
     },
+    /// Moves a tree's node, with all below it.
     MoveNode {
+        /// The place that it edits.
         path: Path,
+        /// The node to move.
         node: String,
+        /// The node above it, or `None` for the top.
         parent: Option<String>,
+        /// Its place among its siblings, or `None` for the last.
         index: Option<u64>,
     },
 }
@@ -108,13 +151,18 @@ pub enum Operation {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Expand {
+    /// Only at its start.
     Before,
+    /// Only at its end.
     After,
+    /// At both ends.
     Both,
+    /// At neither end.
     Neither,
 }
 
 impl Operation {
+    /// The place that it edits.
     pub fn path(&self) -> &Path {
         match self {
             Self::Set { path, .. }
@@ -203,6 +251,7 @@ impl TxId {
         Self(format!("{:011x}{:016x}", env.wall_ms(), u64::from_be_bytes(env.random())))
     }
 
+    /// The id as text.
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -237,35 +286,50 @@ impl fmt::Display for TxId {
 pub enum Action {
     /// With `base`, positions are counted in that version.
     Edit {
+        /// The edits, in order.
         operations: Vec<Operation>,
+        /// The version that the editor saw, if it may not be the present one.
         base: Option<Version>,
+        /// What text positions count.
         #[serde(default)]
         unit: TextUnit,
     },
     /// An update or a snapshot from a host's own `LoroDoc`.
     Import {
+        /// The Loro bytes.
         #[serde(with = "serde_bytes")]
         blob: Vec<u8>,
+        /// The host's own text to search the document by.
         search_text: Option<String>,
     },
+    /// Hides the document, and keeps its content.
     Delete,
+    /// Cancels the document's deletions.
     Restore,
+    /// Erases the content and the history.
     Purge,
     /// Takes back this device's last step, or one transaction that nothing later has touched.
     Undo {
+        /// The transaction, or `None` for the last step.
         tx_id: Option<TxId>,
     },
+    /// Takes back the last undo.
     Redo,
     /// Makes the content what it was at `version`.
     Revert {
+        /// The version to go back to.
         version: Version,
     },
     /// Creates the document with the history of another.
     Fork {
+        /// The other document.
         from: DocName,
+        /// The version up to which its history is taken, or `None` for all.
         at: Option<Version>,
     },
+    /// Brings in the edits of a document that shares history with this one.
     Merge {
+        /// The other document.
         from: DocName,
     },
 }
@@ -273,11 +337,15 @@ pub enum Action {
 /// One transaction.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Write {
+    /// The document that it changes.
     pub doc: DocName,
+    /// What it does.
     pub action: Action,
+    /// The id by which a repeat is recognised.
     pub tx_id: TxId,
     /// The host chose `tx_id`, so it is recorded even if the transaction changes nothing.
     pub chosen_id: bool,
+    /// What to call it in the history.
     pub label: Option<String>,
     /// Transactions in a row that have the same group are undone as one step.
     #[serde(default)]
@@ -325,6 +393,7 @@ impl Write {
 pub struct Receipt {
     /// The document's version after it.
     pub version: Version,
+    /// Whether the document differs from before.
     pub changed: bool,
     /// Some of an imported blob waits for an earlier update. It is kept, and applies when that comes.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]

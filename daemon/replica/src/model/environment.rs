@@ -19,6 +19,7 @@ pub trait Environment: Send + Sync {
 }
 
 impl dyn Environment + '_ {
+    /// `N` bytes that nobody can predict.
     pub fn random<const N: usize>(&self) -> [u8; N] {
         let mut bytes = [0; N];
         self.fill_random(&mut bytes);
@@ -46,6 +47,7 @@ pub trait Witness: Send {
 /// An import that its process did not outlive.
 #[derive(Clone, Copy, Debug)]
 pub struct Tripped {
+    /// The hash of the bytes that were being imported.
     pub blob: Hash,
     /// The process is known to have aborted, as opposed to being killed or losing power.
     pub aborted: bool,

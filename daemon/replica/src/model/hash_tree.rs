@@ -16,6 +16,7 @@ use super::{
     names::DocName,
 };
 
+/// How many children a node has.
 pub const FAN_OUT: usize = 16;
 const KEY_DIGITS: u8 = 15;
 /// Nodes down to this depth are kept. Deeper ones are summed from the documents when asked for.
@@ -35,6 +36,7 @@ pub struct Prefix {
 }
 
 impl Prefix {
+    /// The node above all others.
     pub const ROOT: Self = Self { depth: 0, digits: 0 };
 
     /// The nodes one level down, in order, or `None` where the key has no more digits.
@@ -43,6 +45,7 @@ impl Prefix {
         (self.depth < KEY_DIGITS).then(|| std::array::from_fn(child))
     }
 
+    /// The keys below this node.
     pub fn keys(self) -> Range<u64> {
         self.range_at(KEY_DIGITS)
     }
@@ -73,6 +76,7 @@ impl From<Prefix> for (u8, u64) {
 pub struct Digest(pub Leaf, pub u64);
 
 impl Digest {
+    /// How many leaves are below the node.
     pub fn count(self) -> u64 {
         self.1
     }

@@ -13,18 +13,23 @@ use super::{
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LogEntry {
+    /// The document that it changed.
     pub doc: DocName,
     /// The document as its author had it after this.
     pub version: Version,
     /// Milliseconds since 1970, by the author's clock.
     pub time: u64,
+    /// Its author.
     pub device: DeviceId,
+    /// The author's name, if the members' log has one.
     pub device_name: Option<DeviceName>,
+    /// The label that its author gave it.
     pub label: Option<String>,
     /// Its place in the log, for [`LogOptions::after`].
     pub place: String,
 }
 
+/// Which page of the log to read.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -47,18 +52,22 @@ impl Default for LogOptions {
 }
 
 impl LogOptions {
+    /// Leaves out what is older than this time, in milliseconds since 1970.
     pub fn since(self, since: u64) -> Self {
         Self { since, ..self }
     }
 
+    /// Keeps one author's entries: that of a name, an id or the start of an id.
     pub fn device(self, device: impl Into<String>) -> Self {
         Self { device: Some(device.into()), ..self }
     }
 
+    /// Goes on after the entry with this `place`.
     pub fn after(self, after: Option<String>) -> Self {
         Self { after, ..self }
     }
 
+    /// Gives at most this many entries.
     pub fn limit(self, limit: u32) -> Self {
         Self { limit, ..self }
     }
@@ -68,7 +77,9 @@ impl LogOptions {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct UndoStep {
+    /// The id to give to `undo_transaction`.
     pub tx_id: TxId,
+    /// The label that its author gave it.
     pub label: Option<String>,
 }
 
@@ -76,6 +87,8 @@ pub struct UndoStep {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct UndoStack {
+    /// The steps that `undo` would take back.
     pub undo: Vec<UndoStep>,
+    /// The undos that `redo` would take back.
     pub redo: Vec<UndoStep>,
 }

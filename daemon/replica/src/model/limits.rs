@@ -18,6 +18,7 @@ pub const READ_NESTING: usize = 3 * NESTING;
 pub const ASSET_NAME: usize = DOC_NAME - 4;
 /// Bytes in one presence value, and how many values a device may publish in one space.
 pub const PRESENCE: usize = 16 << 10;
+/// Presence values that a device may show in one space.
 pub const PRESENCE_VALUES: usize = 256;
 /// Bytes in a search query.
 pub const QUERY: usize = 4096;

@@ -31,6 +31,7 @@ macro_rules! name {
         pub struct $name(String);
 
         impl $name {
+/// The name as text, in NFC.
             pub fn as_str(&self) -> &str {
                 &self.0
             }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::value::Value;
 
+/// One step of a [`Path`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Segment {

@@ -10,9 +10,12 @@ use super::ids::Hash;
 /// Content is checked, read and sent in pieces of this size.
 pub const PIECE: u64 = 1 << 20;
 
+/// The hashes by which each piece of some content is checked.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PieceHashes {
+    /// The BLAKE3 hash of the whole.
     pub hash: Hash,
+    /// The length of the whole, in bytes.
     pub size: u64,
     /// The node of BLAKE3's tree over each piece. Content of one piece has none.
     #[serde(with = "serde_bytes")]
@@ -41,6 +44,7 @@ pub(crate) fn root(nodes: &[u8]) -> Hash {
 }
 
 impl PieceHashes {
+    /// How many bytes of `nodes` content of this size has.
     pub fn nodes_length(size: u64) -> u64 {
         if size > PIECE { size.div_ceil(PIECE) * 32 } else { 0 }
     }
@@ -51,14 +55,17 @@ impl PieceHashes {
             && (self.nodes.is_empty() || root(&self.nodes) == self.hash)
     }
 
+    /// How many pieces there are.
     pub fn pieces(&self) -> u64 {
         self.size.div_ceil(PIECE)
     }
 
+    /// The length of one piece, which is 0 beyond the last.
     pub fn piece_length(&self, index: u64) -> usize {
         self.size.saturating_sub(index.saturating_mul(PIECE)).min(PIECE) as usize
     }
 
+    /// Whether `piece` is what belongs at `index`.
     pub fn fits(&self, index: u64, piece: &[u8]) -> bool {
         match self.nodes.as_chunks::<32>().0.get(index as usize) {
             _ if piece.is_empty() || piece.len() != self.piece_length(index) => false,

@@ -7,14 +7,19 @@ use super::{clock, ids::DeviceId, limits, vector::Vector};
 /// Covers the operations of `writer` from counter `start` up to, but not including, `end`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stamp {
+    /// The Loro writer id.
     pub writer: u64,
+    /// The counter of the first operation.
     pub start: i32,
+    /// The counter after the last.
     pub end: i32,
+    /// Their author.
     pub device: DeviceId,
     /// The hybrid logical clock, for order.
     pub clock: u64,
     /// The device's wall clock in milliseconds since 1970, for people.
     pub wall: u64,
+    /// The transaction's label.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub label: Option<String>,
 }

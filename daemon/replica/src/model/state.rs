@@ -18,7 +18,9 @@ use super::{
 pub enum Existence {
     /// Never written, or purged.
     Absent,
+    /// It can be read and edited.
     Live,
+    /// It is hidden, and can be restored.
     Deleted,
 }
 
@@ -33,6 +35,7 @@ pub struct DocState {
     /// The devices that created it, each by its `creator` mark. Two that write the same first text make
     /// the same operations, so only this tells that one of them has not seen the other's write.
     pub creators: BTreeSet<u64>,
+    /// The operations that it holds.
     pub vector: Vector,
     /// The deletions that stand, by id, each with the `extent` that it saw. An id is a wall time above some random bits.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -55,6 +58,7 @@ pub(crate) fn creator(device: DeviceId) -> u64 {
 }
 
 impl DocState {
+    /// How often the name was purged.
     pub fn generation(&self) -> u32 {
         self.purges.len() as u32
     }
@@ -68,6 +72,7 @@ impl DocState {
         self.creators.iter().map(|creator| (*creator, 1)).chain(self.vector.iter()).collect()
     }
 
+    /// A document is deleted only while its deletions have seen all that was written.
     pub fn existence(&self) -> Existence {
         if !self.exists() {
             return Existence::Absent;

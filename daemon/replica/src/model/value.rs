@@ -12,14 +12,22 @@ use super::limits;
 /// Its `Display` is canonical JSON, and `parse` reads JSON.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Value {
+    /// No value.
     #[default]
     Null,
+    /// True or false.
     Bool(bool),
+    /// A whole number, kept exactly.
     Int(i64),
+    /// Any other finite number. A counter reads as one.
     Float(f64),
+    /// A plain string, or the content of a text.
     String(String),
+    /// Binary data, replaced only as a whole.
     Bytes(Vec<u8>),
+    /// Items in order.
     List(Vec<Value>),
+    /// Entries by key.
     Map(BTreeMap<String, Value>),
 }
 
@@ -29,10 +37,12 @@ impl Value {
         if let Self::Map(map) = self { map.get(key) } else { None }
     }
 
+    /// The text of a string.
     pub fn as_str(&self) -> Option<&str> {
         if let Self::String(text) = self { Some(text) } else { None }
     }
 
+    /// The items of a list.
     pub fn as_list(&self) -> Option<&[Value]> {
         if let Self::List(items) = self { Some(items) } else { None }
     }

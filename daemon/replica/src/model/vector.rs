@@ -10,14 +10,17 @@ use serde::{Deserialize, Serialize};
 pub struct Vector(BTreeMap<u64, i32>);
 
 impl Vector {
+    /// Whether it has no operation.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// How many operations of `writer` it has.
     pub fn get(&self, writer: u64) -> i32 {
         self.0.get(&writer).copied().unwrap_or(0)
     }
 
+    /// Each writer with its count, in the order of the ids.
     pub fn iter(&self) -> impl Iterator<Item = (u64, i32)> + '_ {
         self.0.iter().map(|(&writer, &count)| (writer, count))
     }
@@ -27,6 +30,7 @@ impl Vector {
         other.iter().all(|(writer, count)| self.get(writer) >= count)
     }
 
+    /// Adds the operations of `other`.
     pub fn merge(&mut self, other: &Self) {
         for (writer, count) in other.iter() {
             let own = self.0.entry(writer).or_default();

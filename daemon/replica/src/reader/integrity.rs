@@ -18,13 +18,21 @@ const PAGE: usize = 1000;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Part {
+    /// A space's SQLite file.
     Database,
+    /// One document's row or content.
     Document,
+    /// The tree by which peers find what differs.
     HashTree,
+    /// A row of the operation queue.
     Queue,
+    /// The full-text index.
     SearchIndex,
+    /// An asset's content.
     Asset,
+    /// The log of the members.
     Membership,
+    /// A file that other users may use.
     Permissions,
     /// A document has the same version as on a peer, and other content.
     Content,

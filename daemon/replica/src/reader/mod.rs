@@ -4,7 +4,9 @@ pub(crate) mod assets;
 mod cache;
 mod failed;
 mod history;
+#[warn(missing_docs)]
 mod integrity;
+#[warn(missing_docs)]
 mod search;
 
 use std::{

@@ -13,6 +13,7 @@ const MATCHES: usize = 100;
 const LEAD: usize = 40;
 const SNIPPET: usize = 140;
 
+/// A document or page that a search found.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Hit {
@@ -30,10 +31,13 @@ pub struct Hit {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Match {
+    /// The document that it is in.
     pub doc: DocName,
     /// Empty if it is in the search text that a host supplied.
     pub path: Path,
+    /// The position of its first character.
     pub start: u64,
+    /// The position after its last.
     pub end: u64,
 }
 

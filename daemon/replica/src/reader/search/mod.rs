@@ -21,6 +21,7 @@ use crate::{
 const BATCH_DOCS: usize = 500;
 const BATCH_BYTES: usize = 1 << 20;
 
+/// Where to search, and how many hits to give.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -41,14 +42,17 @@ impl Default for SearchOptions {
 }
 
 impl SearchOptions {
+    /// Searches only the documents whose names start so.
     pub fn prefix(self, prefix: impl Into<String>) -> Self {
         Self { prefix: prefix.into(), ..self }
     }
 
+    /// Gives at most this many hits.
     pub fn limit(self, limit: u32) -> Self {
         Self { limit, ..self }
     }
 
+    /// Searches the documents that share a name up to its last `/` as one.
     pub fn pages(self, pages: bool) -> Self {
         Self { pages, ..self }
     }
@@ -207,7 +211,7 @@ fn pages(terms: Vec<Vec<(DocName, i64, f64)>>, limit: usize) -> Vec<Found> {
             let (terms, sum, docs) = pages.entry(page.unwrap_or(name.clone())).or_default();
             if *terms == term {
                 *terms = term + 1;
-                *sum = *sum + score;
+                *sum += score;
             }
             docs.insert(name, id);
         }
