@@ -60,7 +60,7 @@ impl Code {
         let is_separator =
             |c: &char| c.is_whitespace() || matches!(c, '-' | '\u{2010}'..='\u{2015}' | '\u{2212}');
         let plain = |c: char| match c.to_ascii_uppercase() {
-            'R' => '0',
+            'O' => '0',
             'I' | 'L' => '1',
             other => other,
         };
