@@ -4,7 +4,6 @@ use std::{
     collections::{BTreeSet, VecDeque},
     fs::{self, Metadata},
     io::{self, ErrorKind, Read, Seek},
-    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
@@ -15,7 +14,7 @@ use super::FileProblem;
 use crate::{
     api::{ListOptions, Space},
     folder::is_data_folder,
-    platform,
+    platform::{self, FileId},
     types::{Call, Progress},
 };
 
@@ -71,7 +70,7 @@ fn holds(path: &Path, content: &mut (impl Read + Seek)) -> io::Result<bool> {
 struct Writer {
     root: PathBuf,
     /// The files of this export. The disk knows best which names it takes for the same.
-    written: BTreeSet<(u64, u64)>,
+    written: BTreeSet<FileId>,
 }
 
 impl Writer {
@@ -86,7 +85,7 @@ impl Writer {
             _ if !found.is_file() => Some("a special file is in the way"),
             _ => self
                 .written
-                .contains(&(found.dev(), found.ino()))
+                .contains(&FileId::of(found))
                 .then_some("its name collides with another document's on this disk"),
         }
     }
@@ -138,7 +137,7 @@ impl Writer {
             }
         }
         let (path, found) = self.place(&folder, last, false, &mut reason, taken)?;
-        let is_right = found.as_ref().is_some_and(|found| found.nlink() == 1) && holds(&path, &mut content)?;
+        let is_right = found.as_ref().is_some_and(platform::has_one_name) && holds(&path, &mut content)?;
         let mut create = |path: &Path| {
             let mut file = fs::File::create_new(path)?;
             content.rewind()?;
@@ -160,7 +159,7 @@ impl Writer {
                 create(&partial).and_then(replace).inspect_err(|_| drop(fs::remove_file(&partial)))?
             }
         };
-        self.written.insert((written.dev(), written.ino()));
+        self.written.insert(FileId::of(&written));
         let file = path.strip_prefix(&self.root).unwrap_or(&path).display().to_string();
         Ok(reason.map(|reason| Renamed { doc: doc.clone(), file, reason: reason.into() }))
     }

@@ -13,8 +13,7 @@ use std::{
 use parrotlet_replica::{DeviceId, cbor};
 use serde::{Deserialize, Serialize};
 
-use super::private_file;
-use crate::platform::{lock, wall_ms};
+use crate::platform::{lock, private_file, wall_ms};
 
 const ADDRESSES_EACH: usize = 4;
 

@@ -4,7 +4,8 @@ use std::{io::Write, path::Path};
 
 use parrotlet_replica::{MembershipEntry, Roster, SpaceName, cbor};
 
-use super::{MEMBERS_BACKUP, private_file};
+use super::MEMBERS_BACKUP;
+use crate::platform::private_file;
 
 pub(crate) fn read(file: &Path) -> Option<(SpaceName, Vec<MembershipEntry>)> {
     cbor::decode(&std::fs::read(file.with_extension(MEMBERS_BACKUP)).ok()?).ok()

@@ -6,9 +6,8 @@ mod settings;
 mod witness;
 
 use std::{
-    fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError},
+    fs::{self, File},
     io::{self, ErrorKind, Write},
-    os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt},
     path::{Path, PathBuf},
 };
 
@@ -19,38 +18,21 @@ pub(crate) use self::{
     settings::Settings,
     witness::FileWitness,
 };
-use crate::platform;
+use crate::platform::{self, FileLock, create_private_folder, private_file, restrict, sync_folder};
 
-const STICKY: u32 = 0o1000;
 const KEY_FILE: &str = "device.key";
 const ID_FILE: &str = "device.id";
 const NAME_FILE: &str = "device.name";
 const OWNER_LOCK: &str = "owner.lock";
-/// The extension of a space's spare copy of its members.
+const DAEMON_LOCK: &str = "daemon.lock";
+/// The extension of the file that backs up a space's members.
 pub(crate) const MEMBERS_BACKUP: &str = "members";
 /// What a backup has besides spaces and assets.
 pub(crate) const DEVICE_FILES: [&str; 6] =
     [KEY_FILE, ID_FILE, NAME_FILE, "config.toml", "addresses", OWNER_LOCK];
 
-/// Held until dropped.
-pub(crate) struct Lock(File);
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        // Closing alone would leave it held by any process that has forked from this one.
-        let _ = self.0.unlock();
-    }
-}
-
 pub(crate) struct Folder {
     path: PathBuf,
-}
-
-/// Options that create a file for its owner alone.
-pub(crate) fn private_file() -> OpenOptions {
-    let mut options = OpenOptions::new();
-    options.read(true).write(true).create(true).truncate(false).mode(0o600);
-    options
 }
 
 /// This device's or another's. Its key must neither become a document nor be replaced by one.
@@ -58,35 +40,15 @@ pub(crate) fn is_data_folder(folder: &Path) -> bool {
     folder.join(OWNER_LOCK).exists() && [KEY_FILE, ID_FILE].iter().any(|file| folder.join(file).exists())
 }
 
-/// Makes the names in a folder survive a power cut.
-pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
-    File::open(path)?.sync_all()
-}
-
-pub(crate) fn create_private_folder(path: &Path) -> io::Result<()> {
-    let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
-    DirBuilder::new().recursive(true).mode(0o700).create(path)?;
-    missing.iter().filter_map(|folder| folder.parent()).try_for_each(sync_folder)
-}
-
-fn restrict(path: &Path) -> io::Result<()> {
-    let mode = fs::metadata(path)?.permissions().mode();
-    if mode & STICKY != 0 {
-        return Err(io::Error::other("all users share this folder; name one inside it"));
-    }
-    if mode & 0o077 == 0 { Ok(()) } else { fs::set_permissions(path, Permissions::from_mode(mode & 0o700)) }
-}
-
 impl Folder {
     pub fn open(path: &Path) -> Result<Self> {
-        getrandom::fill(&mut [0]).map_err(|error| Error::internal(format!("no random source: {error}")))?;
+        platform::check_random_source()?;
         let open = || {
             if path.exists() && !path.is_dir() {
                 return Err(io::Error::other("it is not a folder"));
             }
             // Root could use it, but would leave files there that its user cannot.
-            let user = path.join(OWNER_LOCK).metadata().map_or(0, |lock| lock.uid());
-            if user != 0 && rustix::process::geteuid().is_root() {
+            if let Some(user) = platform::other_user_if_root(&path.join(OWNER_LOCK)) {
                 return Err(io::Error::other(format!(
                     "it is another user's; run this with `sudo -u '#{user}'`"
                 )));
@@ -211,42 +173,42 @@ impl Folder {
         }
     }
 
-    fn try_lock(&self, name: &str, lock: fn(&File) -> Result<(), TryLockError>) -> Result<Option<Lock>> {
+    fn take_lock(
+        &self,
+        name: &str,
+        attempt: fn(File) -> io::Result<Option<FileLock>>,
+    ) -> Result<Option<FileLock>> {
         let path = self.path.join(name);
         // On a read-only disk the lock still works, and reads go on.
         let file = private_file()
             .open(&path)
             .or_else(|error| File::open(&path).map_err(|_| Error::file(&path, error)))?;
-        match lock(&file) {
-            Ok(()) => Ok(Some(Lock(file))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(error)) => Err(Error::file(&path, error)),
-        }
+        attempt(file).map_err(|error| Error::file(&path, error))
     }
 
     /// The lock that makes its holder the folder's owner.
-    pub fn try_own(&self) -> Result<Option<Lock>> {
-        self.try_lock(OWNER_LOCK, File::try_lock)
+    pub fn try_own(&self) -> Result<Option<FileLock>> {
+        self.take_lock(OWNER_LOCK, FileLock::try_exclusive)
     }
 
     /// The lock that a daemon holds from before it is the owner until it ends.
-    pub fn try_be_daemon(&self) -> Result<Option<Lock>> {
-        let lock = self.try_lock("daemon.lock", File::try_lock)?;
-        if let Some(Lock(file)) = &lock {
+    pub fn try_be_daemon(&self) -> Result<Option<FileLock>> {
+        let lock = self.take_lock(DAEMON_LOCK, FileLock::try_exclusive)?;
+        if let Some(lock) = &lock {
             // The number only improves another daemon's error message.
-            let _ = file.write_all_at(format!("{:<10}\n", std::process::id()).as_bytes(), 0);
+            let _ = platform::write_at_start(lock.file(), format!("{:<10}\n", std::process::id()).as_bytes());
         }
         Ok(lock)
     }
 
     pub fn has_daemon(&self) -> Result<bool> {
-        Ok(self.path.join("daemon.lock").exists()
-            && self.try_lock("daemon.lock", File::try_lock_shared)?.is_none())
+        Ok(self.path.join(DAEMON_LOCK).exists()
+            && self.take_lock(DAEMON_LOCK, FileLock::try_shared)?.is_none())
     }
 
     pub fn already_running(&self) -> Error {
         let pid =
-            fs::read_to_string(self.path.join("daemon.lock")).ok().and_then(|text| text.trim().parse().ok());
+            fs::read_to_string(self.path.join(DAEMON_LOCK)).ok().and_then(|text| text.trim().parse().ok());
         Error::AlreadyRunning { dir: self.path.display().to_string(), pid: pid.unwrap_or(0) }
     }
 }

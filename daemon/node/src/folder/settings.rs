@@ -10,7 +10,10 @@ use std::{
 use parrotlet_replica::{CacheLimits, DeviceName, Error, Result, TextUnit};
 use serde::{Deserialize, Deserializer, de};
 
-use crate::types::{NetworkSettings, Options, PeerAddress, decode_text};
+use crate::{
+    platform,
+    types::{NetworkSettings, Options, PeerAddress, decode_text},
+};
 
 const REDIAL: Duration = Duration::from_secs(2);
 const LONGEST_REDIAL: Duration = Duration::from_secs(24 * 60 * 60);
@@ -86,7 +89,7 @@ pub(crate) struct Settings {
 impl Settings {
     pub fn read(options: Options, config: &Path) -> Result<Self> {
         let (file, cache) = (File::read(config)?, CacheLimits::default());
-        let host = gethostname::gethostname().to_string_lossy().parse();
+        let host = platform::host_name().parse();
         let file_idle =
             file.cache_idle_seconds.map(|seconds| (seconds > 0).then(|| Duration::from_secs(seconds)));
         Ok(Self {

@@ -1,21 +1,14 @@
 //! The notes that one run leaves for the next, in files.
 
 use std::{
-    fs::{self, DirBuilder, File},
+    fs::{self, File},
     io::{self, Write},
-    os::unix::{
-        ffi::OsStrExt,
-        fs::{DirBuilderExt, FileExt, MetadataExt},
-    },
     path::{Path, PathBuf},
-    sync::{Arc, Mutex},
 };
 
 use parrotlet_replica::{Hash, Tripped, Witness};
-use signal_hook::{SigId, consts::SIGABRT, flag, low_level};
 
-use super::private_file;
-use crate::platform::{boot_id, lock};
+use crate::platform::{self, AbortHook, boot_id, private_file};
 
 /// The hash of the blob being imported, or zeros. An abort appends one more byte.
 const NOTE_BYTES: usize = 32;
@@ -24,31 +17,15 @@ pub(crate) struct FileWitness {
     token_dir: Option<PathBuf>,
     token_name: String,
     note_path: PathBuf,
-    note: Option<(File, SigId)>,
-}
-
-/// Has SIGABRT append a byte to `file`, and then end the process as it would have.
-fn append_on_abort(file: File) -> io::Result<SigId> {
-    // Actions run in the order in which they were registered, so the fatal one is moved to the end.
-    static FATAL: Mutex<Option<SigId>> = Mutex::new(None);
-    let mut fatal = lock(&FATAL);
-    let action = low_level::pipe::register(SIGABRT, file)?;
-    fatal
-        .replace(flag::register_conditional_default(SIGABRT, Arc::new(true.into()))?)
-        .map(low_level::unregister);
-    Ok(action)
+    note: Option<(File, AbortHook)>,
 }
 
 impl FileWitness {
     pub fn new(space_file: &Path, token_dir: Option<PathBuf>) -> Self {
-        let shared_memory =
-            || PathBuf::from(format!("/dev/shm/parrotlet-{}", rustix::process::geteuid().as_raw()));
+        let token_name = Hash::of("parrotlet witness", &[platform::path_bytes(space_file)]);
         Self {
-            token_dir: token_dir.or_else(|| cfg!(target_os = "linux").then(shared_memory)),
-            token_name: format!(
-                "{:.32}",
-                Hash::of("parrotlet witness", &[space_file.as_os_str().as_bytes()])
-            ),
+            token_dir: token_dir.or_else(platform::default_witness_dir),
+            token_name: format!("{token_name:.32}"),
             note_path: space_file.with_extension("importing"),
             note: None,
         }
@@ -57,12 +34,7 @@ impl FileWitness {
     /// `None` unless the folder is this user's alone: another could plant an old token in it.
     fn token_path(&self) -> Option<PathBuf> {
         let dir = self.token_dir.as_ref()?;
-        // It usually exists already, and is checked either way.
-        let _ = DirBuilder::new().mode(0o700).create(dir);
-        let found = fs::symlink_metadata(dir).ok()?;
-        let private =
-            found.is_dir() && found.uid() == rustix::process::geteuid().as_raw() && found.mode() & 0o022 == 0;
-        private.then(|| dir.join(&self.token_name))
+        platform::ensure_own_folder(dir).then(|| dir.join(&self.token_name))
     }
 
     fn write_note(&mut self, blob: Hash) -> io::Result<()> {
@@ -70,10 +42,11 @@ impl FileWitness {
             Some(note) => note,
             empty => {
                 let file = private_file().truncate(true).open(&self.note_path)?;
-                empty.insert((file, append_on_abort(private_file().append(true).open(&self.note_path)?)?))
+                let hook = AbortHook::append_to(private_file().append(true).open(&self.note_path)?)?;
+                empty.insert((file, hook))
             }
         };
-        file.write_all_at(&blob.0, 0)
+        platform::write_at_start(file, &blob.0)
     }
 }
 
@@ -109,8 +82,7 @@ impl Witness for FileWitness {
     }
 
     fn park(&mut self) {
-        if let Some((_, action)) = self.note.take() {
-            low_level::unregister(action);
+        if self.note.take().is_some() {
             // If it stays, it holds zeros, which mean the same.
             let _ = fs::remove_file(&self.note_path);
         }

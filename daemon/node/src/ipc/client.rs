@@ -4,20 +4,17 @@ use std::{path::Path, sync::Arc, time::Duration};
 
 use parrotlet_replica::{Error, Result, cbor};
 use parrotlet_sync::frame::Encoder;
-use tokio::{
-    net::{
-        UnixStream,
-        unix::{OwnedReadHalf, OwnedWriteHalf},
-    },
-    sync::mpsc,
-};
+use tokio::sync::mpsc;
 
 use super::{
     CANCEL, Greeting, VERSION,
     router::{Home, Router},
-    socket_path, write_all,
+    write_all,
 };
-use crate::net::{Incoming, LARGE_MESSAGE, Outgoing};
+use crate::{
+    net::{Incoming, LARGE_MESSAGE, Outgoing},
+    platform::{self, LocalSink, LocalSource},
+};
 
 const GREETING_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -38,15 +35,14 @@ impl Client {
 }
 
 pub(super) struct Connection {
-    incoming: Incoming<OwnedReadHalf>,
-    outgoing: Outgoing<OwnedWriteHalf>,
+    incoming: Incoming<LocalSource>,
+    outgoing: Outgoing<LocalSink>,
     pub to_daemon: bool,
 }
 
 impl Connection {
     pub async fn open(folder: &Path, daemon: bool) -> Result<Self> {
-        let (path, _folder) = socket_path(folder).map_err(Error::network)?;
-        let (source, sink) = UnixStream::connect(path).await.map_err(Error::network)?.into_split();
+        let (source, sink) = platform::connect_local(folder).await.map_err(Error::network)?;
         let (mut incoming, mut outgoing) = (Incoming::new(source), Outgoing::new(sink, Encoder::plain()));
         outgoing.send(&Greeting { version: VERSION, daemon }).await?;
         let greeting = tokio::time::timeout(GREETING_PATIENCE, incoming.expect::<Greeting>()).await;

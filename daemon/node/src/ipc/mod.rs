@@ -9,28 +9,19 @@ mod ownership;
 mod router;
 mod server;
 
-use std::{
-    fs::File,
-    io,
-    os::fd::AsRawFd,
-    path::{Path, PathBuf},
-};
-
 use parrotlet_replica::Result;
 use serde::{Deserialize, Serialize};
-use tokio::{net::unix::OwnedWriteHalf, sync::mpsc};
+use tokio::sync::mpsc;
 
 pub(crate) use self::{
     ownership::{Applied, DesiredState, Ownership},
     router::Router,
 };
-use crate::net::Outgoing;
+use crate::{net::Outgoing, platform::LocalSink};
 
 const VERSION: u32 = 1;
 /// The name of the request that cancels the one with the same id.
 const CANCEL: &str = "cancel";
-/// Every system has room for a socket's path of this length.
-const LONGEST_PATH: usize = 100;
 
 #[derive(Serialize, Deserialize)]
 struct Greeting {
@@ -39,19 +30,9 @@ struct Greeting {
     daemon: bool,
 }
 
-/// A path to the folder's socket that is short enough. It holds while the file beside it is open.
-fn socket_path(folder: &Path) -> io::Result<(PathBuf, Option<File>)> {
-    let path = folder.join("socket");
-    if path.as_os_str().len() <= LONGEST_PATH || !cfg!(target_os = "linux") {
-        return Ok((path, None));
-    }
-    let open = File::open(folder)?;
-    Ok((format!("/proc/self/fd/{}/socket", open.as_raw_fd()).into(), Some(open)))
-}
-
 /// Writes messages until their senders are gone, as many at once as are ready.
 async fn write_all(
-    mut outgoing: Outgoing<OwnedWriteHalf>,
+    mut outgoing: Outgoing<LocalSink>,
     mut messages: mpsc::UnboundedReceiver<Vec<u8>>,
 ) -> Result<()> {
     let mut ready = Vec::new();

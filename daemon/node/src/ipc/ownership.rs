@@ -15,8 +15,9 @@ use super::{
     server::Server,
 };
 use crate::{
-    folder::{Folder, Lock, Settings},
+    folder::{Folder, Settings},
     owner::Owner,
+    platform::FileLock,
 };
 
 /// How long to wait for an owner that neither answers nor leaves.
@@ -29,7 +30,7 @@ const TASK_PATIENCE: Duration = Duration::from_millis(100);
 const UNANSWERING: &str = "another process owns this data folder and does not answer; if it was stopped, as by Ctrl-Z, continue or end it";
 
 enum Hold {
-    Owner(Arc<Owner>, Option<Server>, Lock),
+    Owner(Arc<Owner>, Option<Server>, FileLock),
     Attached(Connection),
 }
 
@@ -164,7 +165,7 @@ impl Ownership {
         Ok(released)
     }
 
-    async fn become_daemon(&self) -> Result<Lock> {
+    async fn become_daemon(&self) -> Result<FileLock> {
         let began = Instant::now();
         loop {
             if let Some(lock) = self.folder.try_be_daemon()? {

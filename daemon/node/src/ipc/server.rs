@@ -2,9 +2,6 @@
 
 use std::{
     collections::HashMap,
-    fs::{self, Permissions},
-    os::unix::fs::PermissionsExt,
-    path::PathBuf,
     sync::{Arc, Mutex},
     time::Duration,
 };
@@ -12,39 +9,31 @@ use std::{
 use parrotlet_replica::{Error, Result, cbor};
 use parrotlet_sync::frame::Encoder;
 use tokio::{
-    net::{UnixListener, UnixStream},
     sync::{Notify, mpsc, oneshot},
     task::JoinSet,
 };
 
-use super::{CANCEL, Greeting, VERSION, socket_path, write_all};
+use super::{CANCEL, Greeting, VERSION, write_all};
 use crate::{
     net::{Incoming, LARGE_MESSAGE, Outgoing},
     owner::Owner,
-    platform::lock,
+    platform::{self, LocalListener, LocalSink, LocalSource, lock},
     requests,
 };
 
 /// Dropping it removes the socket, and ends its connections.
 pub(crate) struct Server {
-    listener: UnixListener,
-    path: PathBuf,
+    listener: LocalListener,
     connections: JoinSet<()>,
 }
 
 impl Server {
     /// Only the folder's owner may call this, so a socket that is there already is a dead one.
     pub fn bind(owner: &Owner) -> Result<Self> {
-        let path = owner.folder().path().join("socket");
-        let bind = || {
-            let (short, _folder) = socket_path(owner.folder().path())?;
-            let _ = fs::remove_file(&path);
-            let listener = UnixListener::bind(short)?;
-            fs::set_permissions(&path, Permissions::from_mode(0o600))?;
-            Ok(listener)
-        };
-        let listener = bind().map_err(|error| Error::file(&path, error))?;
-        Ok(Self { listener, path, connections: JoinSet::new() })
+        let folder = owner.folder().path();
+        let listener = LocalListener::bind(folder)
+            .map_err(|error| Error::file(&platform::local_socket_file(folder), error))?;
+        Ok(Self { listener, connections: JoinSet::new() })
     }
 
     /// Serves until a daemon asks for the folder.
@@ -55,10 +44,10 @@ impl Server {
                 () = wanted.notified() => return,
                 Some(_) = self.connections.join_next() => {}
                 accepted = self.listener.accept() => match accepted {
-                    Ok((stream, _)) => {
+                    Ok((source, sink)) => {
                         let (owner, wanted) = (owner.clone(), wanted.clone());
                         self.connections.spawn(async move {
-                            if let Err(error) = converse(stream, owner, wanted).await {
+                            if let Err(error) = converse(source, sink, owner, wanted).await {
                                 tracing::debug!(%error, "an attached process left");
                             }
                         });
@@ -73,13 +62,6 @@ impl Server {
     }
 }
 
-impl Drop for Server {
-    fn drop(&mut self) {
-        // If it stays, the next owner removes it.
-        let _ = fs::remove_file(&self.path);
-    }
-}
-
 fn response(id: u64, result: Result<Vec<u8>>) -> Result<Vec<u8>> {
     Ok(match result {
         Ok(body) => [cbor::encode(&(id, None::<String>))?, body].concat(),
@@ -87,8 +69,12 @@ fn response(id: u64, result: Result<Vec<u8>>) -> Result<Vec<u8>> {
     })
 }
 
-async fn converse(stream: UnixStream, owner: Arc<Owner>, wanted: Arc<Notify>) -> Result<()> {
-    let (source, sink) = stream.into_split();
+async fn converse(
+    source: LocalSource,
+    sink: LocalSink,
+    owner: Arc<Owner>,
+    wanted: Arc<Notify>,
+) -> Result<()> {
     let (mut incoming, mut outgoing) = (Incoming::new(source), Outgoing::new(sink, Encoder::plain()));
     let greeting: Greeting = incoming.expect().await?;
     if greeting.daemon && !owner.is_daemon() {

@@ -37,7 +37,7 @@ pub(crate) use self::{
 };
 use crate::{
     folder::AddressBook,
-    platform::{self, Interfaces, System, lock},
+    platform::{self, AddressWatch, Interface, System, lock},
     spaces::SpaceRegistry,
     types::{NetworkSettings, PeerAddress},
 };
@@ -82,7 +82,7 @@ impl Network {
         broken: Arc<Notify>,
     ) -> Result<Arc<Self>> {
         let (key, run) = (&registry.env.key, u64::from_be_bytes(platform::random()));
-        let (book, interfaces) = (registry.env.book(), Interfaces::watch());
+        let (book, interfaces) = (registry.env.book(), AddressWatch::start());
         let endpoint = Endpoint::bind(key, settings, book.last_port()).await?;
         book.set_last_port(endpoint.local().port());
         let discovery = Discovery::new(key.id(), run, endpoint.local().port());
@@ -136,15 +136,11 @@ impl Network {
 
     /// How discovery is going, for people.
     pub fn explain(&self) -> Vec<String> {
-        let interface = |found: &if_addrs::Interface| {
-            format!(
-                "interface {} has {}{}",
-                found.name,
-                found.ip(),
-                if found.is_oper_up() || found.is_loopback() { "" } else { ", and is down" }
-            )
+        let describe = |interface: &Interface| {
+            let state = if interface.is_up || interface.ip.is_loopback() { "" } else { ", and is down" };
+            format!("interface {} has {}{state}", interface.name, interface.ip)
         };
-        let mut lines: Vec<_> = if_addrs::get_if_addrs().unwrap_or_default().iter().map(interface).collect();
+        let mut lines: Vec<_> = platform::interfaces().iter().map(describe).collect();
         lines.push(format!("listening on UDP {}", self.endpoint.local()));
         let (found, company) = (self.discovery.found.borrow(), self.company.borrow());
         lines.push(match (&self.mdns, found.is_empty()) {
@@ -233,7 +229,7 @@ impl Network {
         }
     }
 
-    async fn follow_interfaces(self: Arc<Self>, mut interfaces: Interfaces) {
+    async fn follow_interfaces(self: Arc<Self>, mut interfaces: AddressWatch) {
         loop {
             interfaces.changed().await;
             tracing::info!(addresses = ?self.addresses(), "the network has changed");

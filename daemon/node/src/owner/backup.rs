@@ -6,7 +6,8 @@ use parrotlet_replica::{Error, Result};
 
 use super::Owner;
 use crate::{
-    folder::{DEVICE_FILES, Folder, MEMBERS_BACKUP, sync_folder},
+    folder::{DEVICE_FILES, Folder, MEMBERS_BACKUP},
+    platform::sync_folder,
     requests::Backup,
 };
 

@@ -1,8 +1,6 @@
 //! `doctor`: checking all of a data folder, comparing it with peers, and having what is damaged repaired.
 
 use std::{
-    fs,
-    os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
     sync::{Arc, atomic::Ordering},
     time::Duration,
@@ -13,7 +11,7 @@ use parrotlet_replica::{Error, Part, Reader, Result, SpaceName, storage::Sqlite}
 use super::{Owner, repair};
 use crate::{
     folder::members_backup,
-    platform::System,
+    platform::{self, System},
     requests::{Doctor, WaitSynced},
     types::{Diagnosis, Finding, Reply},
 };
@@ -33,16 +31,11 @@ impl Diagnosis {
             let is_ours = entry.path().strip_prefix(folder).is_ok_and(|path| {
                 ["spaces", "assets", "damaged", "device.key"].iter().any(|ours| path.starts_with(ours))
             });
-            if let Some(mode) = entry
-                .metadata()
-                .ok()
-                .map(|found| found.permissions().mode())
-                .filter(|mode| is_ours && mode & 0o077 != 0)
+            if let Some(found) =
+                entry.metadata().ok().filter(|found| is_ours && platform::is_open_to_others(found))
             {
                 self.note(None, Part::Permissions, format!("others may use {:?}", entry.path()));
-                if repair
-                    && fs::set_permissions(entry.path(), fs::Permissions::from_mode(mode & 0o700)).is_ok()
-                {
+                if repair && platform::make_private(entry.path(), &found).is_ok() {
                     self.repairs.push(format!("{:?} is private again", entry.path()));
                 }
             }

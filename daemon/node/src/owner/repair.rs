@@ -8,8 +8,8 @@ use parrotlet_replica::{
 };
 
 use crate::{
-    folder::{FileWitness, MEMBERS_BACKUP, create_private_folder, members_backup, private_file, sync_folder},
-    platform::{self, System, wall_ms},
+    folder::{FileWitness, MEMBERS_BACKUP, members_backup},
+    platform::{self, System, create_private_folder, private_file, sync_folder, wall_ms},
     spaces::SpaceEnv,
 };
 

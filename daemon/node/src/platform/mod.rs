@@ -1,71 +1,33 @@
-//! The real clock and randomness, and locks that outlive a panic.
+//! All that differs between systems, one topic to a file. No other folder calls the system in a
+//! way that some target lacks.
 
+mod abort_hook;
+mod clock;
+mod defaults;
+mod environment;
+mod file_lock;
+mod files;
 mod interfaces;
+mod link_events;
+mod local_socket;
+mod mutex;
+mod private_files;
+mod udp;
 
-use std::{
-    sync::{LazyLock, Mutex, MutexGuard, PoisonError},
-    time::{Duration, Instant, SystemTime},
+pub(crate) use self::{
+    abort_hook::AbortHook,
+    clock::{boot_id, uptime, wall_ms},
+    defaults::{LOCAL_SOCKET_BY_DEFAULT, default_witness_dir, host_name, user_data_dir},
+    environment::{System, check_random_source, random},
+    file_lock::FileLock,
+    files::{FileId, has_one_name, path_bytes, sync_folder, write_at_start},
+    interfaces::{Interface, interfaces},
+    link_events::AddressWatch,
+    local_socket::{LocalListener, LocalSink, LocalSource, connect_local, local_socket_file},
+    mutex::lock,
+    private_files::{
+        create_private_folder, ensure_own_folder, is_open_to_others, make_private, other_user_if_root,
+        private_file, restrict,
+    },
+    udp::{SEGMENTATION_OFFLOAD, bind_udp},
 };
-
-use parrotlet_replica::Environment;
-
-pub(crate) use self::interfaces::Interfaces;
-
-static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-
-pub(crate) struct System;
-
-impl Environment for System {
-    fn wall_ms(&self) -> u64 {
-        wall_ms()
-    }
-
-    fn uptime(&self) -> Duration {
-        uptime()
-    }
-
-    fn since_boot(&self) -> Option<(u64, u64)> {
-        since_boot()
-    }
-
-    fn fill_random(&self, bytes: &mut [u8]) {
-        // Going on would mean keys and codes that can be guessed. Opening a data folder checks this first.
-        getrandom::fill(bytes).expect("the system's random source has stopped working");
-    }
-}
-
-pub(crate) fn wall_ms() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
-}
-
-/// Empty where the system does not tell.
-pub(crate) fn boot_id() -> &'static str {
-    static ID: LazyLock<String> =
-        LazyLock::new(|| std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default());
-    &ID
-}
-
-#[cfg(any(target_os = "linux", target_os = "android"))]
-fn since_boot() -> Option<(u64, u64)> {
-    let time = Duration::try_from(rustix::time::clock_gettime(rustix::time::ClockId::Boottime)).ok()?;
-    let boot = parrotlet_replica::Hash::of("parrotlet boot", &[boot_id().as_bytes()]).head();
-    (!boot_id().is_empty()).then_some((u64::from_be_bytes(boot), time.as_millis() as u64))
-}
-
-#[cfg(not(any(target_os = "linux", target_os = "android")))]
-fn since_boot() -> Option<(u64, u64)> {
-    None
-}
-
-pub(crate) fn uptime() -> Duration {
-    START.elapsed()
-}
-
-pub(crate) fn random<const N: usize>() -> [u8; N] {
-    (&System as &dyn Environment).random()
-}
-
-/// A panic is reported where it is caught. It must not also make every later call panic.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

@@ -5,7 +5,7 @@ use std::{net::SocketAddr, path::PathBuf, time::Duration};
 use parrotlet_replica::{DeviceName, Error, Result, TextUnit};
 
 use super::address::PeerAddress;
-use crate::api::Node;
+use crate::{api::Node, platform};
 
 /// Whatever is not set here comes from `config.toml` in the data folder, or else is the default.
 ///
@@ -43,7 +43,7 @@ impl Options {
             online: true,
             daemon: false,
             read_only: false,
-            local_socket: cfg!(not(any(target_os = "ios", target_os = "android"))),
+            local_socket: platform::LOCAL_SOCKET_BY_DEFAULT,
             listen: None,
             mdns: None,
             interfaces: Vec::new(),
@@ -64,7 +64,7 @@ impl Options {
     /// The folder `parrotlet` in the platform's folder for a user's data.
     pub fn default_dir() -> Result<PathBuf> {
         let unknown = || Error::invalid("data folder", "this user has no home folder; name one");
-        Ok(dirs::data_local_dir().ok_or_else(unknown)?.join("parrotlet"))
+        Ok(platform::user_data_dir().ok_or_else(unknown)?.join("parrotlet"))
     }
 
     /// Whether to listen and discover from the start, which is the default. Otherwise the network

@@ -12,7 +12,10 @@ use parrotlet_replica::{Error, Result};
 use tokio::sync::{Notify, watch};
 
 use super::SERVICE;
-use crate::{platform::lock, types::Advertisement};
+use crate::{
+    platform::{self, lock},
+    types::Advertisement,
+};
 
 /// As long as a record of the other kinds lives. Refreshing would cost more than all else that an
 /// idle device sends, and a stale address is found out by dialling it.
@@ -60,7 +63,7 @@ fn addresses_of(service: &ResolvedService) -> Vec<SocketAddr> {
 
 impl Mdns {
     pub fn start(listen: SocketAddr, interfaces: &[String]) -> Result<Self> {
-        let known = if_addrs::get_if_addrs().unwrap_or_default();
+        let known = platform::interfaces();
         for name in interfaces.iter().filter(|name| known.iter().all(|interface| interface.name != **name)) {
             tracing::warn!("there is no interface {name:?} with an address; mDNS starts on it once there is");
         }

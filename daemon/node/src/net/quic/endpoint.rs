@@ -9,14 +9,16 @@ use std::{
 
 use parrotlet_replica::{DeviceId, DeviceKey, Error, Hash, Result};
 use quinn::{ClientConfig, Connection, EndpointConfig, ServerConfig, TransportConfig, VarInt};
-use socket2::{Domain, Socket, Type};
 use tokio::task::JoinSet;
 
 use super::{
     tasks::QuicTasks,
     tls::{self, Tls},
 };
-use crate::types::{DEFAULT_PORT, NetworkSettings};
+use crate::{
+    platform::{self, Interface},
+    types::{DEFAULT_PORT, NetworkSettings},
+};
 
 /// The folder's last owner may still be releasing the port.
 const RELEASE_PATIENCE: Duration = Duration::from_millis(700);
@@ -38,14 +40,7 @@ pub(crate) struct Endpoint {
 }
 
 fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
-    let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
-    if address.ip() == Ipv6Addr::UNSPECIFIED {
-        socket.set_only_v6(false)?;
-    }
-    // The system may grant less, which only costs speed.
-    let _ = socket.set_recv_buffer_size(STREAM_WINDOW_BYTES as usize);
-    socket.bind(&address.into())?;
-    Ok(socket.into())
+    platform::bind_udp(address, STREAM_WINDOW_BYTES as usize)
 }
 
 /// With no `ip`, both IPv6 and IPv4, or IPv4 alone on a system without IPv6.
@@ -102,7 +97,7 @@ fn transport() -> Arc<TransportConfig> {
         .max_idle_timeout(Some(VarInt::from_u32(25_000).into()))
         // Probing for a larger packet would cost each reconnection more bytes than all the rest.
         .mtu_discovery_config(None)
-        .enable_segmentation_offload(!cfg!(target_os = "android"));
+        .enable_segmentation_offload(platform::SEGMENTATION_OFFLOAD);
     Arc::new(transport)
 }
 
@@ -160,13 +155,12 @@ impl Endpoint {
         if !self.local.ip().is_unspecified() {
             return vec![self.local];
         }
-        let usable = |interface: &if_addrs::Interface| {
+        let is_usable = |interface: &Interface| {
             let chosen = self.interfaces.is_empty() || self.interfaces.contains(&interface.name);
-            chosen && (interface.ip().is_ipv4() || (self.local.is_ipv6() && !interface.is_link_local()))
+            chosen && (interface.ip.is_ipv4() || (self.local.is_ipv6() && !interface.is_link_local))
         };
-        let interfaces = if_addrs::get_if_addrs().unwrap_or_default();
         let mut ips: Vec<_> =
-            interfaces.iter().filter(|interface| usable(interface)).map(|usable| usable.ip()).collect();
+            platform::interfaces().into_iter().filter(is_usable).map(|usable| usable.ip).collect();
         ips.sort_by_key(|ip| (ip.is_loopback(), ip.is_ipv6()));
         if ips.is_empty() {
             vec![self.local]

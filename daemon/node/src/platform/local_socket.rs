@@ -1,0 +1,77 @@
+//! The Unix socket in a data folder, and a path to it that is short enough.
+
+use std::{
+    fs::{self, File, Permissions},
+    io,
+    os::{fd::AsRawFd, unix::fs::PermissionsExt},
+    path::{Path, PathBuf},
+};
+
+use tokio::net::{
+    UnixListener, UnixStream,
+    unix::{OwnedReadHalf, OwnedWriteHalf},
+};
+
+/// Every system has room for a socket's path of this length.
+const LONGEST_PATH: usize = 100;
+
+pub(crate) type LocalSource = OwnedReadHalf;
+pub(crate) type LocalSink = OwnedWriteHalf;
+
+pub(crate) fn local_socket_file(folder: &Path) -> PathBuf {
+    folder.join("socket")
+}
+
+/// A path to bind or connect to. It holds until this is dropped.
+struct ShortPath {
+    path: PathBuf,
+    _open_folder: Option<File>,
+}
+
+impl ShortPath {
+    fn to_socket_in(folder: &Path) -> io::Result<Self> {
+        let path = local_socket_file(folder);
+        if path.as_os_str().len() <= LONGEST_PATH || !cfg!(target_os = "linux") {
+            return Ok(Self { path, _open_folder: None });
+        }
+        let open_folder = File::open(folder)?;
+        let path = format!("/proc/self/fd/{}/socket", open_folder.as_raw_fd()).into();
+        Ok(Self { path, _open_folder: Some(open_folder) })
+    }
+}
+
+pub(crate) async fn connect_local(folder: &Path) -> io::Result<(LocalSource, LocalSink)> {
+    let short = ShortPath::to_socket_in(folder)?;
+    Ok(UnixStream::connect(&short.path).await?.into_split())
+}
+
+/// Dropping it removes the socket.
+pub(crate) struct LocalListener {
+    listener: UnixListener,
+    file: PathBuf,
+}
+
+impl LocalListener {
+    /// Listens for this user alone, in place of any socket that is there.
+    pub fn bind(folder: &Path) -> io::Result<Self> {
+        let file = local_socket_file(folder);
+        let short = ShortPath::to_socket_in(folder)?;
+        let _ = fs::remove_file(&file);
+        let listener = UnixListener::bind(&short.path)?;
+        fs::set_permissions(&file, Permissions::from_mode(0o600))?;
+        Ok(Self { listener, file })
+    }
+
+    /// It is safe to cancel.
+    pub async fn accept(&self) -> io::Result<(LocalSource, LocalSink)> {
+        let (stream, _) = self.listener.accept().await?;
+        Ok(stream.into_split())
+    }
+}
+
+impl Drop for LocalListener {
+    fn drop(&mut self) {
+        // If it stays, the next owner removes it.
+        let _ = fs::remove_file(&self.file);
+    }
+}
