@@ -15,7 +15,7 @@ pub struct Barrier {
     reached: BTreeMap<DeviceId, Option<String>>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Verdict {
     /// The members that are done with.
     pub synced: Vec<DeviceId>,

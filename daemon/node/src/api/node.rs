@@ -14,8 +14,9 @@ use super::space::Space;
 use crate::{
     folder::{Folder, Settings},
     ipc::{Applied, DesiredState, Ownership, Router},
+    owner::Handled,
     platform::lock,
-    requests::{self, Kind, Request},
+    requests::{self, Kind},
     types::{Call, Code, Device, JoinOptions, Joined, NetworkSettings, Options, Status},
 };
 
@@ -121,7 +122,7 @@ impl Node {
         Ok(node)
     }
 
-    pub(crate) fn call<R: Request>(&self, op: impl Into<Arc<R>>) -> Call<R::Output> {
+    pub(crate) fn call<R: Handled>(&self, op: impl Into<Arc<R>>) -> Call<R::Output> {
         Call::attempt(|| {
             self.0.check_process()?;
             let desired = *self.0.desired.borrow();

@@ -40,6 +40,11 @@ pub(crate) fn is_data_folder(folder: &Path) -> bool {
     folder.join(OWNER_LOCK).exists() && [KEY_FILE, ID_FILE].iter().any(|file| folder.join(file).exists())
 }
 
+/// Whether the file exists and has no bytes, as a space's has before its first write.
+pub(crate) fn is_empty_file(file: &Path) -> bool {
+    file.metadata().is_ok_and(|found| found.len() == 0)
+}
+
 impl Folder {
     pub fn open(path: &Path) -> Result<Self> {
         platform::check_random_source()?;

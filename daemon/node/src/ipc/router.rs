@@ -10,7 +10,7 @@ use tokio::sync::{Notify, oneshot};
 
 use super::client::Client;
 use crate::{
-    owner::Owner,
+    owner::{Handled, Owner},
     platform::lock,
     requests::{Kind, Request},
     types::Cancelled,
@@ -47,7 +47,7 @@ impl<R: Request> Typed<R> {
     }
 }
 
-impl<R: Request> Submitted for Typed<R> {
+impl<R: Handled> Submitted for Typed<R> {
     fn embed(self: Arc<Self>, owner: &Arc<Owner>, cancelled: Cancelled, router: Weak<Router>, id: u64) {
         let op = self.op.clone();
         let answer = move |result: Result<R::Output>| {
@@ -91,7 +91,7 @@ impl Router {
         })
     }
 
-    pub fn submit<R: Request>(self: &Arc<Self>, op: Arc<R>) -> (u64, oneshot::Receiver<Result<R::Output>>) {
+    pub fn submit<R: Handled>(self: &Arc<Self>, op: Arc<R>) -> (u64, oneshot::Receiver<Result<R::Output>>) {
         let (caller, result) = oneshot::channel();
         let op = Arc::new(Typed { op, caller: Mutex::new(Some(caller)) });
         let (home, next_id) = &mut *lock(&self.home);

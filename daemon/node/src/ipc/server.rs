@@ -16,9 +16,8 @@ use tokio::{
 use super::{CANCEL, Greeting, VERSION, write_all};
 use crate::{
     net::{Incoming, LARGE_MESSAGE, Outgoing},
-    owner::Owner,
+    owner::{self, Owner},
     platform::{self, LocalListener, LocalSink, LocalSource, lock},
-    requests,
 };
 
 /// Dropping it removes the socket, and ends its connections.
@@ -95,7 +94,7 @@ async fn converse(
             let (interest, cancelled) = oneshot::channel();
             lock(&interests).insert(id, interest);
             let (responses, interests) = (responses.clone(), Arc::downgrade(&interests));
-            requests::start_encoded(&name, body, &owner, cancelled, move |result| {
+            owner::start_encoded(&name, body, &owner, cancelled, move |result| {
                 interests.upgrade().and_then(|interests| lock(&interests).remove(&id));
                 if !matches!(result, Err(Error::Closed)) {
                     // The process may have left.

@@ -16,12 +16,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_replica::{DeviceId, Error, Result, Role};
+use parrotlet_replica::{DeviceId, DocName, Error, Reader, Result, Role, SpaceId};
 use tokio::{
     sync::{Notify, watch},
     task::JoinSet,
 };
 
+pub(crate) use self::stream::{Incoming, LARGE_MESSAGE, Outgoing};
 use self::{
     discovery::{Discovery, mdns::Mdns},
     link::{dialler::Dialler, table::LinkTable},
@@ -31,14 +32,10 @@ use self::{
         tls,
     },
 };
-pub(crate) use self::{
-    link::Link,
-    stream::{Incoming, LARGE_MESSAGE, Outgoing},
-};
 use crate::{
     folder::AddressBook,
     platform::{self, AddressWatch, Interface, System, lock},
-    spaces::SpaceRegistry,
+    spaces::{PeerLink, SpaceRegistry},
     types::{NetworkSettings, PeerAddress},
 };
 
@@ -130,8 +127,16 @@ impl Network {
         self.endpoint.addresses()
     }
 
-    pub fn link_to(&self, device: DeviceId) -> Option<Arc<Link>> {
-        self.links.to(device).into_iter().rfind(|link| !link.is_silent())
+    /// The documents that have the same version on `device`, and other content.
+    pub async fn compare(
+        &self,
+        device: DeviceId,
+        space: SpaceId,
+        reader: Arc<Reader>,
+    ) -> Result<Vec<DocName>> {
+        let link = self.links.to(device).into_iter().rfind(|link| !link.is_silent());
+        let link = link.ok_or_else(|| Error::network("it was not reached"))?;
+        link::transfers::compare(&link, space, reader).await
     }
 
     /// How discovery is going, for people.

@@ -1,79 +1,72 @@
-//! Getting missing contents into a space, and waiting for one.
+//! The handlers that write, find and fetch assets.
 
 use std::{sync::Arc, time::Duration};
 
-use parrotlet_replica::{Hash, Result};
-use parrotlet_sync::transfer::Request;
+use parrotlet_replica::{AssetInfo, AssetName, Reader, Result};
 
-use super::Owner;
+use super::{Owner, ReplyTo};
 use crate::{
-    requests::FetchAsset,
-    spaces::{OpenSpace, SpaceActor},
+    requests::{Assets, CheckPiece, Evict, FetchAsset, LocateAsset, ReadAsset, WriteAsset},
     types::Progress,
 };
 
 /// How often a wait looks at how much has come.
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 
-impl OpenSpace {
-    pub fn fetch_contents(&mut self, space: &Arc<SpaceActor>, now: Duration) {
-        let Some(id) = self.replica.members().map(|members| members.space()) else { return };
-        let Some((link, missing)) = self.sync.poll_fetch(&self.replica, now) else { return };
-        let Some(link) = self.links.get(&link).cloned() else { return self.sync.fetched(None) };
-        let space = space.clone();
-        space.env.runtime.clone().spawn(async move {
-            let (arrived, ended) = link.fetch(id, space.reader.clone(), missing.clone()).await;
-            let next = Request::stopped_at(&missing, &arrived);
-            let this = space.clone();
-            space.post(move |open_space| {
-                let Ok(open_space) = open_space else { return };
-                let taken = arrived.iter().try_for_each(|staged| open_space.replica.take_content(staged));
-                open_space.after_commit(move |open_space, committed| {
-                    open_space.sync.fetched(
-                        ended.and(taken).and(committed).err().map(|error| (next, error.to_string())),
-                    );
-                    this.wake();
-                });
-            });
-        });
-    }
+pub(super) fn write(owner: &Owner, request: Arc<WriteAsset>, reply: ReplyTo<WriteAsset>) {
+    owner.space(&request.space).write(reply, move |replica| {
+        replica.write_asset(&request.name, request.content.as_ref(), &request.tx_id)
+    });
 }
 
-impl SpaceActor {
-    /// For a piece that a reader has found damaged.
-    pub fn check_piece(self: &Arc<Self>, hash: Hash, piece: u64) {
-        self.post(move |open_space| {
-            if let Err(error) = open_space.and_then(|open_space| open_space.replica.check_piece(hash, piece))
-            {
-                tracing::warn!(%error, "cannot set damaged content aside");
-            }
-        });
-    }
+pub(super) fn info(owner: &Owner, request: Arc<ReadAsset>, reply: ReplyTo<ReadAsset>) {
+    owner.space(&request.space).read_flushed(reply, move |reader| reader.asset(&request.name));
 }
 
-impl Owner {
-    pub async fn fetch_asset(self: Arc<Self>, op: Arc<FetchAsset>) -> Result<Progress> {
-        let (space, mut asked_for, mut dialling) = (self.space(&op.space), None, None);
-        loop {
-            let name = op.name.clone();
-            let look = move |reader: &parrotlet_replica::Reader| {
-                let info = reader.asset(&name)?;
-                Ok((reader.asset_dir()?.map_or(0, |asset_dir| asset_dir.received(info.hash)), info))
-            };
-            let (received, info) = space.inspect(look).await?;
-            let progress = Progress {
-                done: if info.here { info.size } else { received.min(info.size.saturating_sub(1)) },
-                total: info.size,
-            };
-            if !info.here && asked_for.replace(info.hash) != Some(info.hash) {
-                let name = op.name.clone();
-                space.run(move |replica| replica.ask_for(&name)).await?;
-                dialling.replace(self.network(&op.network).await?.dial_also(&op.network.peers));
-            }
-            if info.here || (op.tells_progress && op.unless != Some(progress)) {
-                return Ok(progress);
-            }
-            tokio::time::sleep(LOOK_EVERY).await;
+pub(super) fn list(owner: &Owner, request: Arc<Assets>, reply: ReplyTo<Assets>) {
+    owner.space(&request.space).read_flushed(reply, move |reader| {
+        reader.assets(&request.prefix, request.after.as_ref(), request.limit as usize)
+    });
+}
+
+pub(super) fn locate(owner: &Owner, request: Arc<LocateAsset>, reply: ReplyTo<LocateAsset>) {
+    owner.space(&request.space).read(reply, move |reader| reader.locate_asset(&request.name));
+}
+
+pub(super) fn check_piece(owner: &Owner, request: Arc<CheckPiece>, reply: ReplyTo<CheckPiece>) {
+    owner.space(&request.space).write(reply, move |replica| replica.check_piece(request.hash, request.piece));
+}
+
+pub(super) fn evict(owner: &Owner, request: Arc<Evict>, reply: ReplyTo<Evict>) {
+    owner.space(&request.space).write(reply, move |replica| replica.evict(&request.name));
+}
+
+pub(super) async fn fetch(owner: Arc<Owner>, request: Arc<FetchAsset>) -> Result<Progress> {
+    let space = owner.space(&request.space);
+    // The name may come to stand for other content meanwhile, which must then be asked for too.
+    let mut asked_for = None;
+    let mut _dialling = None;
+    loop {
+        let name = request.name.clone();
+        let (info, progress) = space.inspect(move |reader| progress_of(reader, &name)).await?;
+        if !info.here && asked_for != Some(info.hash) {
+            asked_for = Some(info.hash);
+            let name = request.name.clone();
+            space.run(move |replica| replica.ask_for(&name)).await?;
+            _dialling = Some(owner.network(&request.network).await?.dial_also(&request.network.peers));
         }
+        if info.here || (request.tells_progress && request.unless != Some(progress)) {
+            return Ok(progress);
+        }
+        tokio::time::sleep(LOOK_EVERY).await;
     }
+}
+
+/// In bytes. The last one counts only once the content is stored.
+fn progress_of(reader: &Reader, name: &AssetName) -> Result<(AssetInfo, Progress)> {
+    let info = reader.asset(name)?;
+    let received = reader.asset_dir()?.map_or(0, |asset_dir| asset_dir.received(info.hash));
+    let done = if info.here { info.size } else { received.min(info.size.saturating_sub(1)) };
+    let progress = Progress { done, total: info.size };
+    Ok((info, progress))
 }

@@ -11,6 +11,7 @@ use crate::{
     requests::Backup,
 };
 
+/// Copies a file durably, if there is one.
 fn copy(from: &Path, to: &Path) -> Result<()> {
     match fs::copy(from, to).and_then(|_| fs::File::open(to)?.sync_all()) {
         Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::file(to, error)),
@@ -18,44 +19,47 @@ fn copy(from: &Path, to: &Path) -> Result<()> {
     }
 }
 
-impl Owner {
-    async fn copy_into(&self, target: &Folder) -> Result<()> {
-        self.registry.load().await?.first().map_or(Ok(()), |unreadable| Err(unreadable.clone()))?;
-        for roster in self.registry.rosters() {
-            let (space, file, assets) =
-                (self.space(&roster.name), target.space_file(&roster.name), target.assets());
-            target.create_space_file(&file)?;
-            copy(&space.file.with_extension(MEMBERS_BACKUP), &file.with_extension(MEMBERS_BACKUP))?;
-            space.inspect(move |reader| reader.copy_to(&file, &assets)).await?;
-            sync_folder(&target.path().join("spaces")).map_err(|error| Error::file(target.path(), error))?;
-        }
-        // The key comes last, so that a backup which was cut short is refused, and not taken for a whole one.
-        DEVICE_FILES
-            .iter()
-            .rev()
-            .try_for_each(|name| copy(&self.folder().path().join(name), &target.path().join(name)))?;
-        sync_folder(target.path()).map_err(|error| Error::file(target.path(), error))
+pub(super) async fn back_up(owner: Arc<Owner>, request: Arc<Backup>) -> Result<()> {
+    let folder = &request.folder;
+    let refuse = |why| Err(Error::file(folder, io::Error::other(why)));
+    let existed = folder.exists();
+    if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
+        return refuse("it is not empty; a backup needs a new folder");
     }
+    let is_data_folder =
+        |above: &Path| above.canonicalize().is_ok_and(|above| above == owner.folder().path());
+    if folder.ancestors().any(is_data_folder) {
+        return refuse("it is inside the data folder");
+    }
+    let target = Folder::open(folder)?;
+    let copied = copy_into(&owner, &target).await;
+    if copied.is_err() {
+        // All that is in it was put there just now.
+        let removed = fs::remove_dir_all(target.path());
+        if removed.is_ok() && existed {
+            let _ = fs::create_dir(target.path());
+        }
+    }
+    copied
+}
 
-    pub async fn backup(self: Arc<Self>, op: Arc<Backup>) -> Result<()> {
-        let refuse = |why| Err(Error::file(&op.folder, io::Error::other(why)));
-        let existed = op.folder.exists();
-        if fs::read_dir(&op.folder).is_ok_and(|mut entries| entries.next().is_some()) {
-            return refuse("it is not empty; a backup needs a new folder");
-        }
-        if op
-            .folder
-            .ancestors()
-            .filter_map(|above| above.canonicalize().ok())
-            .any(|above| above == self.folder().path())
-        {
-            return refuse("it is inside the data folder");
-        }
-        let target = Folder::open(&op.folder)?;
-        self.copy_into(&target).await.inspect_err(|_| {
-            // All that is in it was put there just now.
-            let _ = fs::remove_dir_all(target.path())
-                .and_then(|()| if existed { fs::create_dir(target.path()) } else { Ok(()) });
-        })
+async fn copy_into(owner: &Owner, target: &Folder) -> Result<()> {
+    if let Some(unreadable) = owner.registry.load().await?.first() {
+        return Err(unreadable.clone());
     }
+    let failed = |error| Error::file(target.path(), error);
+    for roster in owner.registry.rosters() {
+        let space = owner.space(&roster.name);
+        let file = target.space_file(&roster.name);
+        let assets = target.assets();
+        target.create_space_file(&file)?;
+        copy(&space.file.with_extension(MEMBERS_BACKUP), &file.with_extension(MEMBERS_BACKUP))?;
+        space.inspect(move |reader| reader.copy_to(&file, &assets)).await?;
+        sync_folder(&target.path().join("spaces")).map_err(failed)?;
+    }
+    // The key comes last, so that a backup which was cut short is refused, and not taken for a whole one.
+    for name in DEVICE_FILES.iter().rev() {
+        copy(&owner.folder().path().join(name), &target.path().join(name))?;
+    }
+    sync_folder(target.path()).map_err(failed)
 }

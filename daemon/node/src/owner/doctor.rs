@@ -6,119 +6,139 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{Error, Part, Reader, Result, SpaceName, storage::Sqlite};
+use parrotlet_replica::{DocName, Error, Member, Part, Reader, Result, SpaceName};
 
-use super::{Owner, repair};
+use super::{Owner, ReplyTo, repair, sync_wait};
 use crate::{
-    folder::members_backup,
-    platform::{self, System},
-    requests::{Doctor, WaitSynced},
-    types::{Diagnosis, Finding, Reply},
+    folder::{is_empty_file, members_backup},
+    platform,
+    requests::Doctor,
+    spaces::SpaceEnv,
+    types::{Diagnosis, Finding},
 };
 
 /// How long members get to answer.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// What must be private in a data folder. A user's own `config.toml` holds no secret.
+const PRIVATE: [&str; 4] = ["spaces", "assets", "damaged", "device.key"];
+const NETWORK_CLOSED: &str = "the network is closed; with `parrotlet run` going, this tells who is heard";
 
-impl Diagnosis {
-    fn note(&mut self, space: Option<&SpaceName>, part: Part, detail: String) {
-        self.findings.push(Finding { space: space.cloned(), part, detail });
-    }
-
-    /// A user's own `config.toml` holds no secret, and the folder's mode covers it.
-    fn check_permissions(&mut self, folder: &Path, repair: bool) {
-        let entries = walkdir::WalkDir::new(folder).into_iter().flatten();
-        for entry in entries.filter(|entry| !entry.path_is_symlink() && entry.file_name() != "config.toml") {
-            let is_ours = entry.path().strip_prefix(folder).is_ok_and(|path| {
-                ["spaces", "assets", "damaged", "device.key"].iter().any(|ours| path.starts_with(ours))
-            });
-            if let Some(found) =
-                entry.metadata().ok().filter(|found| is_ours && platform::is_open_to_others(found))
-            {
-                self.note(None, Part::Permissions, format!("others may use {:?}", entry.path()));
-                if repair && platform::make_private(entry.path(), &found).is_ok() {
-                    self.repairs.push(format!("{:?} is private again", entry.path()));
-                }
-            }
+/// It runs to its end even if the caller loses interest, so that no repair is left half done.
+pub(super) fn start(owner: &Arc<Owner>, request: Arc<Doctor>, reply: ReplyTo<Doctor>) {
+    let owner = owner.clone();
+    owner.env().runtime.clone().spawn(async move {
+        if owner.is_closing() {
+            return;
         }
-    }
+        let mut checkup =
+            Checkup { owner: &owner, request: &request, diagnosis: Diagnosis::default(), rebuilt: false };
+        let checked = checkup.run().await;
+        let Checkup { diagnosis, rebuilt, .. } = checkup;
+        // The owner starts afresh, and what the caller asks next must go to the new one.
+        if rebuilt {
+            owner.begin_closing();
+            owner.env().closed.store(true, Ordering::SeqCst);
+        }
+        reply.send(checked.map(|()| diagnosis));
+        if rebuilt {
+            owner.ask_for_restart();
+        }
+    });
 }
 
-impl Owner {
-    pub fn doctor(self: Arc<Self>, op: Arc<Doctor>, reply: Reply<Diagnosis>) {
-        self.registry.env.runtime.clone().spawn(async move {
-            if *self.closing.borrow() {
-                return;
-            }
-            let mut rebuilt = false;
-            let diagnosis = self.diagnose(&op, &mut rebuilt).await;
-            // The owner starts afresh, and what the caller asks next must go to the new one.
-            if rebuilt {
-                self.begin_closing();
-                self.registry.env.closed.store(true, Ordering::SeqCst);
-            }
-            reply.send(diagnosis);
-            if rebuilt {
-                self.restart.notify_one();
-            }
-        });
-    }
+/// One run of `doctor`.
+struct Checkup<'a> {
+    owner: &'a Owner,
+    request: &'a Doctor,
+    diagnosis: Diagnosis,
+    /// A space's file has been replaced, or that has been tried.
+    rebuilt: bool,
+}
 
-    async fn diagnose(self: &Arc<Self>, op: &Doctor, rebuilt: &mut bool) -> Result<Diagnosis> {
-        let mut diagnosis = Diagnosis::default();
-        self.registry.load().await?;
-        diagnosis.check_permissions(self.folder().path(), op.repair);
-        let mut files = self.folder().space_files()?;
+impl Checkup<'_> {
+    async fn run(&mut self) -> Result<()> {
+        self.owner.registry.load().await?;
+        self.check_permissions();
+        let mut files = self.owner.folder().space_files()?;
         files.sort();
         for file in files {
-            let known = self.registry.rosters().into_iter().map(|roster| roster.name.clone());
-            let name = known
-                .chain(members_backup::read(&file).map(|members_backup| members_backup.0))
-                .find(|name| self.folder().space_file(name) == file);
-            let damage = self.check_integrity(file.clone()).await?;
-            let is_sound = damage.is_empty();
-            damage.into_iter().for_each(|(part, detail)| diagnosis.note(name.as_ref(), part, detail));
-            if let Some(name) = name.as_ref().filter(|_| is_sound) {
-                self.check_contents(name, op.repair, &mut diagnosis).await?;
-                self.compare(name, op, &mut diagnosis).await?;
-            } else if !is_sound && op.repair {
-                let (env, space) = (self.registry.env.clone(), name.as_ref().map(|name| self.space(name)));
-                let rebuild = move || repair::rebuild(&env, &file, name);
-                *rebuilt = true;
-                diagnosis.repairs.extend(match space {
-                    Some(space) => space.alone(rebuild).await?,
-                    None => tokio::task::spawn_blocking(rebuild).await.map_err(Error::internal)??,
-                });
+            self.check_space(file).await?;
+        }
+        let network = match self.owner.network_if_open() {
+            Some(network) => network.explain(),
+            None => vec![NETWORK_CLOSED.into()],
+        };
+        self.diagnosis.network.splice(0..0, network);
+        Ok(())
+    }
+
+    fn note(&mut self, space: Option<&SpaceName>, part: Part, detail: String) {
+        self.diagnosis.findings.push(Finding { space: space.cloned(), part, detail });
+    }
+
+    fn check_permissions(&mut self) {
+        let folder = self.owner.folder().path();
+        for entry in walkdir::WalkDir::new(folder).into_iter().flatten() {
+            let path = entry.path();
+            let is_private =
+                path.strip_prefix(folder).is_ok_and(|path| PRIVATE.iter().any(|name| path.starts_with(name)));
+            if !is_private || entry.path_is_symlink() || entry.file_name() == "config.toml" {
+                continue;
+            }
+            let Some(found) = entry.metadata().ok().filter(platform::is_open_to_others) else { continue };
+            self.note(None, Part::Permissions, format!("others may use {path:?}"));
+            if self.request.repair && platform::make_private(path, &found).is_ok() {
+                self.diagnosis.repairs.push(format!("{path:?} is private again"));
             }
         }
-        let closed = "the network is closed; with `parrotlet run` going, this tells who is heard";
-        diagnosis
-            .network
-            .splice(0..0, self.network.get().map_or(vec![closed.into()], |network| network.explain()));
-        Ok(diagnosis)
     }
 
-    async fn check_integrity(&self, file: PathBuf) -> Result<Vec<(Part, String)>> {
-        let env = self.registry.env.clone();
-        let check_integrity = move || {
-            let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), env.settings.cache);
-            let is_empty = file.metadata().is_ok_and(|file| file.len() == 0);
-            let mut found = if is_empty { Vec::new() } else { reader.check_integrity()? };
-            match if is_empty { Ok(None) } else { reader.roster() } {
-                Ok(None) if members_backup::read(&file).is_some() => {
-                    found.push((Part::Database, format!("{file:?} has lost its content")))
-                }
-                Ok(Some(roster)) if env.named(roster.clone(), &file).is_none() => {
-                    found.push((Part::Database, format!("{file:?} does not have the name of its space")));
-                }
-                _ => {}
-            }
-            Ok(found)
+    async fn check_space(&mut self, file: PathBuf) -> Result<()> {
+        let name = self.name_of(&file);
+        let check = {
+            let env = self.owner.env().clone();
+            let file = file.clone();
+            move || find_damage(&env, &file)
         };
-        tokio::task::spawn_blocking(check_integrity).await.map_err(Error::internal)?
+        let damage = tokio::task::spawn_blocking(check).await.map_err(Error::internal)??;
+        if damage.is_empty() {
+            if let Some(name) = &name {
+                self.check_contents(name).await?;
+                self.compare_with_peers(name).await?;
+            }
+            return Ok(());
+        }
+        for (part, detail) in damage {
+            self.note(name.as_ref(), part, detail);
+        }
+        if self.request.repair {
+            self.rebuild(file, name).await?;
+        }
+        Ok(())
     }
 
-    async fn check_contents(&self, name: &SpaceName, repair: bool, diagnosis: &mut Diagnosis) -> Result<()> {
-        let space = self.space(name);
+    /// The space that belongs in `file`, by the rosters or by the backup of its members.
+    fn name_of(&self, file: &Path) -> Option<SpaceName> {
+        let known = self.owner.registry.rosters().into_iter().map(|roster| roster.name.clone());
+        let backed_up = members_backup::read(file).map(|(name, _)| name);
+        known.chain(backed_up).find(|name| self.owner.folder().space_file(name) == file)
+    }
+
+    async fn rebuild(&mut self, file: PathBuf, name: Option<SpaceName>) -> Result<()> {
+        let env = self.owner.env().clone();
+        let space = name.as_ref().map(|name| self.owner.space(name));
+        let rebuild = move || repair::rebuild(&env, &file, name);
+        self.rebuilt = true;
+        let repairs = match space {
+            Some(space) => space.alone(rebuild).await?,
+            None => tokio::task::spawn_blocking(rebuild).await.map_err(Error::internal)??,
+        };
+        self.diagnosis.repairs.extend(repairs);
+        Ok(())
+    }
+
+    async fn check_contents(&mut self, name: &SpaceName) -> Result<()> {
+        let space = self.owner.space(name);
         let damaged = space.inspect(Reader::damaged_contents).await?;
         let assets = if damaged.is_empty() {
             Vec::new()
@@ -128,62 +148,78 @@ impl Owner {
         for (hash, piece) in damaged {
             let names: Vec<_> =
                 assets.iter().filter(|asset| asset.hash == hash).map(|asset| &asset.name).collect();
-            diagnosis.note(Some(name), Part::Asset, format!("the content of {names:?} is damaged or gone"));
-            if repair {
+            self.note(Some(name), Part::Asset, format!("the content of {names:?} is damaged or gone"));
+            if self.request.repair {
                 space.run(move |replica| replica.check_piece(hash, piece)).await?;
-                diagnosis
-                    .repairs
-                    .push(format!("the content of {names:?} was set aside, and comes again from a peer"));
+                let repair = format!("the content of {names:?} was set aside, and comes again from a peer");
+                self.diagnosis.repairs.push(repair);
             }
         }
-        if repair {
+        if self.request.repair {
             space.run(|replica| replica.sweep()).await?;
         }
         Ok(())
     }
 
-    async fn compare(
-        self: &Arc<Self>,
-        name: &SpaceName,
-        op: &Doctor,
-        diagnosis: &mut Diagnosis,
-    ) -> Result<()> {
-        let own = self.registry.env.key.id();
-        let roster = self
-            .registry
-            .roster(name)
-            .filter(|roster| roster.members.get(&own).is_some() && roster.members.iter().count() > 1);
-        let (Some(roster), Some(settings)) = (roster, &op.network) else { return Ok(()) };
-        let wait = WaitSynced { space: name.clone(), options: PATIENCE.into(), network: settings.clone() };
+    async fn compare_with_peers(&mut self, name: &SpaceName) -> Result<()> {
+        let Some(settings) = &self.request.network else { return Ok(()) };
+        let Some(roster) = self.owner.registry.roster(name) else { return Ok(()) };
+        let own = self.owner.env().key.id();
+        if roster.members.get(&own).is_none() || roster.members.iter().count() <= 1 {
+            return Ok(());
+        }
         // Whoever is connected by then is compared with, in sync or not.
-        let _ = self.clone().wait_synced(Arc::new(wait)).await;
-        let (network, space) = (self.network(settings).await?, self.space(name));
+        let _ = sync_wait::wait(self.owner, name, &PATIENCE.into(), settings).await;
+        let network = self.owner.network(settings).await?;
+        let space = self.owner.space(name);
         for member in roster.members.iter().filter(|member| member.id != own) {
-            let differing = match network.link_to(member.id) {
-                Some(link) => link.compare(roster.members.space(), space.reader.clone()).await,
-                None => Err(Error::network("it was not reached")),
+            let differing = network.compare(member.id, roster.members.space(), space.reader.clone()).await;
+            let outcome = match &differing {
+                Ok(_) => "compared".into(),
+                Err(error) => format!("not compared ({error})"),
             };
-            let outcome = differing
-                .as_ref()
-                .map_or_else(|error| format!("not compared ({error})"), |_| "compared".into());
-            diagnosis.network.push(format!("space {name:?}, member {:?}: content {outcome}", member.name));
+            self.diagnosis
+                .network
+                .push(format!("space {name:?}, member {:?}: content {outcome}", member.name));
             for doc in differing.unwrap_or_default() {
-                let detail = format!(
-                    "{doc:?} has the same version on {:?}, and other content; a host has reused a Loro writer id",
-                    member.name
-                );
-                diagnosis.note(Some(name), Part::Content, detail);
-                // Only a writer's can be fetched.
-                if op.repair && member.role.may_write() {
-                    let shown = format!("{doc:?}");
-                    let kept = space.run(move |replica| replica.give_way(&doc)).await?;
-                    let place = kept.map_or("the queue".into(), |kept| format!("{kept:?}"));
-                    diagnosis.repairs.push(format!(
-                        "{shown} comes again from a peer, and this device's content is in {place}"
-                    ));
-                }
+                self.note_divergence(name, member, doc).await?;
             }
         }
         Ok(())
     }
+
+    async fn note_divergence(&mut self, space: &SpaceName, member: &Member, doc: DocName) -> Result<()> {
+        let shown = format!("{doc:?}");
+        let detail = format!(
+            "{shown} has the same version on {:?}, and other content; a host has reused a Loro writer id",
+            member.name
+        );
+        self.note(Some(space), Part::Content, detail);
+        // Only a writer's can be fetched.
+        if self.request.repair && member.role.may_write() {
+            let kept = self.owner.space(space).run(move |replica| replica.give_way(&doc)).await?;
+            let place = kept.map_or("the queue".into(), |kept| format!("{kept:?}"));
+            let repair = format!("{shown} comes again from a peer, and this device's content is in {place}");
+            self.diagnosis.repairs.push(repair);
+        }
+        Ok(())
+    }
+}
+
+/// Reads all of a space's file. This blocks.
+fn find_damage(env: &SpaceEnv, file: &Path) -> Result<Vec<(Part, String)>> {
+    let reader = env.reader_of(file);
+    let is_empty = is_empty_file(file);
+    let mut damage = if is_empty { Vec::new() } else { reader.check_integrity()? };
+    let roster = if is_empty { Ok(None) } else { reader.roster() };
+    match roster {
+        Ok(None) if members_backup::read(file).is_some() => {
+            damage.push((Part::Database, format!("{file:?} has lost its content")));
+        }
+        Ok(Some(roster)) if env.named(roster.clone(), file).is_none() => {
+            damage.push((Part::Database, format!("{file:?} does not have the name of its space")));
+        }
+        _ => {}
+    }
+    Ok(damage)
 }

@@ -1,82 +1,107 @@
-//! The operations that rename this device and leave a space.
+//! The handlers that show and change who is in a space.
 
 use std::{sync::Arc, time::Duration};
 
 use parrotlet_replica::{Error, Result, SpaceName};
-use tokio::sync::oneshot;
 
-use super::Owner;
+use super::{Owner, ReplyTo, sync_wait};
 use crate::{
     platform::{self, lock},
-    requests::{Leave, Rename, WaitSynced},
+    requests::{Devices, Leave, Rename, RenameDevice, Revoke, SetRole},
+    spaces::SpaceActor,
+    types::NetworkSettings,
 };
 
 /// How long leaving waits for a member to take the unsent edits, and then to hear the goodbye.
 const PATIENCE: Duration = Duration::from_secs(3);
 
-impl Owner {
-    pub async fn rename(self: Arc<Self>, op: Arc<Rename>) -> Result<()> {
-        let env = &self.registry.env;
-        env.folder.set_device_name(&op.name)?;
-        *lock(&env.name) = op.name.clone();
-        self.registry.load().await?;
-        for space in self.registry.in_use() {
-            let name = op.name.clone();
-            space.post(|open_space| {
-                drop(open_space.map(|open_space| open_space.replica.set_device_name(name)))
-            });
-        }
-        for roster in
-            self.registry.rosters().iter().filter(|roster| roster.members.get(&env.key.id()).is_some())
-        {
-            let name = op.name.clone();
-            self.space(&roster.name)
+pub(super) fn devices(owner: &Owner, request: Arc<Devices>, reply: ReplyTo<Devices>) {
+    owner.space(&request.space).read(reply, |reader| {
+        Ok(reader.roster()?.iter().flat_map(|roster| roster.members.iter().cloned()).collect())
+    });
+}
+
+pub(super) fn set_role(owner: &Owner, request: Arc<SetRole>, reply: ReplyTo<SetRole>) {
+    owner.space(&request.space).write(reply, move |replica| replica.set_role(&request.device, request.role));
+}
+
+pub(super) fn revoke(owner: &Owner, request: Arc<Revoke>, reply: ReplyTo<Revoke>) {
+    owner.space(&request.space).write(reply, move |replica| replica.revoke(&request.device));
+}
+
+pub(super) fn rename_device(owner: &Owner, request: Arc<RenameDevice>, reply: ReplyTo<RenameDevice>) {
+    let space = owner.space(&request.space);
+    space.write(reply, move |replica| replica.rename(&request.device, request.name.clone()));
+}
+
+pub(super) async fn rename(owner: Arc<Owner>, request: Arc<Rename>) -> Result<()> {
+    let env = owner.env();
+    env.folder.set_device_name(&request.name)?;
+    *lock(&env.name) = request.name.clone();
+    owner.registry.load().await?;
+    for space in owner.registry.in_use() {
+        let name = request.name.clone();
+        space.post_if_open(|open| open.replica.set_device_name(name));
+    }
+    for roster in owner.registry.rosters() {
+        if roster.members.get(&env.key.id()).is_some() {
+            let name = request.name.clone();
+            owner
+                .space(&roster.name)
                 .run(|replica| replica.rename(&replica.device().to_string(), name))
                 .await?;
         }
-        Ok(())
     }
+    Ok(())
+}
 
-    /// Returns the name under which the space is kept, and whether a member has heard.
-    pub async fn leave(self: Arc<Self>, op: Arc<Leave>) -> Result<(SpaceName, bool)> {
-        self.registry.load().await?;
-        let roster = self.registry.roster(&op.space).filter(|roster| !roster.is_left());
-        roster.ok_or_else(|| Error::NoSuchSpace { space: op.space.to_string() })?;
-        let space = self.space(&op.space);
-        let (pending, _) = space.run(|replica| replica.may_leave().and(replica.queue_counts())).await?;
-        if pending > 0 {
-            let wait =
-                WaitSynced { space: op.space.clone(), options: PATIENCE.into(), network: op.network.clone() };
-            // What stays unsent is set aside.
-            let _ = self.clone().wait_synced(Arc::new(wait)).await;
+pub(super) async fn leave(owner: Arc<Owner>, request: Arc<Leave>) -> Result<(SpaceName, bool)> {
+    owner.registry.load().await?;
+    if owner.registry.roster(&request.space).is_none_or(|roster| roster.is_left()) {
+        return Err(Error::NoSuchSpace { space: request.space.to_string() });
+    }
+    let space = owner.space(&request.space);
+    let (pending, _) = space.run(|replica| replica.may_leave().and(replica.queue_counts())).await?;
+    if pending > 0 {
+        // What stays unsent is set aside.
+        let _ = sync_wait::wait(&owner, &request.space, &PATIENCE.into(), &request.network).await;
+    }
+    let kept_as = name_to_keep(&request.space)?;
+    leave_and_move(&space, kept_as.clone()).await?;
+    let goodbye = say_goodbye(&owner, &kept_as, &request.network);
+    let heard = tokio::time::timeout(PATIENCE, goodbye).await.unwrap_or(false);
+    Ok((kept_as, heard))
+}
+
+fn name_to_keep(space: &SpaceName) -> Result<SpaceName> {
+    let old = space.as_str();
+    let tag = u32::from_be_bytes(platform::random());
+    format!("{}.left-{tag:08x}", &old[..old.floor_char_boundary(200)]).parse()
+}
+
+/// Commits the leaving, and then moves the space's file to its new name.
+async fn leave_and_move(space: &Arc<SpaceActor>, kept_as: SpaceName) -> Result<()> {
+    let moved = space.ask(move |open, answer| {
+        if let Err(error) = open.replica.leave(&kept_as) {
+            let _ = answer.send(Err(error));
+            return;
         }
-        let (old, tag) = (op.space.as_str(), u32::from_be_bytes(platform::random()));
-        let name: SpaceName = format!("{}.left-{tag:08x}", &old[..old.floor_char_boundary(200)]).parse()?;
-        let ((done, moved), kept) = (oneshot::channel(), name.clone());
-        space.post(move |open_space| {
-            match open_space.and_then(|open_space| open_space.replica.leave(&name).map(|()| open_space)) {
-                Ok(open_space) => {
-                    open_space.ends_group = true;
-                    open_space.after_commit(|open_space, committed| match committed {
-                        Ok(()) => open_space.moving = Some((name, done)),
-                        failed => drop(done.send(failed)),
-                    });
-                }
-                Err(error) => drop(done.send(Err(error))),
+        open.ends_group = true;
+        open.after_commit(|open, committed| {
+            if committed.is_ok() {
+                open.moving = Some((kept_as, answer));
+            } else {
+                let _ = answer.send(committed);
             }
         });
-        moved.await.map_err(Error::internal)??;
+    });
+    moved.await
+}
 
-        let mut rosters = self.registry.env.rosters.subscribe();
-        let goodbye = async {
-            let _dialling = self.network(&op.network).await.ok()?.dial_also(&op.network.peers);
-            rosters
-                .wait_for(|rosters| rosters.get(&kept).is_some_and(|roster| !roster.farewell))
-                .await
-                .ok()
-                .map(drop)
-        };
-        let heard = matches!(tokio::time::timeout(PATIENCE, goodbye).await, Ok(Some(())));
-        Ok((kept, heard))
-    }
+/// Ends with true once a member has heard that this device has left.
+async fn say_goodbye(owner: &Owner, kept_as: &SpaceName, settings: &NetworkSettings) -> bool {
+    let mut rosters = owner.env().rosters.subscribe();
+    let Ok(network) = owner.network(settings).await else { return false };
+    let _dialling = network.dial_also(&settings.peers);
+    rosters.wait_for(|rosters| rosters.get(kept_as).is_some_and(|roster| !roster.farewell)).await.is_ok()
 }

@@ -1,15 +1,25 @@
-//! The process that owns a data folder: its spaces and its network.
+//! The process that owns a data folder: its spaces, its network, and a handler for each request.
+//!
+//! `dispatch` has the table of handlers. They stand in files named as their requests' are.
 
 mod assets;
 mod backup;
+mod dispatch;
 mod doctor;
+mod documents;
+mod history;
 mod invitations;
 mod members;
+mod network;
+mod presence;
+mod queue;
 mod repair;
-mod report;
+mod search;
+mod status;
 mod sync_wait;
+mod watching;
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use parrotlet_replica::{Error, Result, SpaceName};
 use tokio::{
@@ -17,14 +27,16 @@ use tokio::{
     sync::{Notify, OnceCell, watch},
 };
 
-pub(crate) use self::report::StateWatchers;
+pub(crate) use self::dispatch::{Handled, start_encoded};
 use crate::{
     folder::{Folder, Settings},
     net::Network,
-    requests::{Listen, NextAdvertisement, ReportPeer, StayOnline},
-    spaces::{SpaceActor, SpaceRegistry},
-    types::{Advertisement, Cancelled, NetworkSettings, Reply},
+    requests::Request,
+    spaces::{SpaceActor, SpaceEnv, SpaceRegistry},
+    types::{Cancelled, NetworkSettings, Reply},
 };
+
+type ReplyTo<R> = Reply<<R as Request>::Output>;
 
 pub(crate) struct Owner {
     registry: Arc<SpaceRegistry>,
@@ -51,15 +63,19 @@ impl Owner {
         Ok(owner)
     }
 
+    fn env(&self) -> &Arc<SpaceEnv> {
+        &self.registry.env
+    }
+
     pub fn folder(&self) -> &Folder {
-        &self.registry.env.folder
+        &self.env().folder
     }
 
     pub fn is_daemon(&self) -> bool {
-        self.registry.env.settings.daemon
+        self.env().settings.daemon
     }
 
-    pub fn space(&self, name: &SpaceName) -> Arc<SpaceActor> {
+    fn space(&self, name: &SpaceName) -> Arc<SpaceActor> {
         self.registry.space(name)
     }
 
@@ -71,18 +87,10 @@ impl Owner {
         Reply::new(self.closing.subscribe(), cancelled, answer)
     }
 
-    pub fn spawn<T: Send + 'static>(
-        &self,
-        reply: Reply<T>,
-        work: impl Future<Output = Result<T>> + Send + 'static,
-    ) {
-        self.registry.env.runtime.spawn(reply.follow(work));
-    }
-
     /// The network, opened with `settings` unless it is open.
     async fn network(&self, settings: &NetworkSettings) -> Result<&Arc<Network>> {
         let open = async || {
-            if *self.closing.borrow() {
+            if self.is_closing() {
                 return Err(Error::Closed);
             }
             self.registry.load().await?;
@@ -91,34 +99,14 @@ impl Owner {
         self.network.get_or_try_init(open).await
     }
 
-    pub async fn listen(self: Arc<Self>, op: Arc<Listen>) -> Result<Vec<SocketAddr>> {
-        Ok(self.network(&op.network).await?.addresses())
+    /// The network, if it is open already.
+    fn network_if_open(&self) -> Option<&Arc<Network>> {
+        self.network.get()
     }
 
-    pub async fn stay_online(self: Arc<Self>, op: Arc<StayOnline>) -> Result<()> {
-        let _dialling = self.network(&op.network).await?.dial_also(&op.network.peers);
-        std::future::pending().await
-    }
-
-    pub async fn advertisement(self: Arc<Self>, op: Arc<NextAdvertisement>) -> Result<Advertisement> {
-        self.network(&op.network).await?.discovery.advertisement(op.unless.as_ref()).await
-    }
-
-    /// With the network closed there is nobody to tell.
-    pub async fn report_peer(self: Arc<Self>, op: Arc<ReportPeer>) -> Result<()> {
-        if let Some(network) = self.network.get() {
-            network.report_peer(&op.name, &op.txt, &op.addresses).await;
-        }
-        Ok(())
-    }
-
-    /// Answers first, or the next owner would be asked to restart too.
-    pub fn network_changed(&self, reply: Reply<()>) {
-        reply.send(Ok(()));
-        if self.network.initialized() {
-            self.begin_closing();
-            self.restart.notify_one();
-        }
+    /// Asks for a fresh owner in this one's place.
+    fn ask_for_restart(&self) {
+        self.restart.notify_one();
     }
 
     /// It gives attached processes a moment to be sent the answer that asked for the restart.
@@ -127,12 +115,11 @@ impl Owner {
         tokio::time::sleep(Duration::from_millis(20)).await;
     }
 
-    /// Never returns unless this is a daemon. The next owner is asked again.
-    pub async fn await_daemon(self: Arc<Self>) -> Result<()> {
-        if self.is_daemon() { Ok(()) } else { std::future::pending().await }
+    fn is_closing(&self) -> bool {
+        *self.closing.borrow()
     }
 
-    /// From here on, an operation that is cut short is left to the next owner.
+    /// From here on, a request that is cut short is left to the next owner.
     pub fn begin_closing(&self) {
         self.closing.send_replace(true);
     }

@@ -3,130 +3,170 @@
 use std::{sync::Arc, time::Duration};
 
 use parrotlet_replica::{DeviceId, Error, Result, SpaceName};
-use parrotlet_sync::{Barrier, Verdict};
-use tokio::{
-    sync::{oneshot, watch},
-    time::Instant,
-};
+use parrotlet_sync::Verdict;
+use tokio::{sync::watch, time::Instant};
 
 use super::Owner;
-use crate::{net::Network, platform::System, requests::WaitSynced, spaces::SpaceActor, types::PeerAddress};
+use crate::{
+    net::Network,
+    platform::System,
+    requests::WaitSynced,
+    spaces::SpaceActor,
+    types::{NetworkSettings, PeerAddress, SyncOptions},
+};
 
 /// Once one member is done with, how long others get that are connected but silent, or being dialled.
 const SILENT_GRACE: Duration = Duration::from_secs(2);
 const DIAL_GRACE: Duration = Duration::from_millis(400);
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
-impl SpaceActor {
-    async fn barrier(self: &Arc<Self>) -> Result<watch::Receiver<Verdict>> {
-        let (started, verdicts) = oneshot::channel();
-        let this = self.clone();
-        self.post(|open_space| match open_space {
-            Ok(open_space) => open_space.after_commit(move |open_space, _| {
-                let (sender, receiver) = watch::channel(Verdict::default());
-                open_space.barriers.push((Barrier::new(&open_space.replica), sender));
-                let _ = started.send(Ok(receiver));
-                this.wake();
-            }),
-            Err(error) => drop(started.send(Err(error))),
-        });
-        verdicts.await.map_err(Error::internal)?
-    }
+pub(super) async fn wait_synced(owner: Arc<Owner>, request: Arc<WaitSynced>) -> Result<Vec<DeviceId>> {
+    wait(&owner, &request.space, &request.options, &request.network).await
 }
 
-impl Owner {
-    /// The space's other members, and whether an invitation could add one.
-    fn company(&self, space: &SpaceName) -> (Vec<DeviceId>, bool) {
-        let (own, roster) = (self.registry.env.key.id(), self.registry.roster(space));
-        let others = roster.iter().flat_map(|roster| roster.members.iter()).map(|member| member.id);
-        let mut invitations = roster.iter().flat_map(|roster| &roster.invitations);
-        (others.filter(|id| *id != own).collect(), invitations.any(|open| open.admits(own, &System).is_ok()))
-    }
+/// Gives the members that the space is in sync with.
+pub(super) async fn wait(
+    owner: &Owner,
+    name: &SpaceName,
+    options: &SyncOptions,
+    settings: &NetworkSettings,
+) -> Result<Vec<DeviceId>> {
+    let began = Instant::now();
+    let network = owner.network(settings).await?;
+    let addresses = [&options.peers[..], &settings.peers].concat();
+    let _dialling = network.dial_also(&addresses);
+    SyncWait { owner, network, name, options, addresses, own: owner.env().key.id(), began }.run().await
+}
 
-    pub async fn wait_synced(self: Arc<Self>, op: Arc<WaitSynced>) -> Result<Vec<DeviceId>> {
-        let (began, only, own) = (Instant::now(), op.options.device, self.registry.env.key.id());
-        let network = self.network(&op.network).await?;
-        let addresses = [&op.options.peers[..], &op.network.peers].concat();
-        let _dialling = network.dial_also(&addresses);
-        let (space, counts) = (self.space(&op.space), |device: &DeviceId| {
-            only.is_none_or(|only| only == *device) && *device != own
+/// Starts a barrier between two groups, and gives its verdicts.
+async fn start_barrier(space: &Arc<SpaceActor>) -> Result<watch::Receiver<Verdict>> {
+    let actor = space.clone();
+    let verdicts = space.ask(|open, answer| {
+        open.after_commit(move |open, _| {
+            let _ = answer.send(Ok(open.add_barrier()));
+            actor.wake();
         });
-        let mut verdicts = space.barrier().await?;
+    });
+    verdicts.await
+}
+
+struct SyncWait<'a> {
+    owner: &'a Owner,
+    network: &'a Network,
+    name: &'a SpaceName,
+    options: &'a SyncOptions,
+    /// The addresses that were named, by the caller or in the settings.
+    addresses: Vec<PeerAddress>,
+    own: DeviceId,
+    began: Instant,
+}
+
+impl SyncWait<'_> {
+    async fn run(&self) -> Result<Vec<DeviceId>> {
+        let space = self.owner.space(self.name);
+        let mut verdicts = start_barrier(&space).await?;
         loop {
-            if let Some(detail) =
-                self.registry.roster(&op.space).and_then(|roster| roster.members.why_out(own))
-            {
-                return Err(Error::NotMember { space: op.space.to_string(), detail });
-            }
-            let (others, invited) = self.company(&op.space);
-            let waited = began.elapsed();
-            let timed_out = waited >= op.options.timeout;
-            let (synced, missing, silent): (Vec<_>, Vec<_>, _) = {
-                let verdict = verdicts.borrow_and_update();
-                let missing = verdict.missing.iter().filter(|(device, _)| counts(device)).cloned().collect();
-                (
-                    verdict.synced.iter().copied().filter(counts).collect(),
-                    missing,
-                    verdict.silent.iter().any(counts),
-                )
-            };
-            let all = synced.len() >= others.iter().filter(|device| counts(device)).count();
-            let patient = !all && !timed_out && waited < if silent { SILENT_GRACE } else { DIAL_GRACE };
-            if !synced.is_empty() && missing.is_empty() && !patient {
+            self.check_membership()?;
+            let others = self.other_members();
+            let may_grow = self.has_open_invitation();
+            let waited = self.began.elapsed();
+            let timed_out = waited >= self.options.timeout;
+
+            let mut verdict = verdicts.borrow_and_update().clone();
+            verdict.synced.retain(|device| self.counts(device));
+            verdict.missing.retain(|(device, _)| self.counts(device));
+            let any_silent = verdict.silent.iter().any(|device| self.counts(device));
+
+            let reached_all =
+                verdict.synced.len() >= others.iter().filter(|device| self.counts(device)).count();
+            let grace = if any_silent { SILENT_GRACE } else { DIAL_GRACE };
+            let awaits_more = !reached_all && !timed_out && waited < grace;
+            if !verdict.synced.is_empty() && verdict.missing.is_empty() && !awaits_more {
                 space.run(|replica| replica.flush()).await?;
-                return Ok(synced);
+                return Ok(verdict.synced);
             }
             let hopeless = others.is_empty()
-                && !invited
-                && addresses.iter().all(|address| network.answerer(address).is_some());
+                && !may_grow
+                && self.addresses.iter().all(|address| self.network.answerer(address).is_some());
             if timed_out || hopeless {
-                return Err(self.explain(&op.space, network, &addresses, missing));
+                return Err(if verdict.missing.is_empty() {
+                    self.nobody_found()
+                } else {
+                    self.not_synced(&verdict.missing)
+                });
             }
-            let changed =
-                tokio::time::timeout(LOOK_EVERY.min(op.options.timeout - waited), verdicts.changed()).await;
-            changed.unwrap_or(Ok(())).map_err(Error::internal)?;
+            let pause = LOOK_EVERY.min(self.options.timeout - waited);
+            if let Ok(Err(error)) = tokio::time::timeout(pause, verdicts.changed()).await {
+                return Err(Error::internal(error));
+            }
         }
     }
 
-    fn explain(
-        &self,
-        space: &SpaceName,
-        network: &Network,
-        addresses: &[PeerAddress],
-        missing: Vec<(DeviceId, String)>,
-    ) -> Error {
-        let roster = self.registry.roster(space);
-        let member = |id: &DeviceId| roster.as_ref().and_then(|roster| roster.members.get(id));
-        let name = |id: &DeviceId| {
-            member(id).map_or(format!("{id:?}"), |member| format!("{:?} ({id:?})", member.name))
-        };
-        if !missing.is_empty() {
-            let each: Vec<_> =
-                missing.iter().map(|(id, what)| format!("with {}, {what}", name(id))).collect();
-            return Error::NotSynced { space: space.to_string(), detail: each.join("; ") };
+    /// Whether this wait is for `device`.
+    fn counts(&self, device: &DeviceId) -> bool {
+        *device != self.own && self.options.device.is_none_or(|only| only == *device)
+    }
+
+    fn check_membership(&self) -> Result<()> {
+        match self.owner.registry.roster(self.name).and_then(|roster| roster.members.why_out(self.own)) {
+            Some(detail) => Err(Error::NotMember { space: self.name.to_string(), detail }),
+            None => Ok(()),
         }
-        let (others, _) = self.company(space);
+    }
+
+    fn other_members(&self) -> Vec<DeviceId> {
+        let Some(roster) = self.owner.registry.roster(self.name) else { return Vec::new() };
+        roster.members.iter().map(|member| member.id).filter(|id| *id != self.own).collect()
+    }
+
+    fn has_open_invitation(&self) -> bool {
+        let roster = self.owner.registry.roster(self.name);
+        roster.is_some_and(|roster| {
+            roster.invitations.iter().any(|open| open.admits(self.own, &System).is_ok())
+        })
+    }
+
+    /// A device's name and id, for people.
+    fn describe(&self, id: &DeviceId) -> String {
+        let roster = self.owner.registry.roster(self.name);
+        match roster.as_ref().and_then(|roster| roster.members.get(id)) {
+            Some(member) => format!("{:?} ({id:?})", member.name),
+            None => format!("{id:?}"),
+        }
+    }
+
+    fn not_synced(&self, missing: &[(DeviceId, String)]) -> Error {
+        let each: Vec<_> =
+            missing.iter().map(|(id, what)| format!("with {}, {what}", self.describe(id))).collect();
+        Error::NotSynced { space: self.name.to_string(), detail: each.join("; ") }
+    }
+
+    fn nobody_found(&self) -> Error {
+        let roster = self.owner.registry.roster(self.name);
+        let is_member = |id| roster.as_ref().is_some_and(|roster| roster.members.get(&id).is_some());
+        let others = self.other_members();
         let mut causes = Vec::new();
         if others.is_empty() {
-            causes.push(
-                "it has no other member yet: pair with `parrotlet invite` and `parrotlet join`".to_owned(),
-            );
+            causes
+                .push("it has no other member yet: pair with `parrotlet invite` and `parrotlet join`".into());
         }
-        for address in addresses {
-            causes.extend(match network.answerer(address) {
-                Some(id) if member(&id).is_some() => None,
-                Some(id) => Some(format!(
+        for address in &self.addresses {
+            match self.network.answerer(address) {
+                Some(id) if is_member(id) => {}
+                Some(id) => causes.push(format!(
                     "the device at {address} ({id:?}) is a stranger, not a member of this space"
                 )),
-                None => Some(format!("nothing answered at {address}")),
-            });
+                None => causes.push(format!("nothing answered at {address}")),
+            }
         }
-        causes.extend(others.iter().filter_map(|id| {
-            Some(format!("{}: {}", name(id), self.registry.env.book().sighting(*id).problem?))
-        }));
+        for id in &others {
+            if let Some(problem) = self.owner.env().book().sighting(*id).problem {
+                causes.push(format!("{}: {problem}", self.describe(id)));
+            }
+        }
         causes.push("the other device is off, or Parrotlet is not running there".into());
         Error::NobodyFound {
-            sought: format!("member of space {space:?}"),
+            sought: format!("member of space {:?}", self.name),
             detail: causes.iter().map(|cause| format!("  - {cause}\n")).collect(),
         }
     }

@@ -1,9 +1,12 @@
-//! What a subscriber asks for, and is told.
+//! Subscriptions to documents and to a space's sync state.
 
-use parrotlet_replica::{DocName, TextUnit};
+use std::sync::Mutex;
+
+use parrotlet_replica::{DocName, SpaceName, TextUnit};
 use serde::{Deserialize, Serialize};
 
-use crate::types::Event;
+use super::{Kind, request};
+use crate::types::{Event, SyncState};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Filter {
@@ -41,3 +44,37 @@ pub(crate) struct Page {
     pub events: Vec<Event>,
     pub position: Position,
 }
+
+/// A subscription lasts for as long as this request, which is never answered.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Subscribe {
+    pub space: SpaceName,
+    pub id: u64,
+    pub filter: Filter,
+    pub position: Mutex<Position>,
+}
+request!(Subscribe, "subscribe", Kind::Watch, ());
+
+/// The events that wait for the subscription `id`. With `wait` the page is never empty.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct NextEvents {
+    pub space: SpaceName,
+    pub id: u64,
+    pub wait: bool,
+}
+request!(NextEvents, "next_events", Kind::Watch, Page);
+
+/// How a space's sync stands now.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ReadSyncState {
+    pub space: SpaceName,
+}
+request!(ReadSyncState, "sync_state", Kind::Read, SyncState);
+
+/// The sync state, once it differs from `unless`.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct NextSyncState {
+    pub space: SpaceName,
+    pub unless: Option<SyncState>,
+}
+request!(NextSyncState, "next_sync_state", Kind::Watch, SyncState);

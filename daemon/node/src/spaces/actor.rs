@@ -12,20 +12,22 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_replica::{Error, Reader, Replica, Result, SpaceName, storage::Sqlite};
+use parrotlet_replica::{Error, Hash, Reader, Replica, Result, SpaceName};
+use parrotlet_sync::{LinkId, Message};
 use tokio::sync::oneshot;
 
-use super::{open_space::OpenSpace, registry::SpaceEnv};
+use super::{open_space::OpenSpace, peer_link::PeerLink, registry::SpaceEnv};
 use crate::{
-    platform::{System, lock, uptime},
+    platform::{lock, uptime},
     types::Reply,
 };
 
 /// A group takes jobs for this long at most, which bounds how long a write waits for others.
 const GROUP_TIME: Duration = Duration::from_millis(40);
-/// While nobody waits for its commit, as in a first sync, it goes on for the first of these times, and longer
-/// as the space grows: each commit writes much of the space's indexes again.
-const UNAWAITED_GROUP_TIME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_millis(400));
+/// While nobody waits for its commit, as in a first sync, a group goes on for longer, and longer still as
+/// the space grows: each commit writes much of the space's indexes again.
+const LEAST_UNAWAITED_TIME: Duration = Duration::from_millis(100);
+const MOST_UNAWAITED_TIME: Duration = Duration::from_millis(400);
 const GROUP_JOBS: usize = 1000;
 /// Beyond this many, the space that was used longest ago closes its files.
 const OPEN_SPACES: usize = 12;
@@ -45,6 +47,7 @@ struct Queue {
     alarm: Option<Duration>,
 }
 
+/// The only way to a space. Writes are jobs in its queue, and reads go past the queue to its reader.
 pub(crate) struct SpaceActor {
     pub name: SpaceName,
     pub file: PathBuf,
@@ -54,16 +57,23 @@ pub(crate) struct SpaceActor {
     open_space: Mutex<Option<OpenSpace>>,
     /// The space has been opened, so the file exists.
     opened: AtomicBool,
+    /// A task waits to evict the documents that have been idle.
     evicting: AtomicBool,
 }
 
 impl SpaceActor {
     pub fn new(name: SpaceName, env: Arc<SpaceEnv>) -> Arc<Self> {
         let file = env.folder.space_file(&name);
-        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), env.settings.cache);
-        let reader = Arc::new(reader.with_assets(env.folder.assets(), env.settings.assets_on_demand));
-        let (queue, open_space, opened, evicting) = Default::default();
-        Arc::new(Self { name, file, reader, env, queue, open_space, opened, evicting })
+        Arc::new(Self {
+            name,
+            reader: env.reader_with_assets(&file),
+            file,
+            env,
+            queue: Mutex::default(),
+            open_space: Mutex::default(),
+            opened: AtomicBool::new(false),
+            evicting: AtomicBool::new(false),
+        })
     }
 
     pub fn is_open(&self) -> bool {
@@ -85,16 +95,21 @@ impl SpaceActor {
     }
 
     fn read_here<T>(self: &Arc<Self>, read: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
-        // A file that is still empty is being set up by the first write.
-        let exists = self.is_open()
-            || self
-                .file
-                .metadata()
-                .map_or_else(|e| e.kind() != std::io::ErrorKind::NotFound, |file| file.len() > 0);
-        let result = read(if exists { &self.reader } else { &self.env.empty });
+        let result = read(if self.exists() { &self.reader } else { &self.env.empty });
         self.evict_later();
         self.note_use();
         result
+    }
+
+    fn exists(&self) -> bool {
+        if self.is_open() {
+            return true;
+        }
+        match self.file.metadata() {
+            // A file that is still empty is being set up by the first write.
+            Ok(file) => file.len() > 0,
+            Err(error) => error.kind() != std::io::ErrorKind::NotFound,
+        }
     }
 
     /// Like `read`, for the owner's own tasks.
@@ -106,18 +121,28 @@ impl SpaceActor {
         self.env.runtime.spawn_blocking(move || this.read_here(read)).await.map_err(Error::internal)?
     }
 
+    /// Makes this the space that was used last. If too many have their files open, the first closes them.
     pub fn note_use(self: &Arc<Self>) {
         let mut active = lock(&self.env.active);
         active.retain(|other| other.as_ptr() != Arc::as_ptr(self));
         active.push_back(Arc::downgrade(self));
-        let unused = (active.len() > OPEN_SPACES).then(|| active.pop_front()?.upgrade());
+        if active.len() <= OPEN_SPACES {
+            return;
+        }
+        let unused = active.pop_front().and_then(|oldest| oldest.upgrade());
         drop(active);
-        if let Some(unused) = unused.flatten() {
-            unused.reader.release();
-            // One that is running notes its use again when it stops.
-            if let Ok(mut open_space) = unused.open_space.try_lock() {
-                open_space.iter_mut().for_each(|open_space| open_space.replica.park());
-            }
+        if let Some(unused) = unused {
+            unused.close_files();
+        }
+    }
+
+    fn close_files(&self) {
+        self.reader.release();
+        // One that is running notes its use again when it stops.
+        if let Ok(mut slot) = self.open_space.try_lock()
+            && let Some(open) = slot.as_mut()
+        {
+            open.replica.park();
         }
     }
 
@@ -150,7 +175,9 @@ impl SpaceActor {
         write: impl FnOnce(&mut Replica) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (done, result) = oneshot::channel();
-        self.commit(write, |result| drop(done.send(result)));
+        self.commit(write, |result| {
+            let _ = done.send(result);
+        });
         result.await.map_err(|_| Error::internal("the space was closed, or its job panicked"))?
     }
 
@@ -159,17 +186,53 @@ impl SpaceActor {
         write: impl FnOnce(&mut Replica) -> Result<T> + Send + 'static,
         answer: impl FnOnce(Result<T>) + Send + 'static,
     ) {
-        self.post(|open_space| match open_space {
-            Ok(open_space) => {
-                let result = write(&mut open_space.replica);
-                open_space.after_commit(|_, committed| answer(committed.and(result)));
+        self.post(|open| match open {
+            Ok(open) => {
+                let result = write(&mut open.replica);
+                open.after_commit(|_, committed| answer(committed.and(result)));
             }
             Err(error) => answer(Err(error)),
         });
     }
 
+    /// Queues a job that answers a request, now or later. If the space cannot be opened, that is the answer.
+    pub fn post_for<T: Send + 'static>(
+        self: &Arc<Self>,
+        reply: Reply<T>,
+        job: impl FnOnce(&mut OpenSpace, Reply<T>) + Send + 'static,
+    ) {
+        self.post(|open| match open {
+            Ok(open) => job(open, reply),
+            Err(error) => reply.send(Err(error)),
+        });
+    }
+
+    /// Like `post_for`, for the owner's own tasks.
+    pub async fn ask<T: Send + 'static>(
+        self: &Arc<Self>,
+        job: impl FnOnce(&mut OpenSpace, oneshot::Sender<Result<T>>) + Send + 'static,
+    ) -> Result<T> {
+        let (answer, result) = oneshot::channel();
+        self.post(|open| match open {
+            Ok(open) => job(open, answer),
+            Err(error) => {
+                let _ = answer.send(Err(error));
+            }
+        });
+        result.await.map_err(Error::internal)?
+    }
+
+    /// Queues a job that nobody waits for. It is dropped if the space cannot be opened.
+    pub fn post_if_open(self: &Arc<Self>, job: impl FnOnce(&mut OpenSpace) + Send + 'static) {
+        self.post(|open| {
+            if let Ok(open) = open {
+                job(open);
+            }
+        });
+    }
+
     /// Once the owner is closing, the job is dropped.
-    pub fn post(self: &Arc<Self>, job: impl FnOnce(Result<&mut OpenSpace>) + Send + 'static) {
+    fn post(self: &Arc<Self>, job: impl FnOnce(Result<&mut OpenSpace>) + Send + 'static) {
         let mut queue = lock(&self.queue);
         if !self.env.closed.load(Ordering::SeqCst) {
             queue.jobs.push_back(Box::new(job));
@@ -183,12 +246,47 @@ impl SpaceActor {
         work: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (done, result) = oneshot::channel();
+        let job = || {
+            if let Ok(outcome) = catch_unwind(AssertUnwindSafe(work)) {
+                let _ = done.send(outcome);
+            }
+        };
         {
             let mut queue = lock(&self.queue);
-            queue.alone.push(Box::new(|| drop(catch_unwind(AssertUnwindSafe(|| done.send(work()).is_ok())))));
+            queue.alone.push(Box::new(job));
             self.ensure_running(&mut queue);
         }
         result.await.map_err(|_| Error::internal("the repair panicked; see the log"))?
+    }
+
+    /// Tells the space of a link. A space that cannot be opened does not answer, and stops no other.
+    pub fn connect(self: &Arc<Self>, link: Arc<dyn PeerLink>) {
+        self.post(move |open| match open {
+            Ok(open) if !link.has_ended() => open.connect(&link),
+            Ok(_) => {}
+            Err(error) => tracing::warn!(%error, "cannot open a space for a peer"),
+        });
+    }
+
+    /// Hands over a peer's message. `held` is dropped once the message is dealt with.
+    pub fn receive(self: &Arc<Self>, link: Arc<dyn PeerLink>, message: Message, held: impl Send + 'static) {
+        self.post_if_open(move |open| {
+            open.receive(&link, message);
+            drop(held);
+        });
+    }
+
+    pub fn disconnect(self: &Arc<Self>, link: LinkId) {
+        self.post_if_open(move |open| open.disconnect(link));
+    }
+
+    /// For a piece of an asset that a transfer has found damaged.
+    pub fn check_piece(self: &Arc<Self>, hash: Hash, piece: u64) {
+        self.post(move |open| {
+            if let Err(error) = open.and_then(|open| open.replica.check_piece(hash, piece)) {
+                tracing::warn!(%error, "cannot set damaged content aside");
+            }
+        });
     }
 
     /// Makes the space look at its links and deadlines again.
@@ -205,7 +303,8 @@ impl SpaceActor {
     }
 
     fn ensure_running(self: &Arc<Self>, queue: &mut Queue) {
-        if !std::mem::replace(&mut queue.running, true) {
+        if !queue.running {
+            queue.running = true;
             let this = self.clone();
             self.env.runtime.spawn_blocking(move || {
                 this.drain();
@@ -214,64 +313,74 @@ impl SpaceActor {
         }
     }
 
+    /// Runs all that is queued. After closing, the queue stays marked as running, so nothing runs again.
     fn drain(self: &Arc<Self>) {
-        let mut open_space = lock(&self.open_space);
+        let mut slot = lock(&self.open_space);
         loop {
             let mut queue = lock(&self.queue);
             if let Some(work) = queue.alone.pop() {
                 drop(queue);
                 // Closing it cleanly would write to a file that may be damaged.
-                open_space.take().into_iter().for_each(OpenSpace::abandon);
+                if let Some(open) = slot.take() {
+                    open.abandon();
+                }
                 self.reader.exclusively(work);
-                continue;
-            }
-            if queue.jobs.is_empty() {
-                let Some(done) = queue.closing.take() else {
-                    queue.running = false;
-                    return;
-                };
+            } else if !queue.jobs.is_empty() {
                 drop(queue);
-                let closed = open_space.take().map_or(Ok(()), |open_space| open_space.close(self));
+                if catch_unwind(AssertUnwindSafe(|| self.run_group(&mut slot))).is_err() {
+                    tracing::error!(space = ?self.name, "a job panicked; its group is undone, and the space opened afresh");
+                    if let Some(open) = slot.take() {
+                        open.abandon();
+                    }
+                }
+            } else if let Some(done) = queue.closing.take() {
+                drop(queue);
+                let closed = slot.take().map_or(Ok(()), |open| open.close(self));
                 self.reader.release();
                 let _ = done.send(closed);
                 return;
-            }
-            drop(queue);
-            if catch_unwind(AssertUnwindSafe(|| self.run_group(&mut open_space))).is_err() {
-                tracing::error!(space = ?self.name, "a job panicked; its group is undone, and the space opened afresh");
-                open_space.take().into_iter().for_each(OpenSpace::abandon);
+            } else {
+                queue.running = false;
+                return;
             }
         }
     }
 
+    /// Runs the jobs that share one commit, and settles it.
     fn run_group(self: &Arc<Self>, slot: &mut Option<OpenSpace>) {
-        let next = || lock(&self.queue).jobs.pop_front();
-        let open_space = match slot.take().map_or_else(|| OpenSpace::open(self), Ok) {
-            Ok(open_space) => slot.insert(open_space),
-            Err(error) => {
-                return std::iter::from_fn(next).take(GROUP_JOBS).for_each(|job| job(Err(error.clone())));
-            }
+        let jobs = std::iter::from_fn(|| lock(&self.queue).jobs.pop_front()).take(GROUP_JOBS);
+        let open = match slot {
+            Some(open) => open,
+            None => match OpenSpace::open(self) {
+                Ok(open) => slot.insert(open),
+                Err(error) => {
+                    for job in jobs {
+                        job(Err(error.clone()));
+                    }
+                    return;
+                }
+            },
         };
         self.opened.store(true, Ordering::Release);
         let began = Instant::now();
-        for job in std::iter::from_fn(next).take(GROUP_JOBS) {
-            job(Ok(open_space));
-            let (least, most) = UNAWAITED_GROUP_TIME;
-            let grown = || most.min(least + Duration::from_micros(open_space.replica.root().count() / 2));
-            let limit = if open_space.is_awaited() { GROUP_TIME } else { grown() };
-            if std::mem::take(&mut open_space.ends_group) || began.elapsed() > limit {
+        for job in jobs {
+            job(Ok(open));
+            if std::mem::take(&mut open.ends_group) || began.elapsed() > group_time(open) {
                 break;
             }
         }
-        if let Some(deadline) = open_space.settle(self) {
+        if let Some(deadline) = open.settle(self) {
             self.set_alarm(deadline);
         }
-        if let Some((name, done)) = open_space.moving.take() {
-            let _ = done.send(slot.take().map_or(Ok(()), |open_space| open_space.move_out(self, name, slot)));
+        if let Some((name, done)) = open.moving.take()
+            && let Some(open) = slot.take()
+        {
+            let _ = done.send(open.move_out(self, name, slot));
         }
         self.evict_later();
     }
 
+    /// Wakes the space at the uptime `at`, unless an earlier alarm is set.
     fn set_alarm(self: &Arc<Self>, at: Duration) {
         let mut queue = lock(&self.queue);
         if queue.alarm.is_some_and(|set| set <= at) {
@@ -281,19 +390,19 @@ impl SpaceActor {
         let weak = Arc::downgrade(self);
         self.env.runtime.spawn(async move {
             tokio::time::sleep(at.saturating_sub(uptime())).await;
-            if let Some(this) =
-                weak.upgrade().filter(|this| lock(&this.queue).alarm.take_if(|set| *set == at).is_some())
-            {
+            let Some(this) = weak.upgrade() else { return };
+            let still_set = lock(&this.queue).alarm.take_if(|set| *set == at).is_some();
+            if still_set {
                 this.wake();
             }
         });
     }
 
     fn evict_later(self: &Arc<Self>) {
-        let Some(idle) = self.env.settings.cache.idle.filter(|_| !self.evicting.swap(true, Ordering::SeqCst))
-        else {
+        let Some(idle) = self.env.settings.cache.idle else { return };
+        if self.evicting.swap(true, Ordering::SeqCst) {
             return;
-        };
+        }
         let weak = Arc::downgrade(self);
         self.env.runtime.spawn(async move {
             tokio::time::sleep(idle).await;
@@ -306,10 +415,20 @@ impl SpaceActor {
     /// Returns when to evict again, unless that is left to whoever next uses the space.
     fn evict(&self) -> Option<Duration> {
         self.evicting.store(false, Ordering::SeqCst);
-        let due = self.reader.evict_idle();
-        if due.is_none() {
+        let Some(due) = self.reader.evict_idle() else {
             self.reader.release();
-        }
-        due.filter(|_| !self.evicting.swap(true, Ordering::SeqCst))
+            return None;
+        };
+        let another_waits = self.evicting.swap(true, Ordering::SeqCst);
+        if another_waits { None } else { Some(due) }
     }
+}
+
+/// For how long the open group may take jobs.
+fn group_time(open: &OpenSpace) -> Duration {
+    if open.is_awaited() {
+        return GROUP_TIME;
+    }
+    let for_its_size = Duration::from_micros(open.replica.root().count() / 2);
+    MOST_UNAWAITED_TIME.min(LEAST_UNAWAITED_TIME + for_its_size)
 }

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_replica::{Commit, DocName, LONG_TAIL, Replica, Result};
+use parrotlet_replica::{Commit, DocName, Folded, LONG_TAIL, Replica, Result};
 
 use super::actor::SpaceActor;
 
@@ -32,10 +32,13 @@ impl Compaction {
             let name = &doc.delta.name;
             // A fold under way leaves the tail long until it is stored, and that must not start another.
             let long = doc.tail % LONG_TAIL == 0;
-            let earlier = self.due.remove(name).filter(|at| self.in_order.remove(&(*at, name.clone())));
+            let earlier = self.due.remove(name);
+            if let Some(at) = earlier {
+                self.in_order.remove(&(at, name.clone()));
+            }
             if long || self.due.len() < NOTED {
-                let at =
-                    if long || earlier == Some(Duration::ZERO) { Duration::ZERO } else { now + LEFT_AFTER };
+                let is_urgent = long || earlier == Some(Duration::ZERO);
+                let at = if is_urgent { Duration::ZERO } else { now + LEFT_AFTER };
                 self.due.insert(name.clone(), at);
                 self.in_order.insert((at, name.clone()));
             }
@@ -44,7 +47,10 @@ impl Compaction {
 
     /// Starts a fold if one is due, or returns when one will be.
     pub fn poll(&mut self, space: &Arc<SpaceActor>, now: Duration) -> Option<Duration> {
-        let &(at, _) = self.in_order.first().filter(|_| self.folding.is_none())?;
+        if self.folding.is_some() {
+            return None;
+        }
+        let &(at, _) = self.in_order.first()?;
         if at > now {
             return Some(at);
         }
@@ -54,42 +60,39 @@ impl Compaction {
         let space = space.clone();
         space.env.runtime.clone().spawn_blocking(move || {
             let folded = space.reader.fold(&name);
-            space.post(move |open_space| {
-                let Ok(open_space) = open_space else { return };
-                open_space.compaction.folding = None;
-                log_failure(
-                    &name,
-                    folded.and_then(|folded| {
-                        folded.map_or(Ok(()), |folded| open_space.replica.compact(folded))
-                    }),
-                );
+            space.post_if_open(move |open| {
+                open.compaction.folding = None;
+                store(&mut open.replica, &name, folded);
             });
         });
         None
     }
 
+    /// Folds what is quick to fold, before the space closes.
     pub fn finish(&mut self, replica: &mut Replica) {
-        let (began, reader) = (Instant::now(), replica.reader().clone());
+        let began = Instant::now();
+        let reader = replica.reader().clone();
         // The result of a fold that is under way would come too late.
-        for name in self.folding.iter().chain(self.due.keys()).take_while(|_| began.elapsed() < CLOSING_TIME)
-        {
-            if reader
-                .doc_stats(name)
-                .is_ok_and(|stats| stats.tail >= CLOSING_TAIL && stats.bytes <= CLOSING_BYTES)
-            {
-                log_failure(
-                    name,
-                    reader
-                        .fold(name)
-                        .and_then(|folded| folded.map_or(Ok(()), |folded| replica.compact(folded))),
-                );
+        for name in self.folding.iter().chain(self.due.keys()) {
+            if began.elapsed() >= CLOSING_TIME {
+                break;
+            }
+            let stats = reader.doc_stats(name);
+            if stats.is_ok_and(|stats| stats.tail >= CLOSING_TAIL && stats.bytes <= CLOSING_BYTES) {
+                store(replica, name, reader.fold(name));
             }
         }
     }
 }
 
-fn log_failure(name: &DocName, result: Result<()>) {
-    if let Err(error) = result {
+/// Stores the result of a fold, if it has one.
+fn store(replica: &mut Replica, name: &DocName, folded: Result<Option<Folded>>) {
+    let stored = match folded {
+        Ok(Some(folded)) => replica.compact(folded),
+        Ok(None) => Ok(()),
+        Err(error) => Err(error),
+    };
+    if let Err(error) = stored {
         tracing::warn!(doc = ?name, %error, "cannot compact a document; it stays as it is");
     }
 }

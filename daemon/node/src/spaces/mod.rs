@@ -3,13 +3,15 @@
 mod actor;
 mod compaction;
 mod open_space;
+mod peer_link;
 mod presence;
 mod registry;
-mod search;
 mod subscriptions;
+mod sync_state;
 
 pub(crate) use self::{
     actor::SpaceActor,
-    open_space::OpenSpace,
+    peer_link::{Fetched, PeerLink},
     registry::{SpaceEnv, SpaceRegistry},
+    sync_state::peer_statuses,
 };

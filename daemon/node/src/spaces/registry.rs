@@ -19,8 +19,9 @@ use tokio::{
 
 use super::actor::SpaceActor;
 use crate::{
-    folder::{AddressBook, Folder, Settings, members_backup},
+    folder::{AddressBook, Folder, Settings, is_empty_file, members_backup},
     platform::{System, lock},
+    types::Device,
 };
 
 /// What all the spaces of one owner share.
@@ -43,6 +44,20 @@ pub(crate) struct SpaceEnv {
 impl SpaceEnv {
     pub fn device_name(&self) -> DeviceName {
         lock(&self.name).clone()
+    }
+
+    pub fn device(&self) -> Device {
+        Device { id: self.key.id(), name: self.device_name() }
+    }
+
+    /// A reader of a space's file with a cache of its own. It opens the file when it is first asked.
+    pub fn reader_of(&self, file: &Path) -> Reader {
+        Reader::new(Sqlite::connector(file.to_owned()), Arc::new(System), self.settings.cache)
+    }
+
+    /// Like `reader_of`, for one that a replica writes through.
+    pub fn reader_with_assets(&self, file: &Path) -> Arc<Reader> {
+        Arc::new(self.reader_of(file).with_assets(self.folder.assets(), self.settings.assets_on_demand))
     }
 
     pub fn identity(&self, space: &SpaceName) -> Identity {
@@ -154,10 +169,9 @@ impl SpaceRegistry {
 fn scan(env: &SpaceEnv) -> Result<Vec<Error>> {
     let mut unreadable = Vec::new();
     for file in env.folder.space_files()? {
-        let reader = Reader::new(Sqlite::connector(file.clone()), Arc::new(System), env.settings.cache);
         // Opening an empty file would set it up as a new space.
-        let is_empty = file.metadata().is_ok_and(|file| file.len() == 0);
-        match if is_empty { Ok(None) } else { reader.roster() } {
+        let roster = if is_empty_file(&file) { Ok(None) } else { env.reader_of(&file).roster() };
+        match roster {
             Ok(Some(roster)) if let Some(roster) = env.named(roster.clone(), &file) => {
                 // A roster that is there already was committed meanwhile, and is newer.
                 env.rosters.send_modify(|rosters| {
@@ -178,6 +192,8 @@ fn scan(env: &SpaceEnv) -> Result<Vec<Error>> {
             Err(error) => unreadable.push(error),
         }
     }
-    unreadable.iter().for_each(|error| tracing::warn!(%error, "cannot open a space"));
+    for error in &unreadable {
+        tracing::warn!(%error, "cannot open a space");
+    }
     Ok(unreadable)
 }

@@ -1,17 +1,12 @@
 //! The owner's side of a watch: a bounded queue of events, which the subscriber empties by asking.
 
-use std::{
-    collections::BTreeMap,
-    sync::{Arc, Mutex},
-};
+use std::collections::BTreeMap;
 
 use parrotlet_replica::{
-    Change, ChangeKind, Commit, Committed, DocName, Error, Existence, Origin, Path, Replica, Result,
+    Change, ChangeKind, Commit, Committed, DocName, Existence, Origin, Path, Replica, Result,
 };
 
-use super::actor::SpaceActor;
 use crate::{
-    platform::lock,
     requests::{Filter, Listing, Page, Position},
     types::{DocEvent, Event, EventKind, Reply},
 };
@@ -34,7 +29,8 @@ struct Subscription {
 
 fn events_of(committed: &Committed, filter: &Filter) -> impl Iterator<Item = DocEvent> + use<> {
     let Committed { delta, version, origin, was, purged, changes, .. } = committed;
-    let (was, now) = (if *purged { Existence::Absent } else { *was }, delta.state.existence());
+    let was = if *purged { Existence::Absent } else { *was };
+    let now = delta.state.existence();
     let kind = match (was, now) {
         (Existence::Deleted, Existence::Live) => Some(EventKind::Restored),
         _ if was == now && delta.update.is_none() => None,
@@ -77,13 +73,31 @@ impl Subscription {
         Ok(())
     }
 
+    /// Queues the state of each document that has changed since the commit `tx`, as far as the backlog allows.
+    fn catch_up(&mut self, replica: &mut Replica, tx: u64) -> Result<()> {
+        for name in replica.changed_since(tx)? {
+            if !self.is_told_live(&name) {
+                continue;
+            }
+            if self.events.len() <= self.filter.backlog as usize {
+                self.push_state(replica, name, EventKind::Edited)?;
+            } else {
+                self.missed += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops the events that wait, and counts them as missed.
+    fn fall_behind(&mut self) {
+        self.missed += std::mem::take(&mut self.events).len() as u64;
+        self.bytes = 0;
+    }
+
     fn list_more(&mut self, replica: &mut Replica) -> Result<()> {
         let Listing::After(last) = &self.listing else { return Ok(()) };
-        let names = replica.list(
-            &self.filter.prefix,
-            last.as_ref(),
-            if self.filter.exact { 1 } else { LISTING_PAGE },
-        )?;
+        let limit = if self.filter.exact { 1 } else { LISTING_PAGE };
+        let names = replica.list(&self.filter.prefix, last.as_ref(), limit)?;
         self.listing =
             if names.len() < LISTING_PAGE { Listing::Done } else { Listing::After(names.last().cloned()) };
         for name in names {
@@ -94,12 +108,12 @@ impl Subscription {
         Ok(())
     }
 
+    /// Answers the subscriber if it is asking. Otherwise keeps what waits for it within bounds.
     fn deliver(&mut self, replica: &mut Replica) {
         self.asking.take_if(|(reply, _)| reply.is_cancelled());
         let Some((reply, wait)) = self.asking.take() else {
             if self.events.len() > self.filter.backlog as usize || self.bytes > BACKLOG_BYTES {
-                self.missed += std::mem::take(&mut self.events).len() as u64;
-                self.bytes = 0;
+                self.fall_behind();
             }
             return;
         };
@@ -146,6 +160,7 @@ impl Subscriptions {
         }
     }
 
+    /// Tells the replica for which documents, and in which unit, it must work out the changes.
     pub fn tell_replica(&self, replica: &mut Replica) {
         let filters: Vec<_> = self.0.values().map(|subscription| subscription.filter.clone()).collect();
         replica.watch(move |name| {
@@ -154,61 +169,39 @@ impl Subscriptions {
     }
 
     /// Must be called between two groups, so that the subscription sees each commit whole or not at all.
-    fn add(&mut self, replica: &mut Replica, id: u64, filter: Filter, from: Position, lifetime: Reply<()>) {
-        let (events, listing) = (Vec::new(), from.listing);
-        let mut new = Subscription { filter, listing, events, bytes: 0, missed: 0, lifetime, asking: None };
-        let mut catch_up = || {
-            for name in from.tx.map_or(Ok(Vec::new()), |tx| replica.changed_since(tx))? {
-                if new.is_told_live(&name) && new.events.len() <= new.filter.backlog as usize {
-                    new.push_state(replica, name, EventKind::Edited)?;
-                } else if new.is_told_live(&name) {
-                    new.missed += 1;
-                }
-            }
-            Ok::<(), Error>(())
+    pub fn add(
+        &mut self,
+        replica: &mut Replica,
+        id: u64,
+        filter: Filter,
+        from: Position,
+        lifetime: Reply<()>,
+    ) {
+        let mut new = Subscription {
+            filter,
+            listing: from.listing,
+            events: Vec::new(),
+            bytes: 0,
+            missed: 0,
+            lifetime,
+            asking: None,
         };
-        if catch_up().is_err() || new.missed > 0 {
-            new.missed = (new.missed + std::mem::take(&mut new.events).len() as u64).max(1);
+        if let Some(tx) = from.tx
+            && (new.catch_up(replica, tx).is_err() || new.missed > 0)
+        {
+            new.fall_behind();
+            new.missed = new.missed.max(1);
         }
         self.0.insert(id, new);
         self.tell_replica(replica);
     }
-}
 
-impl SpaceActor {
-    pub fn subscribe(
-        self: &Arc<Self>,
-        id: u64,
-        filter: Filter,
-        position: &Mutex<Position>,
-        lifetime: Reply<()>,
-    ) {
-        let from = lock(position).clone();
-        self.post(move |open_space| match open_space {
-            Ok(open_space) => {
-                // A write that was submitted after the watch must be seen by it.
-                open_space.ends_group = true;
-                open_space.after_commit(move |open_space, _| {
-                    open_space.subscriptions.add(&mut open_space.replica, id, filter, from, lifetime)
-                });
-            }
-            Err(error) => lifetime.send(Err(error)),
-        });
-    }
-
-    pub fn next_events(self: &Arc<Self>, id: u64, wait: bool, reply: Reply<Page>) {
-        self.post(move |open_space| match open_space {
-            Ok(open_space) => {
-                open_space.after_commit(move |open_space, _| match open_space.subscriptions.0.get_mut(&id) {
-                    Some(subscription) => {
-                        subscription.asking = Some((reply, wait));
-                        subscription.deliver(&mut open_space.replica);
-                    }
-                    // The owner is closing, and dropping the reply leaves it to the next; or a job panicked.
-                    None => drop(reply),
-                })
-            }
-            Err(error) => reply.send(Err(error)),
-        });
+    /// Asks for the next page of the subscription `id`. With `wait` it is answered once there is an event.
+    pub fn ask(&mut self, replica: &mut Replica, id: u64, wait: bool, reply: Reply<Page>) {
+        // There is none if a job has panicked, or the owner is closing. Dropping the reply tells which.
+        if let Some(subscription) = self.0.get_mut(&id) {
+            subscription.asking = Some((reply, wait));
+            subscription.deliver(replica);
+        }
     }
 }

@@ -9,7 +9,7 @@ use std::{
 use parrotlet_replica::DeviceId;
 use tokio::{sync::Notify, time::Instant};
 
-use crate::{net::Network, platform::lock, types::PeerAddress};
+use crate::{net::Network, platform::lock, spaces::PeerLink, types::PeerAddress};
 
 /// For an address at which a stranger answers, and a member that takes this device for one.
 const REDIAL_STRANGER: Duration = Duration::from_secs(60);

@@ -19,7 +19,7 @@ use crate::{
         stream::{Incoming, LARGE_MESSAGE, Outgoing, SMALL_MESSAGE},
     },
     platform::lock,
-    spaces::SpaceActor,
+    spaces::{PeerLink, SpaceActor},
     types::SILENT,
 };
 

@@ -8,6 +8,7 @@ pub(crate) mod transfers;
 use std::{
     collections::BTreeMap,
     net::SocketAddr,
+    pin::Pin,
     sync::{
         Arc, Mutex,
         atomic::{AtomicBool, AtomicUsize, Ordering},
@@ -15,13 +16,16 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_replica::{DeviceId, Error, Result, SpaceId, SpaceName};
+use parrotlet_replica::{DeviceId, Error, Hash, Reader, Result, SpaceId, SpaceName};
 use parrotlet_sync::{LinkId, Message, Notice};
 use quinn::{Connection, SendStream};
 use tokio::sync::{Notify, Semaphore, mpsc, watch};
 
 use super::{quic::endpoint::canonical, stream::Outgoing};
-use crate::{platform::lock, spaces::SpaceActor};
+use crate::{
+    platform::lock,
+    spaces::{Fetched, PeerLink, SpaceActor},
+};
 
 /// Spaces hold their messages back while this many bytes wait to be written.
 const ROOM_BYTES: usize = 1 << 20;
@@ -81,56 +85,28 @@ impl Link {
         rank: [u8; 32],
         connection: Connection,
     ) -> (Arc<Self>, mpsc::UnboundedReceiver<Queued>) {
-        let ((queue, queued), opened) = (mpsc::unbounded_channel(), Instant::now());
-        let (spaces, failure, ended, queued_bytes, waiting_for_room) = Default::default();
-        let (doubt, silent, pongs, twinned, sees_our_twin) = Default::default();
+        let (queue, queued) = mpsc::unbounded_channel();
         let link = Self {
             id,
             peer,
             run,
             rank,
-            opened,
+            opened: Instant::now(),
             connection,
-            spaces,
-            failure,
-            ended,
-            fetching: Semaphore::new(self::transfers::AT_ONCE),
+            spaces: Mutex::default(),
+            failure: Mutex::default(),
+            ended: AtomicBool::new(false),
+            fetching: Semaphore::new(transfers::AT_ONCE),
             queue,
-            queued_bytes,
-            doubt,
-            silent,
-            pongs,
-            twinned,
-            sees_our_twin,
-            waiting_for_room,
+            queued_bytes: AtomicUsize::new(0),
+            doubt: Notify::new(),
+            silent: watch::Sender::new(false),
+            pongs: watch::Sender::new(()),
+            twinned: AtomicBool::new(false),
+            sees_our_twin: AtomicBool::new(false),
+            waiting_for_room: Mutex::default(),
         };
         (Arc::new(link), queued)
-    }
-
-    pub fn address(&self) -> SocketAddr {
-        canonical(self.connection.remote_address())
-    }
-
-    pub fn has_ended(&self) -> bool {
-        self.ended.load(Ordering::SeqCst)
-    }
-
-    pub fn has_room(&self) -> bool {
-        self.queued_bytes.load(Ordering::SeqCst) < ROOM_BYTES
-    }
-
-    /// If there is no room, `space` is woken once there is.
-    pub fn has_room_or_wakes(&self, space: &Arc<SpaceActor>) -> bool {
-        if !self.has_room() {
-            lock(&self.waiting_for_room).insert(space.name.clone(), space.clone());
-        }
-        self.has_room()
-    }
-
-    pub fn send(&self, space: SpaceId, message: Message) {
-        self.queued_bytes.fetch_add(message.size(), Ordering::SeqCst);
-        // Once the writer has ended, the count only grows, which stops the senders.
-        let _ = self.queue.send(Queued::Message(space, message));
     }
 
     /// A peer that has stopped reading gets no more of them.
@@ -139,10 +115,6 @@ impl Link {
             self.queued_bytes.fetch_add(NOTICE_BYTES, Ordering::SeqCst);
             let _ = self.queue.send(Queued::Notice(notice));
         }
-    }
-
-    pub fn is_twinned(&self) -> bool {
-        self.twinned.load(Ordering::SeqCst)
     }
 
     /// Ends the stream after what is queued. The peer closes the connection when it has read that far.
@@ -158,22 +130,8 @@ impl Link {
         self.connection.closed().await;
     }
 
-    pub fn fail(&self, error: &Error) {
-        lock(&self.failure).get_or_insert_with(|| error.clone());
-        self.close(Goodbye::Fault);
-    }
-
-    /// The peer does not acknowledge what is sent. It may be elsewhere by now.
-    pub fn is_silent(&self) -> bool {
-        *self.silent.borrow()
-    }
-
     fn acks(&self) -> u64 {
         self.connection.stats().frame_rx.acks
-    }
-
-    pub fn doubt(&self) {
-        self.doubt.notify_one();
     }
 
     /// Pings, and settles whether the link is silent. After a pong, all that the peer had sent has been read.
@@ -239,5 +197,67 @@ impl Link {
         }
         outgoing.sink.finish().map_err(Error::network)?;
         std::future::pending().await
+    }
+}
+
+impl PeerLink for Link {
+    fn id(&self) -> LinkId {
+        self.id
+    }
+
+    fn peer(&self) -> DeviceId {
+        self.peer
+    }
+
+    fn address(&self) -> SocketAddr {
+        canonical(self.connection.remote_address())
+    }
+
+    fn has_ended(&self) -> bool {
+        self.ended.load(Ordering::SeqCst)
+    }
+
+    fn has_room(&self) -> bool {
+        self.queued_bytes.load(Ordering::SeqCst) < ROOM_BYTES
+    }
+
+    fn has_room_or_wakes(&self, space: &Arc<SpaceActor>) -> bool {
+        if !self.has_room() {
+            lock(&self.waiting_for_room).insert(space.name.clone(), space.clone());
+        }
+        // The writer may have made room just before the space was noted.
+        self.has_room()
+    }
+
+    fn send(&self, space: SpaceId, message: Message) {
+        self.queued_bytes.fetch_add(message.size(), Ordering::SeqCst);
+        // Once the writer has ended, the count only grows, which stops the senders.
+        let _ = self.queue.send(Queued::Message(space, message));
+    }
+
+    fn fetch(
+        self: Arc<Self>,
+        space: SpaceId,
+        reader: Arc<Reader>,
+        missing: Vec<(Hash, u64)>,
+    ) -> Pin<Box<dyn Future<Output = Fetched> + Send>> {
+        Box::pin(async move { transfers::fetch(&self, space, reader, missing).await })
+    }
+
+    fn fail(&self, error: &Error) {
+        lock(&self.failure).get_or_insert_with(|| error.clone());
+        self.close(Goodbye::Fault);
+    }
+
+    fn doubt(&self) {
+        self.doubt.notify_one();
+    }
+
+    fn is_silent(&self) -> bool {
+        *self.silent.borrow()
+    }
+
+    fn is_twinned(&self) -> bool {
+        self.twinned.load(Ordering::SeqCst)
     }
 }

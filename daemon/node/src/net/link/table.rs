@@ -13,7 +13,7 @@ use parrotlet_replica::DeviceId;
 use parrotlet_sync::{LinkId, Notice};
 
 use super::{Goodbye, Link};
-use crate::platform::lock;
+use crate::{platform::lock, spaces::PeerLink};
 
 /// Two connections this close in time were dialled at once. A later one means that the peer has lost the first.
 const SIMULTANEOUS: Duration = Duration::from_secs(3);

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{DocName, Error, Hash, Reader, Result, SpaceId, StagedAsset};
+use parrotlet_replica::{DocName, Error, Hash, Reader, Result, SpaceId};
 use parrotlet_sync::{
     comparison,
     frame::Encoder,
@@ -16,9 +16,12 @@ use quinn::{RecvStream, SendStream};
 use tokio::{runtime::Handle, sync::Semaphore, task::spawn_blocking, time::timeout};
 
 use super::Link;
-use crate::net::{
-    Network,
-    stream::{Incoming, Outgoing},
+use crate::{
+    net::{
+        Network,
+        stream::{Incoming, Outgoing},
+    },
+    spaces::Fetched,
 };
 
 /// On one link, in each direction.
@@ -32,17 +35,22 @@ static SERVING: Semaphore = Semaphore::const_new(8);
 static FETCHING: Semaphore = Semaphore::const_new(4);
 
 /// A stream for a thread that may block.
-struct Blocking<S>(S, Handle);
+struct Blocking<S> {
+    stream: S,
+    runtime: Handle,
+}
 
 impl Read for Blocking<RecvStream> {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        Ok(self.1.block_on(async { timeout(READ_PATIENCE, self.0.read(bytes)).await })??.unwrap_or(0))
+        let count =
+            self.runtime.block_on(async { timeout(READ_PATIENCE, self.stream.read(bytes)).await })??;
+        Ok(count.unwrap_or(0))
     }
 }
 
 impl Write for Blocking<SendStream> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        Ok(self.1.block_on(async { timeout(WRITE_PATIENCE, self.0.write(bytes)).await })??)
+        Ok(self.runtime.block_on(async { timeout(WRITE_PATIENCE, self.stream.write(bytes)).await })??)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -50,43 +58,56 @@ impl Write for Blocking<SendStream> {
     }
 }
 
-impl Link {
-    /// Opens a stream, and runs `work` on a thread of its own with a way to send the request and read the answer.
-    async fn ask<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(Box<dyn FnOnce(&Request) -> Result<Blocking<RecvStream>>>) -> Result<T> + Send + 'static,
+/// A new stream, on which a thread that may block sends one request.
+struct Exchange {
+    sink: SendStream,
+    answer: Blocking<RecvStream>,
+}
+
+impl Exchange {
+    /// Waits for a turn, opens the stream, and runs `work` on a thread of its own.
+    async fn run<T: Send + 'static>(
+        link: &Link,
+        work: impl FnOnce(Self) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let _turn = (self.fetching.acquire().await, FETCHING.acquire().await);
-        let opened = timeout(READ_PATIENCE, self.connection.open_bi()).await.map_err(Error::network)?;
-        let ((sink, source), runtime) = (opened.map_err(Error::network)?, Handle::current());
-        let send = move |request: &Request| {
-            runtime.block_on(Outgoing::new(sink, Encoder::plain()).send(request))?;
-            Ok(Blocking(source, runtime))
-        };
-        spawn_blocking(|| work(Box::new(send))).await.map_err(Error::internal)?
+        let _turn_on_link = link.fetching.acquire().await;
+        let _turn_in_all = FETCHING.acquire().await;
+        let opened = timeout(READ_PATIENCE, link.connection.open_bi()).await.map_err(Error::network)?;
+        let (sink, source) = opened.map_err(Error::network)?;
+        let exchange = Self { sink, answer: Blocking { stream: source, runtime: Handle::current() } };
+        spawn_blocking(|| work(exchange)).await.map_err(Error::internal)?
     }
 
-    /// Returns what has arrived, also if it then failed.
-    pub async fn fetch(
-        &self,
-        space: SpaceId,
-        reader: Arc<Reader>,
-        missing: Vec<(Hash, u64)>,
-    ) -> (Vec<StagedAsset>, Result<()>) {
-        let fetch = self.ask(move |send| {
-            let asset_dir = reader.asset_dir()?.ok_or_else(|| Error::internal("the space has no assets"))?;
-            let (request, mut arrived) = (Request::new(space, &asset_dir, &missing), Vec::new());
-            let ended = transfer::receive(&request, &asset_dir, &mut send(&request)?, &mut arrived);
-            Ok((arrived, ended))
-        });
-        fetch.await.unwrap_or_else(|error| (Vec::new(), Err(error)))
+    /// Returns the answer, to be read.
+    fn send(self, request: &Request) -> Result<Blocking<RecvStream>> {
+        self.answer.runtime.block_on(Outgoing::new(self.sink, Encoder::plain()).send(request))?;
+        Ok(self.answer)
     }
+}
 
-    /// The documents that have the same version there, and other content.
-    pub async fn compare(&self, space: SpaceId, reader: Arc<Reader>) -> Result<Vec<DocName>> {
-        let request = Request { space, contents: Vec::new(), fingerprints: true };
-        self.ask(move |send| comparison::receive(&reader, &mut io::BufReader::new(send(&request)?))).await
-    }
+pub(super) async fn fetch(
+    link: &Link,
+    space: SpaceId,
+    reader: Arc<Reader>,
+    missing: Vec<(Hash, u64)>,
+) -> Fetched {
+    let fetched = Exchange::run(link, move |exchange| {
+        let asset_dir = reader.asset_dir()?.ok_or_else(|| Error::internal("the space has no assets"))?;
+        let request = Request::new(space, &asset_dir, &missing);
+        let mut arrived = Vec::new();
+        let ended = transfer::receive(&request, &asset_dir, &mut exchange.send(&request)?, &mut arrived);
+        Ok(Fetched { arrived, ended })
+    });
+    fetched.await.unwrap_or_else(|error| Fetched { arrived: Vec::new(), ended: Err(error) })
+}
+
+/// The documents that have the same version at the peer, and other content.
+pub(crate) async fn compare(link: &Link, space: SpaceId, reader: Arc<Reader>) -> Result<Vec<DocName>> {
+    let request = Request { space, contents: Vec::new(), fingerprints: true };
+    let differing = Exchange::run(link, move |exchange| {
+        comparison::receive(&reader, &mut io::BufReader::new(exchange.send(&request)?))
+    });
+    differing.await
 }
 
 impl Network {
@@ -122,7 +143,7 @@ impl Network {
             (self.registry.space(&roster.name), SERVING.acquire().await, Handle::current());
         sink.set_priority(-1).map_err(Error::network)?;
         let serve = move || {
-            let mut out = BufWriter::with_capacity(64 << 10, Blocking(sink, runtime));
+            let mut out = BufWriter::with_capacity(64 << 10, Blocking { stream: sink, runtime });
             let served = transfer::serve(
                 &request,
                 &space.reader,
