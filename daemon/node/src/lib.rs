@@ -37,14 +37,14 @@ pub use parrotlet_replica::{
 
 pub use self::{
     api::{
-        Asset, AssetReader, AssetWriter, Difference, Document, Left, ListOptions, Node, PresenceWatch, Space,
-        SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
+        Asset, AssetReader, AssetWriter, Difference, Document, Left, ListOptions, Node, Options,
+        PresenceWatch, Space, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
     files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped},
     types::{
         Advertisement, Call, Code, DEFAULT_PORT, Device, Diagnosis, DocEvent, Event, EventKind, Finding,
-        Invitation, JoinOptions, Joined, Options, PeerAddress, PeerStatus, Presence, Problem, Progress,
-        SpaceStatus, Status, SyncOptions, SyncState, TextEncoding, decode_text,
+        Invitation, JoinOptions, Joined, PeerAddress, PeerStatus, Presence, Problem, Progress, SpaceStatus,
+        Status, SyncOptions, SyncState, TextEncoding, decode_text,
     },
 };
 

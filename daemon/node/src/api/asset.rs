@@ -39,7 +39,7 @@ pub struct AssetReader {
 impl Space {
     /// A handle on an asset, which comes into being when content is added.
     pub fn asset(&self, name: impl AsRef<str>) -> Result<Asset> {
-        Ok(Asset { space: self.clone(), name: name.as_ref().parse()? })
+        Ok(Asset::new(self.clone(), name.as_ref().parse()?))
     }
 
     /// Up to `limit` of the assets whose names start with `prefix` and come `after` one, in code-point order.
@@ -55,6 +55,10 @@ fn from_io(path: &Path, error: io::Error) -> Error {
 }
 
 impl Asset {
+    pub(super) fn new(space: Space, name: AssetName) -> Self {
+        Self { space, name }
+    }
+
     pub fn name(&self) -> &AssetName {
         &self.name
     }

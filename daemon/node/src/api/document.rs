@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// The root that [`Document::text`] and [`Document::set_text`] are about.
-const TEXT: &str = "text";
+pub(super) const TEXT: &str = "text";
 
 /// A named, plain Loro document.
 ///

@@ -2,9 +2,11 @@
 
 mod asset;
 mod document;
+mod files;
 mod history;
 mod members;
 mod node;
+mod options;
 mod phone;
 mod presence;
 mod space;
@@ -18,6 +20,7 @@ pub use self::{
     history::Difference,
     members::Left,
     node::Node,
+    options::Options,
     phone::SyncOutcome,
     presence::PresenceWatch,
     space::{ListOptions, Space},

@@ -17,7 +17,7 @@ use crate::{
     owner::Handled,
     platform::lock,
     requests::{self, Kind},
-    types::{Call, Code, Device, JoinOptions, Joined, NetworkSettings, Options, Status},
+    types::{Call, Code, Device, HostOptions, JoinOptions, Joined, NetworkSettings, Status},
 };
 
 /// A device: one data folder, open.
@@ -84,7 +84,7 @@ impl Drop for Interest {
 }
 
 impl Node {
-    pub(crate) fn open(options: Options) -> Result<Self> {
+    pub(crate) fn open(options: HostOptions) -> Result<Self> {
         let folder = Arc::new(Folder::open(&options.dir)?);
         let (settings, router) = (Arc::new(Settings::read(options, &folder.config())?), Router::new());
         let mut runtime = tokio::runtime::Builder::new_multi_thread();

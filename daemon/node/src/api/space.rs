@@ -1,6 +1,6 @@
 //! A handle on one space.
 
-use std::time::Duration;
+use std::{path::Path, time::Duration};
 
 use parrotlet_replica::{
     DeviceId, DocName, Existence, Member, QueuedOp, Result, Role, SpaceName, SpaceStats,
@@ -13,8 +13,9 @@ use super::{
     watch::{SyncWatch, Watch, WatchOptions},
 };
 use crate::{
+    files::{self, ExportReport, ImportReport},
     requests,
-    types::{Call, Code, Invitation, SyncOptions, SyncState},
+    types::{Call, Code, Invitation, Progress, SyncOptions, SyncState, TextEncoding},
 };
 
 /// Documents and members that sync together.
@@ -166,5 +167,32 @@ impl Space {
     /// Drops what was set aside for `op`, or for every failed operation, for good.
     pub fn discard(&self, op: Option<u64>) -> Call<u64> {
         self.node.call(requests::Discard { space: self.name.clone(), op })
+    }
+
+    /// Sets the text of one document for each text file under `folder`, and adds each other file as
+    /// an asset. Each is named by its relative path.
+    ///
+    /// A file that cannot be read or decoded is reported, and the rest go on. This blocks.
+    pub fn import_folder(
+        &self,
+        folder: impl AsRef<Path>,
+        legacy: Option<TextEncoding>,
+        progress: impl FnMut(Progress),
+    ) -> Result<ImportReport> {
+        files::import_folder(self, folder.as_ref(), legacy, progress)
+    }
+
+    /// Writes each document's root text, and each asset, to the file of its name under `folder`. Other files stay.
+    ///
+    /// A document whose name cannot be a file's, or collides with another, gets a name with `~` and
+    /// a hash in it, and is reported. With `at`, in milliseconds since 1970, it writes the space as it
+    /// was then. This blocks.
+    pub fn export_folder(
+        &self,
+        folder: impl AsRef<Path>,
+        at: Option<u64>,
+        progress: impl FnMut(Progress),
+    ) -> Result<ExportReport> {
+        files::export_folder(self, folder.as_ref(), at, progress)
     }
 }

@@ -10,12 +10,11 @@ use std::{
 use parrotlet_replica::{DocName, Error, Hash, Result};
 use serde::Serialize;
 
-use super::FileProblem;
+use super::{FileProblem, SpaceAccess, partial_beside};
 use crate::{
-    api::{ListOptions, Space},
     folder::is_data_folder,
     platform::{self, FileId},
-    types::{Call, Progress},
+    types::Progress,
 };
 
 const READS_AT_ONCE: usize = 4;
@@ -33,6 +32,27 @@ pub struct ExportReport {
     pub without_text: u64,
     pub renamed: Vec<Renamed>,
     pub failed: Vec<FileProblem>,
+}
+
+impl ExportReport {
+    /// Notes how writing a file went, and returns whether it was written. A full disk ends the export.
+    fn note(&mut self, name: &DocName, written: io::Result<Option<Renamed>>) -> Result<bool> {
+        match written {
+            Ok(renamed) => {
+                self.renamed.extend(renamed);
+                Ok(true)
+            }
+            Err(error) if error.kind() == ErrorKind::StorageFull => Err(Error::DiskFull),
+            Err(error) => {
+                self.fail(name, error);
+                Ok(false)
+            }
+        }
+    }
+
+    fn fail(&mut self, name: &DocName, reason: impl ToString) {
+        self.failed.push(FileProblem { name: name.to_string(), reason: reason.to_string() });
+    }
 }
 
 /// A document whose name could not be its file's.
@@ -59,12 +79,40 @@ fn alternative(part: &str, attempt: u32) -> String {
     format!("{stem}~{hash:.8}{extension}")
 }
 
+fn hash_of(source: impl Read) -> io::Result<blake3::Hash> {
+    Ok(blake3::Hasher::new().update_reader(source)?.finalize())
+}
+
+/// Whether the file at `path` has just this content.
 fn holds(path: &Path, content: &mut (impl Read + Seek)) -> io::Result<bool> {
-    let hash =
-        |source: &mut dyn Read| Ok::<_, io::Error>(blake3::Hasher::new().update_reader(source)?.finalize());
     let is_as_long = content.seek(io::SeekFrom::End(0))? == path.metadata()?.len();
     content.rewind()?;
-    Ok(is_as_long && hash(content)? == hash(&mut fs::File::open(path)?)?)
+    Ok(is_as_long && hash_of(content)? == hash_of(fs::File::open(path)?)?)
+}
+
+/// Writes a new file, or leaves none.
+fn create(path: &Path, content: &mut (impl Read + Seek)) -> io::Result<Metadata> {
+    let mut file = fs::File::create_new(path)?;
+    content.rewind()?;
+    if let Err(error) = io::copy(content, &mut file) {
+        let _ = fs::remove_file(path);
+        return Err(error);
+    }
+    file.metadata()
+}
+
+/// A new file takes the old one's place whole, and a hard link to that is not written through.
+fn replace(path: &Path, old: &Metadata, content: &mut (impl Read + Seek)) -> io::Result<Metadata> {
+    let partial = partial_beside(path);
+    let replaced = create(&partial, content).and_then(|written| {
+        fs::set_permissions(&partial, old.permissions())?;
+        fs::rename(&partial, path)?;
+        Ok(written)
+    });
+    if replaced.is_err() {
+        let _ = fs::remove_file(&partial);
+    }
+    replaced
 }
 
 struct Writer {
@@ -127,37 +175,22 @@ impl Writer {
         mut content: impl Read + Seek,
         taken: bool,
     ) -> io::Result<Option<Renamed>> {
-        let (mut folder, mut reason, mut parts) = (self.root.clone(), None, doc.as_str().split('/'));
+        let mut folder = self.root.clone();
+        let mut reason = None;
+        let mut parts = doc.as_str().split('/');
         let last = parts.next_back().unwrap_or_default();
         for part in parts {
-            let found;
-            (folder, found) = self.place(&folder, part, true, &mut reason, false)?;
+            let (inner, found) = self.place(&folder, part, true, &mut reason, false)?;
             if found.is_none() {
-                fs::create_dir(&folder)?;
+                fs::create_dir(&inner)?;
             }
+            folder = inner;
         }
         let (path, found) = self.place(&folder, last, false, &mut reason, taken)?;
-        let is_right = found.as_ref().is_some_and(platform::has_one_name) && holds(&path, &mut content)?;
-        let mut create = |path: &Path| {
-            let mut file = fs::File::create_new(path)?;
-            content.rewind()?;
-            io::copy(&mut content, &mut file).inspect_err(|_| drop(fs::remove_file(path)))?;
-            file.metadata()
-        };
         let written = match found {
-            None => create(&path)?,
-            Some(found) if is_right => found,
-            // A new file takes the old one's place whole, and a hard link to that is not written through.
-            Some(found) => {
-                let partial =
-                    folder.join(format!(".parrotlet-{:016x}", u64::from_be_bytes(platform::random())));
-                let replace = |written| {
-                    fs::set_permissions(&partial, found.permissions())
-                        .and_then(|()| fs::rename(&partial, &path))
-                        .map(|()| written)
-                };
-                create(&partial).and_then(replace).inspect_err(|_| drop(fs::remove_file(&partial)))?
-            }
+            None => create(&path, &mut content)?,
+            Some(found) if platform::has_one_name(&found) && holds(&path, &mut content)? => found,
+            Some(found) => replace(&path, &found, &mut content)?,
         };
         self.written.insert(FileId::of(&written));
         let file = path.strip_prefix(&self.root).unwrap_or(&path).display().to_string();
@@ -165,83 +198,81 @@ impl Writer {
     }
 }
 
-impl Space {
-    /// Writes each document's root text, and each asset, to the file of its name under `folder`. Other files stay.
-    ///
-    /// A document whose name cannot be a file's, or collides with another, gets a name with `~` and
-    /// a hash in it, and is reported. With `at`, in milliseconds since 1970, it writes the space as it was then. This blocks.
-    pub fn export_folder(
-        &self,
-        folder: impl AsRef<Path>,
-        at: Option<u64>,
-        mut progress: impl FnMut(Progress),
-    ) -> Result<ExportReport> {
-        let folder = folder.as_ref();
-        let deleted = at.iter().flat_map(|_| self.list_paged("", ListOptions::default().deleted(true)));
-        let mut names =
-            self.list_paged("", ListOptions::default()).chain(deleted).collect::<Result<Vec<_>>>()?.concat();
-        names.sort();
-        // An asset has no history, so one that was replaced or removed since is left out of the past.
-        let mut assets = self.assets("", None, u32::MAX).wait()?;
-        assets.retain(|asset| at.is_none_or(|time| asset.added_at <= time));
-        let total = (names.len() + assets.len()) as u64;
-        let root = fs::create_dir_all(folder)
-            .map_err(|error| {
-                if folder.is_file() { std::io::Error::other("it is a file, not a folder") } else { error }
-            })
-            .and_then(|()| folder.canonicalize())
-            .map_err(|error| Error::file(folder, error))?;
-        if root.starts_with(self.node.dir()) || is_data_folder(&root) {
-            return Err(Error::file(folder, io::Error::other("it is a data folder; export to another")));
-        }
-        let mut writer = Writer { root, written: BTreeSet::new() };
-        let (mut report, mut reads, mut unread) = (ExportReport::default(), VecDeque::new(), names.iter());
-        for (index, name) in names.iter().enumerate() {
-            for name in unread.by_ref().take(READS_AT_ONCE - reads.len()) {
-                let doc = self.doc(name)?;
-                reads.push_back(match at.map(|time| doc.version_at(time)) {
-                    Some(version) => Call::new(async move { doc.at(version.await?).text_at("text").await }),
-                    None => doc.text_at("text"),
-                });
-            }
-            let Some(read) = reads.pop_front() else { break };
-            let as_folder = format!("{name}/");
-            let next_below = names.get(names.partition_point(|other| other.as_str() < as_folder.as_str()));
-            let taken = next_below.is_some_and(|other| other.as_str().starts_with(&as_folder));
-            let mut fail =
-                |reason: String| report.failed.push(FileProblem { name: name.to_string(), reason });
-            match read.wait().map(|text| writer.write(name, io::Cursor::new(text), taken)) {
-                Ok(Ok(renamed)) => {
-                    report.exported += 1;
-                    report.renamed.extend(renamed);
-                }
-                Ok(Err(error)) if error.kind() == ErrorKind::StorageFull => return Err(Error::DiskFull),
-                Ok(Err(error)) => fail(error.to_string()),
-                Err(Error::NoSuchPath { .. } | Error::WrongType { .. }) => report.without_text += 1,
-                // It has gone since it was listed, or was not there at that time.
-                Err(Error::NoSuchDocument { .. } | Error::Deleted { .. } | Error::UnknownVersion { .. }) => {}
-                Err(Error::Closed) => return Err(Error::Closed),
-                Err(error) => fail(error.to_string()),
-            }
-            progress(Progress { done: index as u64 + 1, total });
-        }
-        for (done, asset) in (names.len() as u64 + 1..).zip(assets) {
-            let content = self.asset(&asset.name)?.reader().map_err(io::Error::other);
-            let name = asset.name.as_str().parse()?;
-            match content.and_then(|content| writer.write(&name, content, false)) {
-                Ok(renamed) => {
-                    report.assets += 1;
-                    report.renamed.extend(renamed);
-                }
-                Err(error) if error.kind() == ErrorKind::StorageFull => return Err(Error::DiskFull),
-                Err(error) => {
-                    report.failed.push(FileProblem { name: name.to_string(), reason: error.to_string() })
-                }
-            }
-            progress(Progress { done, total });
-        }
-        Ok(report)
+/// Creates the folder if need be, and gives its absolute path if it may be exported to.
+fn open_root(space: &impl SpaceAccess, folder: &Path) -> io::Result<PathBuf> {
+    if let Err(error) = fs::create_dir_all(folder) {
+        return Err(if folder.is_file() { io::Error::other("it is a file, not a folder") } else { error });
     }
+    let root = folder.canonicalize()?;
+    if root.starts_with(space.data_folder()) || is_data_folder(&root) {
+        return Err(io::Error::other("it is a data folder; export to another"));
+    }
+    Ok(root)
+}
+
+/// Whether any of the sorted `names` needs `name` for a folder.
+fn is_folder_of_any(name: &DocName, names: &[DocName]) -> bool {
+    let as_folder = format!("{name}/");
+    let next_below = names.get(names.partition_point(|other| other.as_str() < as_folder.as_str()));
+    next_below.is_some_and(|other| other.as_str().starts_with(&as_folder))
+}
+
+pub(crate) fn export_folder(
+    space: &impl SpaceAccess,
+    folder: &Path,
+    at: Option<u64>,
+    mut progress: impl FnMut(Progress),
+) -> Result<ExportReport> {
+    let mut names = space.doc_names(false)?;
+    if at.is_some() {
+        names.extend(space.doc_names(true)?);
+    }
+    names.sort();
+    // An asset has no history, so one that was replaced or removed since is left out of the past.
+    let mut assets = space.all_assets()?;
+    assets.retain(|asset| at.is_none_or(|time| asset.added_at <= time));
+    let root = open_root(space, folder).map_err(|error| Error::file(folder, error))?;
+
+    let mut writer = Writer { root, written: BTreeSet::new() };
+    let mut report = ExportReport::default();
+    let total = (names.len() + assets.len()) as u64;
+    let mut done = 0;
+    let mut count_one = || {
+        done += 1;
+        progress(Progress { done, total });
+    };
+    let mut reads = VecDeque::new();
+    let mut unread = names.iter();
+    for name in &names {
+        for ahead in unread.by_ref().take(READS_AT_ONCE - reads.len()) {
+            reads.push_back(space.read_text(ahead, at));
+        }
+        let Some(read) = reads.pop_front() else { break };
+        match read.wait() {
+            Ok(text) => {
+                let written = writer.write(name, io::Cursor::new(text), is_folder_of_any(name, &names));
+                if report.note(name, written)? {
+                    report.exported += 1;
+                }
+            }
+            Err(Error::NoSuchPath { .. } | Error::WrongType { .. }) => report.without_text += 1,
+            // It has gone since it was listed, or was not there at that time.
+            Err(Error::NoSuchDocument { .. } | Error::Deleted { .. } | Error::UnknownVersion { .. }) => {}
+            Err(Error::Closed) => return Err(Error::Closed),
+            Err(error) => report.fail(name, error),
+        }
+        count_one();
+    }
+    for asset in assets {
+        let content = space.read_asset(&asset.name).map_err(io::Error::other);
+        let name = asset.name.as_str().parse()?;
+        let written = content.and_then(|content| writer.write(&name, content, false));
+        if report.note(&name, written)? {
+            report.assets += 1;
+        }
+        count_one();
+    }
+    Ok(report)
 }
 
 #[cfg(test)]

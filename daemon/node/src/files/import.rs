@@ -7,15 +7,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use parrotlet_replica::{DocName, Error, Result, limits};
+use parrotlet_replica::{AssetName, DocName, Error, Result, limits};
 use serde::Serialize;
 use walkdir::{DirEntry, WalkDir};
 
-use super::FileProblem;
+use super::{FileProblem, SpaceAccess};
 use crate::{
-    api::Space,
     folder::is_data_folder,
-    requests::LocateAsset,
     types::{Call, Progress, SNIFFED_BYTES, TextEncoding, decode_text, is_binary},
 };
 
@@ -56,10 +54,10 @@ impl ImportReport {
         self.failed.push(FileProblem { name: path.display().to_string(), reason: reason.to_string() });
     }
 
-    /// Counts a write. An error that every other file would meet too ends the import.
-    fn finish(&mut self, path: &Path, is_asset: bool, write: Call<bool>) -> Result<()> {
-        match write.wait() {
-            Ok(true) if is_asset => self.assets += 1,
+    /// Waits for a write, and counts it. An error that every other file would meet too ends the import.
+    fn finish(&mut self, write: PendingWrite) -> Result<()> {
+        match write.call.wait() {
+            Ok(true) if write.is_asset => self.assets += 1,
             Ok(true) => self.imported += 1,
             Ok(_) => self.unchanged += 1,
             Err(
@@ -68,7 +66,7 @@ impl ImportReport {
                 | Error::File { .. }
                 | Error::WrongType { .. }
                 | Error::DamagedDocument { .. }),
-            ) => self.fail(path, error),
+            ) => self.fail(write.path, error),
             Err(error) => return Err(error),
         }
         Ok(())
@@ -78,16 +76,18 @@ impl ImportReport {
 impl Skipped {
     /// Counts `entry` if it is to be skipped, and returns whether it is.
     fn takes(&mut self, entry: &DirEntry) -> bool {
-        let (kind, name) = (entry.file_type(), entry.file_name().to_string_lossy().to_lowercase());
-        let count = match () {
-            () if kind.is_symlink() => &mut self.symlinks,
-            () if kind.is_dir() && (name.starts_with('.') || is_data_folder(entry.path())) => {
-                &mut self.hidden_folders
-            }
-            () if kind.is_dir() => return false,
-            () if !kind.is_file() => &mut self.special,
-            () if name.starts_with("._") || LITTER.contains(&name.as_str()) => &mut self.litter,
-            () => return false,
+        let kind = entry.file_type();
+        let name = entry.file_name().to_string_lossy().to_lowercase();
+        let count = if kind.is_symlink() {
+            &mut self.symlinks
+        } else if kind.is_dir() && (name.starts_with('.') || is_data_folder(entry.path())) {
+            &mut self.hidden_folders
+        } else if !kind.is_dir() && !kind.is_file() {
+            &mut self.special
+        } else if kind.is_file() && (name.starts_with("._") || LITTER.contains(&name.as_str())) {
+            &mut self.litter
+        } else {
+            return false;
         };
         *count += 1;
         true
@@ -96,7 +96,8 @@ impl Skipped {
 
 /// The files to read, relative to `root`.
 fn list(root: &Path, report: &mut ImportReport) -> Vec<PathBuf> {
-    let (mut files, mut skipped) = (Vec::new(), Skipped::default());
+    let mut files = Vec::new();
+    let mut skipped = Skipped::default();
     let relative = |path: &Path| path.strip_prefix(root).unwrap_or(path).to_owned();
     let walk = WalkDir::new(root).min_depth(1).sort_by_file_name().into_iter();
     for entry in walk.filter_entry(|entry| !skipped.takes(entry)) {
@@ -115,7 +116,8 @@ fn list(root: &Path, report: &mut ImportReport) -> Vec<PathBuf> {
 
 /// `None` for a file that is binary, or too large for a document, of which only the start is read.
 fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
-    let (mut file, mut bytes) = (File::open(path)?, Vec::with_capacity(SNIFFED_BYTES));
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::with_capacity(SNIFFED_BYTES);
     (&mut file).take(SNIFFED_BYTES as u64).read_to_end(&mut bytes)?;
     if is_binary(&bytes) {
         return Ok(None);
@@ -129,90 +131,110 @@ fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
     Ok(Some(bytes))
 }
 
-impl Space {
-    fn import_asset(&self, name: &DocName, path: &Path) -> Call<bool> {
-        Call::attempt(|| {
-            let (asset, failed) = (self.asset(name)?, |error| Error::file(path, error));
-            let mut file = File::open(path).map_err(failed)?;
-            let size = file.metadata().map_err(failed)?.len();
-            if let Some(known) = self
-                .node
-                .call(LocateAsset { space: self.name().clone(), name: asset.name().clone() })
-                .wait()
-                .ok()
-                .filter(|known| known.outline.size == size)
-            {
-                if blake3::Hasher::new().update_reader(&mut file).map_err(failed)?.finalize()
-                    == known.outline.hash.0
-                {
-                    return Ok(Call::new(async { Ok(false) }));
-                }
-                file.rewind().map_err(failed)?;
-            }
-            let mut writer = asset.writer()?;
-            io::copy(&mut io::BufReader::with_capacity(1 << 20, file), &mut writer).map_err(failed)?;
-            Ok(writer.submit())
-        })
-    }
+/// The name for a file, with its text unless it is to be an asset. The error is for the report.
+fn decode(
+    root: &Path,
+    path: &Path,
+    legacy: Option<TextEncoding>,
+) -> Result<(DocName, Option<String>), String> {
+    let content = read(&root.join(path)).map_err(|error| error.to_string())?;
+    let name = path.to_str().ok_or("its name is not UTF-8")?;
+    let name = name.parse::<DocName>().map_err(|error| error.to_string())?;
+    let text =
+        content.map(|bytes| decode_text(bytes, legacy)).transpose().map_err(|error| error.to_string())?;
+    Ok((name, text))
+}
 
-    /// Sets the text of one document for each text file under `folder`, and adds each other file as
-    /// an asset. Each is named by its relative path.
-    ///
-    /// A file that cannot be read or decoded is reported, and the rest go on. This blocks.
-    pub fn import_folder(
-        &self,
-        folder: impl AsRef<Path>,
-        legacy: Option<TextEncoding>,
-        mut progress: impl FnMut(Progress),
-    ) -> Result<ImportReport> {
-        let folder = folder.as_ref();
-        let root = std::fs::read_dir(folder)
-            .and_then(|_| folder.canonicalize())
-            .map_err(|error| Error::file(folder, error))?;
-        if root.starts_with(self.node.dir()) || is_data_folder(&root) {
-            return Err(Error::file(
-                folder,
-                io::Error::other("it is a data folder, which holds a device's private key"),
-            ));
+/// Copies a file into an asset, unless that has the same content.
+fn import_asset(space: &impl SpaceAccess, name: &DocName, path: &Path) -> Result<Call<bool>> {
+    let name: AssetName = name.as_str().parse()?;
+    let failed = |error| Error::file(path, error);
+    let mut file = File::open(path).map_err(failed)?;
+    let size = file.metadata().map_err(failed)?.len();
+    if let Some((stored_hash, stored_size)) = space.stored_content(&name)
+        && stored_size == size
+    {
+        let hash = blake3::Hasher::new().update_reader(&mut file).map_err(failed)?.finalize();
+        if hash == stored_hash.0 {
+            return Ok(Call::new(async { Ok(false) }));
         }
-        let mut report = ImportReport::default();
-        let files = list(&root, &mut report);
-        let (mut names, mut writes, mut bytes) = (BTreeSet::new(), VecDeque::new(), 0);
-        for (index, path) in files.iter().enumerate() {
-            let mut text = || -> Result<(DocName, Option<String>), String> {
-                let content = read(&root.join(path)).map_err(|error| error.to_string())?;
-                let name = path.to_str().ok_or("its name is not UTF-8")?.parse::<DocName>();
-                let decoded = name.and_then(|name| {
-                    Ok((name, content.map(|bytes| decode_text(bytes, legacy)).transpose()?))
-                });
-                let (name, text) = decoded.map_err(|error| error.to_string())?;
-                match names.insert(name.clone()) {
-                    true => Ok((name, text)),
-                    false => {
-                        Err("another file has the same name, with its accents encoded differently".into())
-                    }
-                }
-            };
-            match text() {
-                Ok((name, text)) => {
-                    let (size, is_asset) = (text.as_ref().map_or(ASSET_WEIGHT, String::len), text.is_none());
-                    let write = match text {
-                        Some(text) => self.doc(name)?.set_text(text).map(|receipt| receipt.changed),
-                        None => self.import_asset(&name, &root.join(path)),
-                    };
-                    bytes += size;
-                    writes.push_back((path, size, is_asset, write));
-                }
-                Err(reason) => report.fail(path, reason),
-            }
-            while (writes.len() > WINDOW_FILES || bytes > WINDOW_BYTES || index + 1 == files.len())
-                && let Some((path, size, is_asset, write)) = writes.pop_front()
-            {
-                bytes -= size;
-                report.finish(path, is_asset, write)?;
-            }
-            progress(Progress { done: (index + 1 - writes.len()) as u64, total: files.len() as u64 });
-        }
-        Ok(report)
+        file.rewind().map_err(failed)?;
     }
+    space.write_asset(&name, io::BufReader::with_capacity(1 << 20, file), path)
+}
+
+/// A write that is under way.
+struct PendingWrite<'a> {
+    path: &'a Path,
+    /// What it counts for against `WINDOW_BYTES`.
+    weight: usize,
+    is_asset: bool,
+    call: Call<bool>,
+}
+
+impl<'a> PendingWrite<'a> {
+    fn start(
+        space: &impl SpaceAccess,
+        root: &Path,
+        path: &'a Path,
+        name: &DocName,
+        text: Option<String>,
+    ) -> Self {
+        match text {
+            Some(text) => {
+                Self { path, weight: text.len(), is_asset: false, call: space.write_text(name, text) }
+            }
+            None => {
+                let call = Call::attempt(|| import_asset(space, name, &root.join(path)));
+                Self { path, weight: ASSET_WEIGHT, is_asset: true, call }
+            }
+        }
+    }
+}
+
+/// The absolute path of a folder that may be imported.
+fn open_root(space: &impl SpaceAccess, folder: &Path) -> io::Result<PathBuf> {
+    std::fs::read_dir(folder)?;
+    let root = folder.canonicalize()?;
+    if root.starts_with(space.data_folder()) || is_data_folder(&root) {
+        return Err(io::Error::other("it is a data folder, which holds a device's private key"));
+    }
+    Ok(root)
+}
+
+pub(crate) fn import_folder(
+    space: &impl SpaceAccess,
+    folder: &Path,
+    legacy: Option<TextEncoding>,
+    mut progress: impl FnMut(Progress),
+) -> Result<ImportReport> {
+    let root = open_root(space, folder).map_err(|error| Error::file(folder, error))?;
+    let mut report = ImportReport::default();
+    let files = list(&root, &mut report);
+    let mut names = BTreeSet::new();
+    let mut writes = VecDeque::new();
+    let mut weight = 0;
+    for (index, path) in files.iter().enumerate() {
+        match decode(&root, path, legacy) {
+            Ok((name, _)) if names.contains(&name) => {
+                report.fail(path, "another file has the same name, with its accents encoded differently");
+            }
+            Ok((name, text)) => {
+                let write = PendingWrite::start(space, &root, path, &name, text);
+                names.insert(name);
+                weight += write.weight;
+                writes.push_back(write);
+            }
+            Err(reason) => report.fail(path, reason),
+        }
+        let is_last = index + 1 == files.len();
+        while (writes.len() > WINDOW_FILES || weight > WINDOW_BYTES || is_last)
+            && let Some(oldest) = writes.pop_front()
+        {
+            weight -= oldest.weight;
+            report.finish(oldest)?;
+        }
+        progress(Progress { done: (index + 1 - writes.len()) as u64, total: files.len() as u64 });
+    }
+    Ok(report)
 }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Deserializer, de};
 
 use crate::{
     platform,
-    types::{NetworkSettings, Options, PeerAddress, decode_text},
+    types::{HostOptions, NetworkSettings, PeerAddress, decode_text},
 };
 
 const REDIAL: Duration = Duration::from_secs(2);
@@ -87,7 +87,7 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    pub fn read(options: Options, config: &Path) -> Result<Self> {
+    pub fn read(options: HostOptions, config: &Path) -> Result<Self> {
         let (file, cache) = (File::read(config)?, CacheLimits::default());
         let host = platform::host_name().parse();
         let file_idle =

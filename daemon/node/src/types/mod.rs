@@ -23,7 +23,6 @@ pub use self::{
     encoding::{TextEncoding, decode_text},
     event::{DocEvent, Event, EventKind},
     invitation::{Invitation, JoinOptions, Joined},
-    options::Options,
     presence::Presence,
     status::{Device, PeerStatus, Problem, Progress, SpaceStatus, Status, SyncState},
     sync_options::SyncOptions,
@@ -32,5 +31,6 @@ pub(crate) use self::{
     call::{Cancelled, Reply},
     encoding::{SNIFFED_BYTES, is_binary},
     network_settings::NetworkSettings,
+    options::HostOptions,
     status::{AHEAD, CLONED, SILENT},
 };

@@ -1,45 +1,40 @@
-//! How to open a data folder.
+//! What a host has chosen for a node, before `config.toml` and the defaults fill in the rest.
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
-use parrotlet_replica::{DeviceName, Error, Result, TextUnit};
+use parrotlet_replica::{DeviceName, TextUnit};
 
 use super::address::PeerAddress;
-use crate::{api::Node, platform};
+use crate::platform;
 
-/// Whatever is not set here comes from `config.toml` in the data folder, or else is the default.
-///
-/// Where another process owns the folder, its cache and its open network stay as they are, except
-/// that it also dials the [`peer`](Self::peer)s given here.
+/// The public `Options` builds this, and documents each field.
 #[derive(Clone)]
-#[must_use]
-pub struct Options {
-    pub(crate) dir: PathBuf,
-    pub(crate) online: bool,
-    pub(crate) daemon: bool,
-    pub(crate) read_only: bool,
-    pub(crate) local_socket: bool,
-    pub(crate) listen: Option<SocketAddr>,
-    pub(crate) mdns: Option<bool>,
-    pub(crate) interfaces: Vec<String>,
-    pub(crate) peers: Vec<PeerAddress>,
-    pub(crate) redial: Option<Duration>,
-    pub(crate) undo_depth: Option<u32>,
-    pub(crate) assets_on_demand: Option<bool>,
-    pub(crate) cache_documents: Option<usize>,
-    pub(crate) cache_bytes: Option<u64>,
-    pub(crate) cache_idle: Option<Option<Duration>>,
-    pub(crate) witness_dir: Option<PathBuf>,
-    pub(crate) name: Option<DeviceName>,
-    pub(crate) key: Option<[u8; 32]>,
-    pub(crate) unit: TextUnit,
+pub(crate) struct HostOptions {
+    pub dir: PathBuf,
+    pub online: bool,
+    pub daemon: bool,
+    pub read_only: bool,
+    pub local_socket: bool,
+    pub listen: Option<SocketAddr>,
+    pub mdns: Option<bool>,
+    pub interfaces: Vec<String>,
+    pub peers: Vec<PeerAddress>,
+    pub redial: Option<Duration>,
+    pub undo_depth: Option<u32>,
+    pub assets_on_demand: Option<bool>,
+    pub cache_documents: Option<usize>,
+    pub cache_bytes: Option<u64>,
+    pub cache_idle: Option<Option<Duration>>,
+    pub witness_dir: Option<PathBuf>,
+    pub name: Option<DeviceName>,
+    pub key: Option<[u8; 32]>,
+    pub unit: TextUnit,
 }
 
-impl Options {
-    /// The folder is created if need be.
-    pub fn new(dir: impl Into<PathBuf>) -> Self {
+impl HostOptions {
+    pub fn new(dir: PathBuf) -> Self {
         Self {
-            dir: dir.into(),
+            dir,
             online: true,
             daemon: false,
             read_only: false,
@@ -59,111 +54,5 @@ impl Options {
             key: None,
             unit: TextUnit::Scalar,
         }
-    }
-
-    /// The folder `parrotlet` in the platform's folder for a user's data.
-    pub fn default_dir() -> Result<PathBuf> {
-        let unknown = || Error::invalid("data folder", "this user has no home folder; name one");
-        Ok(platform::user_data_dir().ok_or_else(unknown)?.join("parrotlet"))
-    }
-
-    /// Whether to listen and discover from the start, which is the default. Otherwise the network
-    /// opens at the first invitation, join or wait for sync.
-    pub fn online(self, online: bool) -> Self {
-        Self { online, ..self }
-    }
-
-    /// Takes the folder over from any owner but another daemon, and never hands it over.
-    pub fn daemon(self, daemon: bool) -> Self {
-        Self { daemon, ..self }
-    }
-
-    /// Makes every write through this node fail with [`Error::ReadOnly`]. Sync goes on.
-    pub fn read_only(self, read_only: bool) -> Self {
-        Self { read_only, ..self }
-    }
-
-    /// Whether other processes can attach. By default they can, except on iOS and Android.
-    pub fn local_socket(self, local_socket: bool) -> Self {
-        Self { local_socket, ..self }
-    }
-
-    /// By default all addresses, on [`DEFAULT_PORT`](crate::DEFAULT_PORT) or, if that is taken, another.
-    pub fn listen(self, address: SocketAddr) -> Self {
-        Self { listen: Some(address), ..self }
-    }
-
-    /// Whether to find peers, and be found, by mDNS. On by default.
-    pub fn mdns(self, mdns: bool) -> Self {
-        Self { mdns: Some(mdns), ..self }
-    }
-
-    /// Limits mDNS to the interfaces so named.
-    pub fn interface(mut self, name: impl Into<String>) -> Self {
-        self.interfaces.push(name.into());
-        self
-    }
-
-    /// An address to dial for as long as the node is online.
-    pub fn peer(mut self, address: PeerAddress) -> Self {
-        self.peers.push(address);
-        self
-    }
-
-    /// How often an absent member is dialled: every 2 s by default, and no faster. A longer time spares a battery.
-    pub fn redial(self, pause: Duration) -> Self {
-        Self { redial: Some(pause), ..self }
-    }
-
-    /// How many steps of each document can be undone: 1,000 by default. Older rows of the queue are pruned.
-    pub fn undo_depth(self, steps: u32) -> Self {
-        Self { undo_depth: Some(steps), ..self }
-    }
-
-    /// Fetches an asset's content only when it is [asked for](crate::Asset::fetch), and lets it be evicted.
-    pub fn assets_on_demand(self, on_demand: bool) -> Self {
-        Self { assets_on_demand: Some(on_demand), ..self }
-    }
-
-    /// How many documents of each space stay in memory: 100 by default.
-    pub fn cache_documents(self, documents: usize) -> Self {
-        Self { cache_documents: Some(documents), ..self }
-    }
-
-    /// Roughly how much memory they may take: 64 MiB by default.
-    pub fn cache_bytes(self, bytes: u64) -> Self {
-        Self { cache_bytes: Some(bytes), ..self }
-    }
-
-    /// How long an unused one stays: 300 s by default, and with `None` for ever.
-    pub fn cache_idle(self, idle: Option<Duration>) -> Self {
-        Self { cache_idle: Some(idle), ..self }
-    }
-
-    /// A private folder that no backup or disk snapshot reaches, which lets this device keep its
-    /// Loro writer id from run to run. On Linux the default is in `/dev/shm`; elsewhere there is none.
-    pub fn witness_dir(self, dir: impl Into<PathBuf>) -> Self {
-        Self { witness_dir: Some(dir.into()), ..self }
-    }
-
-    /// What other members will call this device, until it is [renamed](Node::rename). By default the host name.
-    pub fn device_name(self, name: DeviceName) -> Self {
-        Self { name: Some(name), ..self }
-    }
-
-    /// 32 random bytes that the host keeps, as in a keychain, instead of a key file in the folder.
-    /// The same must be given each time.
-    pub fn device_key(self, seed: [u8; 32]) -> Self {
-        Self { key: Some(seed), ..self }
-    }
-
-    /// What text positions count in this node's edits, cursors and events: Unicode scalars by default.
-    pub fn text_unit(self, unit: TextUnit) -> Self {
-        Self { unit, ..self }
-    }
-
-    /// Becomes the folder's owner if it has none, and otherwise attaches to the owner. This blocks.
-    pub fn open(self) -> Result<Node> {
-        Node::open(self)
     }
 }
