@@ -40,9 +40,8 @@ impl<R: AsyncRead + Unpin> Incoming<R> {
 
     /// A small message that must come.
     pub async fn expect<T: DeserializeOwned>(&mut self) -> Result<T> {
-        cbor::decode(
-            &self.next(|| SMALL_MESSAGE).await?.ok_or_else(|| Error::network("the other side hung up"))?,
-        )
+        let message = self.next(|| SMALL_MESSAGE).await?;
+        cbor::decode(&message.ok_or_else(|| Error::network("the other side hung up"))?)
     }
 }
 

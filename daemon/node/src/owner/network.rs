@@ -32,7 +32,7 @@ pub(super) async fn advertisement(
     owner: Arc<Owner>,
     request: Arc<NextAdvertisement>,
 ) -> Result<Advertisement> {
-    owner.network(&request.network).await?.discovery.advertisement(request.unless.as_ref()).await
+    owner.network(&request.network).await?.advertisement(request.unless.as_ref()).await
 }
 
 /// With the network closed there is nobody to tell.

@@ -61,51 +61,87 @@ fn addresses_of(service: &ResolvedService) -> Vec<SocketAddr> {
     service.addresses.iter().map(address).collect()
 }
 
+/// Tells `found` of each service, until the subscription ends. Unless it is `asking`, it sends no query.
+async fn listen(
+    daemon: &ServiceDaemon,
+    asking: bool,
+    found: impl Fn(&str, &BTreeMap<String, String>, Vec<SocketAddr>),
+) {
+    let service = format!("{SERVICE}.local.");
+    let subscribed = if asking { daemon.browse(&service) } else { daemon.browse_cache(&service) };
+    let Ok(events) = subscribed else { return };
+    while let Ok(event) = events.recv_async().await {
+        match event {
+            ServiceEvent::ServiceResolved(service) => {
+                let txt =
+                    service.txt_properties.iter().map(|entry| (entry.key().into(), entry.val_str().into()));
+                found(&service.fullname, &txt.collect(), addresses_of(&service));
+            }
+            ServiceEvent::ServiceRemoved(_, name) => found(&name, &BTreeMap::new(), Vec::new()),
+            _ => {}
+        }
+    }
+}
+
 impl Mdns {
     pub fn start(listen: SocketAddr, interfaces: &[String]) -> Result<Self> {
         let known = platform::interfaces();
         for name in interfaces.iter().filter(|name| known.iter().all(|interface| interface.name != **name)) {
             tracing::warn!("there is no interface {name:?} with an address; mDNS starts on it once there is");
         }
-        let daemon = Mutex::new(start_daemon(listen, interfaces).map_err(Error::network)?);
-        let (announced, ask_again, seeking) = Default::default();
-        Ok(Self { daemon, listen, interfaces: interfaces.into(), announced, ask_again, seeking })
+        Ok(Self {
+            daemon: Mutex::new(start_daemon(listen, interfaces).map_err(Error::network)?),
+            listen,
+            interfaces: interfaces.into(),
+            announced: Mutex::new(None),
+            ask_again: Notify::new(),
+            seeking: watch::Sender::new(false),
+        })
     }
 
     /// With new sockets, on the interfaces that there are now.
     pub fn restart(&self) {
         match start_daemon(self.listen, &self.interfaces) {
-            Ok(new) => drop(std::mem::replace(&mut *lock(&self.daemon), new).shutdown()),
+            Ok(new) => {
+                let old = std::mem::replace(&mut *lock(&self.daemon), new);
+                let _ = old.shutdown();
+            }
             Err(error) => tracing::warn!(%error, "cannot start mDNS again"),
         }
         self.announce_again();
         self.ask_again();
     }
 
-    pub fn announce(&self, advertisement: &Advertisement) {
+    fn service_info(&self, advertisement: &Advertisement) -> mdns_sd::Result<ServiceInfo> {
         let Advertisement { name, port, txt, .. } = advertisement;
+        let service = format!("{SERVICE}.local.");
         // The random name is the host's too, so it clashes with nothing and need not be probed for.
-        let (service, host) = (format!("{SERVICE}.local."), format!("{name}.local."));
-        let ips: Vec<IpAddr> = Some(self.listen.ip()).filter(|ip| !ip.is_unspecified()).into_iter().collect();
+        let host = format!("{name}.local.");
+        let ip = self.listen.ip();
+        let ips: &[IpAddr] = if ip.is_unspecified() { &[] } else { &[ip] };
         let txt: Vec<_> = txt.iter().collect();
-        let registered =
-            ServiceInfo::new(&service, name, &host, &ips[..], *port, &txt[..]).and_then(|mut info| {
-                info.set_requires_probe(false);
-                info.set_host_ttl(HOST_TTL_SECONDS)?;
-                Ok(if ips.is_empty() { info.enable_addr_auto() } else { info })
-            });
+        let mut info = ServiceInfo::new(&service, name, &host, ips, *port, &txt[..])?;
+        info.set_requires_probe(false);
+        info.set_host_ttl(HOST_TTL_SECONDS)?;
+        Ok(if ips.is_empty() { info.enable_addr_auto() } else { info })
+    }
+
+    pub fn announce(&self, advertisement: &Advertisement) {
+        let info = self.service_info(advertisement);
         *lock(&self.announced) =
-            registered.inspect_err(|error| tracing::warn!(%error, "cannot advertise this device")).ok();
+            info.inspect_err(|error| tracing::warn!(%error, "cannot advertise this device")).ok();
         self.announce_again();
     }
 
     pub fn announce_again(&self) {
-        let service = lock(&self.announced).clone();
-        if let Some(Err(error)) = service.map(|service| lock(&self.daemon).register(service)) {
+        let Some(service) = lock(&self.announced).clone() else { return };
+        let registered = lock(&self.daemon).register(service);
+        if let Err(error) = registered {
             tracing::warn!(%error, "cannot advertise this device");
         }
     }
 
+    /// Whether to go on asking for others, or only to listen.
     pub fn seek(&self, seeking: bool) {
         self.seeking.send_if_modified(|was| std::mem::replace(was, seeking) != seeking);
     }
@@ -118,36 +154,19 @@ impl Mdns {
     /// Tells `found` of each service's name, TXT record and addresses, which are none once it has gone.
     /// It never returns.
     pub async fn browse(&self, found: impl Fn(&str, &BTreeMap<String, String>, Vec<SocketAddr>)) {
-        let (service, mut seeking, mut asking) =
-            (format!("{SERVICE}.local."), self.seeking.subscribe(), true);
+        let mut seeking = self.seeking.subscribe();
+        let mut asking = true;
         loop {
             let daemon = lock(&self.daemon).clone();
-            let listen = async {
-                let events =
-                    if asking { daemon.browse(&service) } else { daemon.browse_cache(&service) }.ok()?;
-                loop {
-                    match events.recv_async().await.ok()? {
-                        ServiceEvent::ServiceResolved(service) => {
-                            let txt = service
-                                .txt_properties
-                                .iter()
-                                .map(|entry| (entry.key().into(), entry.val_str().into()));
-                            found(&service.fullname, &txt.collect(), addresses_of(&service));
-                        }
-                        ServiceEvent::ServiceRemoved(_, name) => found(&name, &BTreeMap::new(), Vec::new()),
-                        _ => {}
-                    }
-                }
-            };
             let switch = async {
                 if asking {
                     tokio::time::sleep(ASKING).await;
                 }
-                drop(seeking.wait_for(|seeking| *seeking != asking).await);
+                let _ = seeking.wait_for(|seeking| *seeking != asking).await;
             };
             asking = tokio::select! {
                 // The library ends a subscription whose channel has filled.
-                None::<()> = listen => {
+                () = listen(&daemon, asking, &found) => {
                     tokio::time::sleep(Duration::from_secs(1)).await;
                     true
                 }
@@ -158,9 +177,10 @@ impl Mdns {
     }
 
     pub fn withdraw(&self) {
-        // If the goodbye is not sent, the record expires.
-        let _ =
-            lock(&self.announced).take().map(|service| lock(&self.daemon).unregister(service.get_fullname()));
+        if let Some(service) = lock(&self.announced).take() {
+            // If the goodbye is not sent, the record expires.
+            let _ = lock(&self.daemon).unregister(service.get_fullname());
+        }
     }
 
     /// Ends the library's thread.

@@ -10,6 +10,7 @@ use std::{collections::BTreeMap, net::SocketAddr};
 use parrotlet_replica::{DeviceId, Error, Result};
 use tokio::sync::watch;
 
+use self::mdns::Mdns;
 use crate::types::Advertisement;
 
 pub(crate) const SERVICE: &str = "_parrotlet._udp";
@@ -33,6 +34,8 @@ pub(crate) struct Discovery {
     advertised: watch::Sender<Option<Advertisement>>,
     /// By the name of the service.
     pub found: watch::Sender<BTreeMap<String, Found>>,
+    /// `None` if it is off, or could not be started.
+    pub mdns: Option<Mdns>,
 }
 
 fn instance(run: u64) -> String {
@@ -40,21 +43,40 @@ fn instance(run: u64) -> String {
 }
 
 impl Discovery {
-    pub fn new(device: DeviceId, run: u64, port: u16) -> Self {
+    pub fn new(device: DeviceId, run: u64, port: u16, mdns: Option<Mdns>) -> Self {
         let service =
             Advertisement { service: SERVICE.into(), name: instance(run), port, txt: BTreeMap::new() };
-        Self { device, service, advertised: watch::Sender::default(), found: watch::Sender::default() }
+        Self { device, service, advertised: watch::Sender::default(), found: watch::Sender::default(), mdns }
     }
 
-    /// Returns the advertisement if it has changed. Of too many selectors, it has the first.
-    pub fn advertise<'a>(&self, selectors: impl Iterator<Item = &'a str>) -> Option<Advertisement> {
+    /// Advertises this device with these invitations. Of too many selectors, it takes the first.
+    pub fn advertise<'a>(&self, selectors: impl Iterator<Item = &'a str>) {
         let mut selectors: Vec<_> = selectors.take(SELECTORS).collect();
         selectors.sort_unstable();
-        let txt = [("id", self.device.to_string()), ("invites", selectors.join(","))];
-        let txt =
-            txt.into_iter().filter(|(_, value)| !value.is_empty()).map(|(key, value)| (key.into(), value));
-        let new = Advertisement { txt: txt.collect(), ..self.service.clone() };
-        self.advertised.send_if_modified(|old| old.replace(new.clone()).as_ref() != Some(&new)).then_some(new)
+        let mut new = self.service.clone();
+        new.txt.insert("id".into(), self.device.to_string());
+        let invites = selectors.join(",");
+        if !invites.is_empty() {
+            new.txt.insert("invites".into(), invites);
+        }
+        let changed = self.advertised.send_if_modified(|old| old.replace(new.clone()).as_ref() != Some(&new));
+        if changed && let Some(mdns) = &self.mdns {
+            mdns.announce(&new);
+        }
+    }
+
+    /// Sends a query now, if mDNS is on.
+    pub fn ask_again(&self) {
+        if let Some(mdns) = &self.mdns {
+            mdns.ask_again();
+        }
+    }
+
+    /// The addresses of each device that advertises the invitation `selector`.
+    pub fn inviters(&self, selector: &str) -> Vec<Vec<SocketAddr>> {
+        let found = self.found.borrow();
+        let inviters = found.values().filter(|found| found.selectors.iter().any(|open| open == selector));
+        inviters.map(|found| found.addresses.clone()).collect()
     }
 
     /// The advertisement, once it differs from `known`.
@@ -71,20 +93,20 @@ impl Discovery {
         txt: &BTreeMap<String, String>,
         mut addresses: Vec<SocketAddr>,
     ) -> Option<DeviceId> {
-        let device = txt
-            .get("id")
-            .and_then(|id| id.parse().ok())
-            .filter(|_| !addresses.is_empty() && !name.starts_with(&self.service.name));
+        let is_own = name.starts_with(&self.service.name);
+        let device =
+            if is_own || addresses.is_empty() { None } else { txt.get("id").and_then(|id| id.parse().ok()) };
         addresses.sort_by_key(|address| (address.is_ipv6(), *address));
         addresses.truncate(ADDRESSES_EACH);
         let is_known = self.found.borrow().get(name).is_some_and(|known| known.addresses == addresses);
         self.found.send_modify(|found| {
             let turn = found.values().map(|found| found.turn + 1).max().unwrap_or(0);
             found.retain(|known, old| known != name && turn - old.turn < REMEMBERED as u64);
-            let selectors =
-                txt.get("invites").iter().flat_map(|list| list.split(',')).map(str::to_owned).collect();
-            found
-                .extend(device.map(|device| (name.to_owned(), Found { turn, device, addresses, selectors })));
+            if let Some(device) = device {
+                let selectors =
+                    txt.get("invites").iter().flat_map(|list| list.split(',')).map(str::to_owned).collect();
+                found.insert(name.to_owned(), Found { turn, device, addresses, selectors });
+            }
         });
         device.filter(|_| !is_known)
     }
@@ -92,8 +114,10 @@ impl Discovery {
     /// For an address at which another device answers now.
     pub fn forget(&self, device: DeviceId, address: SocketAddr) {
         self.found.send_if_modified(|found| {
-            let runs = found.values_mut().filter(|found| found.device == device);
-            runs.for_each(|found| found.addresses.retain(|known| *known != address));
+            for run in found.values_mut().filter(|found| found.device == device) {
+                run.addresses.retain(|known| *known != address);
+            }
+            // Nobody waits for an address to go.
             false
         });
     }

@@ -1,221 +1,157 @@
-//! Whom to dial, and when: absent and silent members wherever they were seen, and the addresses that were named.
+//! Dialling absent and silent members wherever they were seen, and the addresses that were named.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::{Arc, Mutex},
-    time::Duration,
-};
+use std::{collections::BTreeSet, net::SocketAddr, sync::Arc, time::Duration};
 
 use parrotlet_replica::DeviceId;
-use tokio::{sync::Notify, time::Instant};
+use tokio::time::Instant;
 
-use crate::{net::Network, platform::lock, spaces::PeerLink, types::PeerAddress};
+use super::{links::Links, schedule::Target};
+use crate::{
+    net::{
+        discovery::Discovery,
+        quic::{
+            endpoint::{Endpoint, canonical},
+            tls,
+        },
+    },
+    spaces::PeerLink,
+};
 
-/// For an address at which a stranger answers, and a member that takes this device for one.
-const REDIAL_STRANGER: Duration = Duration::from_secs(60);
 /// An attempt goes on while the next one starts, which a slow or lossy path needs.
 const ATTEMPT: Duration = Duration::from_secs(4);
-/// However often a device is announced, it is not dialled more often than this.
-const LEAST_PAUSE: Duration = Duration::from_millis(100);
 const ADDRESSES_TRIED: usize = 16;
 /// How often to announce this device to absent members that cannot know where it is, if it has other company.
 const REANNOUNCE: Duration = Duration::from_secs(300);
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum Target {
-    Member(DeviceId),
-    Named(PeerAddress),
-}
-
-#[derive(Default)]
-struct Plan {
-    /// Each named address, with how many ask for it and who last answered there.
-    named: BTreeMap<PeerAddress, (usize, Option<DeviceId>)>,
-    /// When each target was last dialled, and whether there is news of it since.
-    dialled: BTreeMap<Target, (Instant, bool)>,
-    /// The members that last turned this device away.
-    cold: BTreeSet<DeviceId>,
-    announced: Option<Instant>,
-}
-
-#[derive(Default)]
 pub(crate) struct Dialler {
-    plan: Mutex<Plan>,
-    changed: Notify,
+    links: Arc<Links>,
+    endpoint: Arc<Endpoint>,
+    discovery: Arc<Discovery>,
+    /// The pause between two dials of an absent member.
+    redial: Duration,
 }
 
 impl Dialler {
-    pub fn look_again(&self) {
-        self.changed.notify_one();
+    pub fn new(
+        links: Arc<Links>,
+        endpoint: Arc<Endpoint>,
+        discovery: Arc<Discovery>,
+        redial: Duration,
+    ) -> Arc<Self> {
+        Arc::new(Self { links, endpoint, discovery, redial })
     }
 
-    fn heard_of(&self, device: DeviceId) {
-        lock(&self.plan).dialled.entry(Target::Member(device)).and_modify(|(_, news)| *news = true);
-        self.look_again();
-    }
-
-    pub fn ended(&self, device: DeviceId, turned_away: bool) {
-        let cold = &mut lock(&self.plan).cold;
-        if turned_away {
-            cold.insert(device)
-        } else {
-            cold.remove(&device)
-        };
-        self.look_again();
-    }
-
-    pub fn dial_all_now(&self) {
-        lock(&self.plan).dialled.values_mut().for_each(|(_, news)| *news = true);
-        self.look_again();
-    }
-}
-
-/// Keeps addresses being dialled until it is dropped.
-pub(crate) struct Dialling(Arc<Network>, Vec<PeerAddress>);
-
-impl Drop for Dialling {
-    fn drop(&mut self) {
-        let mut plan = lock(&self.0.dialler.plan);
-        for address in &self.1 {
-            plan.named.entry(address.clone()).and_modify(|(askers, _)| *askers -= 1);
+    /// It never returns.
+    pub async fn run(self: Arc<Self>) {
+        loop {
+            let pause = self.dial_what_is_due().map_or(Duration::MAX, |next| next - Instant::now());
+            let _ = tokio::time::timeout(pause, self.links.schedule.changed()).await;
         }
-        plan.named.retain(|_, (askers, _)| *askers > 0);
-    }
-}
-
-impl Network {
-    /// Dials `addresses` too, and everyone who is absent at once.
-    pub fn dial_also(self: &Arc<Self>, addresses: &[PeerAddress]) -> Dialling {
-        addresses
-            .iter()
-            .for_each(|address| lock(&self.dialler.plan).named.entry(address.clone()).or_default().0 += 1);
-        self.dialler.dial_all_now();
-        Dialling(self.clone(), addresses.to_vec())
-    }
-
-    /// The device that last answered at a named address.
-    pub fn answerer(&self, address: &PeerAddress) -> Option<DeviceId> {
-        lock(&self.dialler.plan).named.get(address)?.1
     }
 
     /// For a device that has announced itself anew.
     pub fn heard_of(self: &Arc<Self>, device: DeviceId) {
-        let links = self.links.to(device);
+        let linked = self.links.table.to(device);
         // It may have moved, or be another run of the key: a clone, or after a crash.
-        if device == self.device() || (!links.is_empty() && self.company.borrow().contains_key(&device)) {
-            links.iter().for_each(|link| link.doubt());
-            let is_due = |(at, _): &(Instant, bool)| at.elapsed() > LEAST_PAUSE;
-            let mut plan = lock(&self.dialler.plan);
-            if plan.dialled.get(&Target::Member(device)).is_none_or(is_due) {
-                plan.dialled.insert(Target::Member(device), (Instant::now(), false));
-                self.start_attempt(Target::Member(device));
+        if device == self.links.device() || (!linked.is_empty() && self.links.is_member(device)) {
+            for link in &linked {
+                link.doubt();
+            }
+            let target = Target::Member(device);
+            if self.links.schedule.take_extra_turn(&target) {
+                self.start_attempt(target);
             }
         }
-        self.dialler.heard_of(device);
-    }
-
-    fn start_attempt(self: &Arc<Self>, target: Target) {
-        let attempt = tokio::time::timeout(ATTEMPT, self.clone().attempt(target));
-        self.spawn(async move { drop(attempt.await) });
-    }
-
-    pub async fn dial(self: Arc<Self>) {
-        loop {
-            let pause = self.dial_what_is_due().map_or(Duration::MAX, |next| next - Instant::now());
-            let _ = tokio::time::timeout(pause, self.dialler.changed.notified()).await;
-        }
+        self.links.schedule.heard_of(device);
     }
 
     /// Returns when the next dial is due.
     fn dial_what_is_due(self: &Arc<Self>) -> Option<Instant> {
-        let (mut members, now) = (self.company.borrow().clone(), Instant::now());
-        members.remove(&self.device());
-        let absent = |device: &DeviceId| !self.links.reaches(*device);
-        let mut plan = lock(&self.dialler.plan);
-        let missing: Vec<_> = members.keys().copied().filter(absent).collect();
-        let pause = |slow: bool| if slow { self.redial.max(REDIAL_STRANGER) } else { self.redial };
-        let mut targets: Vec<_> =
-            missing.iter().map(|id| (Target::Member(*id), pause(plan.cold.contains(id)))).collect();
-        for (address, (_, answerer)) in
-            plan.named.iter().filter(|(_, (_, answerer))| answerer.iter().all(absent))
-        {
-            let slow = answerer.is_some_and(|id| !members.contains_key(&id) || plan.cold.contains(&id));
-            targets.push((Target::Named(address.clone()), pause(slow)));
+        let now = Instant::now();
+        let members = self.links.other_members();
+        let is_absent = |device| !self.links.table.reaches(device);
+        self.seek(&members, now);
+        let (due, next) = self.links.schedule.take_due(now, &members, is_absent, self.redial);
+        for target in due {
+            self.start_attempt(target);
         }
-        if let Some(mdns) = &self.mdns {
-            mdns.seek(!missing.is_empty());
-            // A path may come back with no event at either end, and only an announcement then tells the way.
-            let is_lost = |id: &DeviceId| {
-                let known = self.book().sighting(*id).knows_us_at;
-                known != self.place(false) && known != self.place(true)
-            };
-            let every = if missing.len() == members.len() { self.redial } else { REANNOUNCE };
-            if plan.announced.get_or_insert(now).elapsed() >= every.saturating_sub(LEAST_PAUSE)
-                && missing.iter().any(is_lost)
-            {
-                plan.announced = Some(now);
-                mdns.announce_again();
-            }
+        next
+    }
+
+    /// Has mDNS ask for the members that are absent, and announce this device to those that cannot find it.
+    fn seek(&self, members: &[DeviceId], now: Instant) {
+        let Some(mdns) = &self.discovery.mdns else { return };
+        let absent: Vec<_> = members.iter().copied().filter(|id| !self.links.table.reaches(*id)).collect();
+        mdns.seek(!absent.is_empty());
+        // A path may come back with no event at either end, and only an announcement then tells the way.
+        let any_lost = || absent.iter().any(|id| !self.links.can_find_us(*id));
+        let every = if absent.len() == members.len() { self.redial } else { REANNOUNCE };
+        if self.links.schedule.take_announcement(now, every, any_lost) {
+            mdns.announce_again();
         }
-        let Plan { named, dialled, .. } = &mut *plan;
-        dialled.retain(
-            |target, _| if let Target::Named(address) = target { named.contains_key(address) } else { true },
-        );
-        let next = |(target, pause): (Target, Duration)| match dialled
-            .get(&target)
-            .map(|&(at, news)| at + if news { LEAST_PAUSE } else { pause })
-        {
-            Some(due) if due > now => due,
-            _ => {
-                dialled.insert(target.clone(), (now, false));
-                self.start_attempt(target);
-                now + pause
-            }
-        };
-        targets.into_iter().map(next).min()
+    }
+
+    fn start_attempt(self: &Arc<Self>, target: Target) {
+        let attempt = tokio::time::timeout(ATTEMPT, self.clone().attempt(target));
+        self.links.tasks.spawn(async move {
+            let _ = attempt.await;
+        });
     }
 
     async fn attempt(self: Arc<Self>, target: Target) {
-        let (mut addresses, expected) = match &target {
-            Target::Named(address) => (address.resolve().await, None),
-            Target::Member(device) => (
-                [self.discovery.addresses_of(*device), self.book().sighting(*device).addresses].concat(),
-                Some(*device),
-            ),
+        let expected = match target {
+            Target::Member(device) => Some(device),
+            Target::Named(_) => None,
         };
         // A device that is connected is dialled only for a run that has no link yet.
-        let linked = expected.filter(|id| self.links.reaches(*id) || *id == self.device());
-        if let Some(device) = linked {
-            let runs: Vec<_> = self.links.to(device).iter().map(|link| link.run).collect();
-            addresses = self.discovery.addresses_of_new_run(device, &runs);
-        }
-        let mut seen = BTreeSet::new();
-        addresses.retain(|address| seen.len() < ADDRESSES_TRIED && seen.insert(*address));
-        let wanted = |peer, address| {
-            let other = expected.filter(|expected| *expected != peer);
-            other
-                .inspect(|moved| {
-                    self.book().forget(*moved, address);
-                    self.discovery.forget(*moved, address);
-                })
-                .is_none()
+        let for_new_run =
+            expected.is_some_and(|id| self.links.table.reaches(id) || id == self.links.device());
+        let addresses = self.addresses_of(&target, for_new_run).await;
+        let wanted = |peer, address| match expected {
+            Some(moved) if moved != peer => {
+                self.links.book().forget(moved, address);
+                self.discovery.forget(moved, address);
+                false
+            }
+            _ => true,
         };
         let Some(connection) = self.endpoint.connect(&addresses, false, wanted).await else { return };
-        let Ok(peer) = crate::net::quic::tls::peer_of(&connection) else { return };
-        if let Target::Named(address) = target {
-            lock(&self.dialler.plan).named.entry(address).and_modify(|(_, answerer)| *answerer = Some(peer));
+        let Ok(peer) = tls::peer_of(&connection) else { return };
+        if let Target::Named(address) = &target {
+            self.links.schedule.answered(address, peer);
         }
-        // Another attempt, or the peer's own, may have won meanwhile. A named address is a person's
-        // word that the peer is there now, so it also replaces a link that only looks alive.
-        let redundant = linked.is_none()
-            && self.links.to(peer).iter().any(|link| {
-                !link.is_silent()
-                    && (expected.is_some()
-                        || link.address()
-                            == crate::net::quic::endpoint::canonical(connection.remote_address()))
-            });
-        if !redundant && let Err(error) = self.open_link(connection, true, None).await {
+        if !for_new_run && self.is_redundant(&target, peer, canonical(connection.remote_address())) {
+            return;
+        }
+        if let Err(error) = self.links.open(connection, true, None).await {
             tracing::debug!(?peer, %error, "a dial failed");
+        }
+    }
+
+    /// The likeliest first.
+    async fn addresses_of(&self, target: &Target, for_new_run: bool) -> Vec<SocketAddr> {
+        let mut addresses = match target {
+            Target::Named(address) => address.resolve().await,
+            Target::Member(device) if for_new_run => {
+                let runs: Vec<_> = self.links.table.to(*device).iter().map(|link| link.run).collect();
+                self.discovery.addresses_of_new_run(*device, &runs)
+            }
+            Target::Member(device) => {
+                [self.discovery.addresses_of(*device), self.links.book().sighting(*device).addresses].concat()
+            }
+        };
+        let mut seen = BTreeSet::new();
+        addresses.retain(|address| seen.len() < ADDRESSES_TRIED && seen.insert(*address));
+        addresses
+    }
+
+    /// Another attempt, or the peer's own, may have won meanwhile. A named address is a person's
+    /// word that the peer is there now, so it also replaces a link that only looks alive.
+    fn is_redundant(&self, target: &Target, peer: DeviceId, reached_at: SocketAddr) -> bool {
+        let mut alive = self.links.table.to(peer).into_iter().filter(|link| !link.is_silent());
+        match target {
+            Target::Member(_) => alive.next().is_some(),
+            Target::Named(_) => alive.any(|link| link.address() == reached_at),
         }
     }
 }

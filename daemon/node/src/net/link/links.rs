@@ -1,156 +1,130 @@
-//! A link's life: the hello, handing its messages to the spaces, and its end.
+//! The life of each link: the hello, handing its messages to the spaces, and its end.
 
 use std::{
-    sync::{Arc, atomic::Ordering},
+    collections::BTreeMap,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
     time::Duration,
 };
 
-use parrotlet_replica::{DeviceId, Error, Result, Roster, SpaceId};
+use parrotlet_replica::{DeviceId, Error, Result, Role, Roster, SpaceId};
 use parrotlet_sync::{Hello, Message, Notice, frame::Encoder};
-use quinn::{Connection, ConnectionError, RecvStream};
-use tokio::{sync::Semaphore, task::JoinSet};
+use quinn::{Connection, RecvStream, SendStream};
+use tokio::{
+    sync::{Semaphore, watch},
+    task::JoinSet,
+};
 
-use super::{Goodbye, Link};
+use super::{Goodbye, Link, schedule::Schedule, table::LinkTable, transfers};
 use crate::{
-    folder::is_link_local,
+    folder::{AddressBook, is_link_local},
     net::{
-        HANDSHAKE_PATIENCE, Network,
-        quic::{endpoint::WINDOW_BYTES, gate::Pass, tls},
+        quic::{
+            endpoint::{HANDSHAKE_PATIENCE, WINDOW_BYTES},
+            gate::Pass,
+            tasks::Tasks,
+            tls,
+        },
         stream::{Incoming, LARGE_MESSAGE, Outgoing, SMALL_MESSAGE},
     },
     platform::lock,
-    spaces::{PeerLink, SpaceActor},
-    types::SILENT,
+    spaces::{PeerLink, SpaceActor, SpaceRegistry},
 };
 
 /// How long a device that is not known as a member has to show that it is one, or to hear why it is none.
 const STRANGER_PATIENCE: Duration = Duration::from_secs(3);
+/// How long closing waits for peers to have read all that was sent.
+const GOODBYE_PATIENCE: Duration = Duration::from_millis(300);
 /// Reading pauses while the spaces have this many bytes of a link's messages still to deal with.
 const UNHANDLED_BYTES: usize = 2 << 20;
 /// A reader sends no documents.
 const READER_MESSAGE: usize = 8 << 20;
 
-fn was_closed(link: &Link, why: Goodbye) -> bool {
-    let code = (why as u32).into();
-    matches!(link.connection.close_reason(), Some(ConnectionError::ApplicationClosed(close)) if close.error_code == code)
-}
+/// The members of the spaces that are shared, each with its highest role.
+type Company = BTreeMap<DeviceId, Role>;
 
-fn problem(link: &Link) -> Option<String> {
-    if let Some(error) = &*lock(&link.failure) {
-        return Some(format!("{error}; if this goes on, bring both devices to one version of Parrotlet"));
+fn company(registry: &SpaceRegistry) -> Company {
+    let mut company = Company::new();
+    for member in registry.shared_rosters().iter().flat_map(|roster| roster.members.iter()) {
+        let role = company.entry(member.id).or_insert(member.role);
+        *role = member.role.max(*role);
     }
-    let known = [
-        (was_closed(link, Goodbye::Stranger), "it does not know this device as a member; pair the two again"),
-        (was_closed(link, Goodbye::Fault), "it ended the connection after an error; its log has the cause"),
-        (link.connection.close_reason() == Some(ConnectionError::TimedOut), SILENT),
-    ];
-    known.into_iter().find(|(applies, _)| *applies).map(|(_, problem)| problem.into())
+    company
 }
 
-impl Network {
+/// All the links of one open network, and who may have one.
+pub(crate) struct Links {
+    pub registry: Arc<SpaceRegistry>,
+    pub schedule: Arc<Schedule>,
+    pub(super) table: LinkTable,
+    pub(super) tasks: Arc<Tasks>,
+    company: watch::Sender<Company>,
+    /// Tells this run of the device from the last.
+    run: u64,
+    /// The mark of this device's addresses and port.
+    place: AtomicU64,
+}
+
+impl Links {
+    pub fn new(registry: Arc<SpaceRegistry>, tasks: Arc<Tasks>, run: u64, place: u64) -> Arc<Self> {
+        Arc::new(Self {
+            company: watch::Sender::new(company(&registry)),
+            registry,
+            schedule: Arc::default(),
+            table: LinkTable::default(),
+            tasks,
+            run,
+            place: AtomicU64::new(place),
+        })
+    }
+
+    /// This device's id.
+    pub fn device(&self) -> DeviceId {
+        self.registry.env.key.id()
+    }
+
+    pub fn book(&self) -> &AddressBook {
+        self.registry.env.book()
+    }
+
+    /// Whether `device` shares a space with this one.
+    pub fn is_member(&self, device: DeviceId) -> bool {
+        self.company.borrow().contains_key(&device)
+    }
+
+    pub(super) fn other_members(&self) -> Vec<DeviceId> {
+        self.company.borrow().keys().copied().filter(|id| *id != self.device()).collect()
+    }
+
+    /// The newest link to `device` that is not silent.
+    pub fn answering(&self, device: DeviceId) -> Option<Arc<Link>> {
+        self.table.to(device).into_iter().rfind(|link| !link.is_silent())
+    }
+
     /// Asks each peer afresh whether it is there.
-    pub async fn check_links(&self) {
-        let links = self.links.all().into_iter().filter(|link| !link.is_silent());
-        links.map(|link| async move { link.answers().await }).collect::<JoinSet<_>>().join_all().await;
+    pub async fn check(&self) {
+        let mut pings = JoinSet::new();
+        for link in self.table.all().into_iter().filter(|link| !link.is_silent()) {
+            pings.spawn(async move { link.answers().await });
+        }
+        pings.join_all().await;
     }
 
     /// Whether another copy of this data folder is running.
     pub fn is_cloned(&self) -> bool {
-        self.links.all().iter().any(|link| link.sees_our_twin.load(Ordering::SeqCst) && !link.is_silent())
+        self.table.all().iter().any(|link| link.sees_our_twin.load(Ordering::SeqCst) && !link.is_silent())
     }
 
-    /// Exchanges hellos, and runs the link in a task of its own. `unproven` is held until the peer is a member.
-    pub async fn open_link(
-        self: &Arc<Self>,
-        connection: Connection,
-        dialled: bool,
-        unproven: Option<Pass>,
-    ) -> Result<DeviceId> {
-        let peer = tls::peer_of(&connection)?;
-
-        let greet = async {
-            let streams = if dialled { connection.open_bi().await } else { connection.accept_bi().await };
-            let (sink, source) = streams.map_err(Error::network)?;
-            let (mut incoming, mut outgoing) =
-                (Incoming::new(source), Outgoing::new(sink, Encoder::default()));
-            outgoing.send(&Hello::new(self.run)).await?;
-            Ok::<_, Error>((incoming.expect::<Hello>().await?, incoming, outgoing))
-        };
-        let (hello, incoming, outgoing) =
-            tokio::time::timeout(HANDSHAKE_PATIENCE, greet).await.map_err(Error::network)??;
-        if (peer, hello.run) == (self.device(), self.run) {
-            return Ok(peer);
+    /// Acts on the rosters as they are now.
+    pub fn follow_members(&self) {
+        for link in self.table.all() {
+            self.offer_spaces(&link);
         }
-        let id = self.links.new_id();
-        let (link, queued) =
-            Link::new(id, peer, hello.run, tls::exported(&connection, "parrotlet rank")?, connection);
-        if self.links.offer(&link) {
-            let this = self.clone();
-            self.spawn(async move {
-                link.sees_our_twin.store(peer == this.device(), Ordering::SeqCst);
-                this.offer_spaces(&link);
-                let ended = tokio::select! {
-                    ended = this.read(&link, incoming) => ended,
-                    ended = link.write(outgoing, queued) => ended,
-                    () = this.expel_stranger(&link, unproven) => Ok(()),
-                    () = link.listen_for_silence() => Ok(()),
-                    () = this.follow_silence(&link) => Ok(()),
-                    () = this.serve_transfers(&link) => Ok(()),
-                };
-                this.end_link(&link, ended);
-            });
-        }
-        Ok(peer)
-    }
-
-    /// Returns only after closing the link.
-    async fn expel_stranger(&self, link: &Link, unproven: Option<Pass>) {
-        let (mut company, mut unproven) = (self.company.subscribe(), unproven);
-        loop {
-            let patience = STRANGER_PATIENCE.max(10 * link.connection.rtt().min(Duration::from_secs(1)));
-            let known = company.wait_for(|company| company.contains_key(&link.peer));
-            if tokio::time::timeout(patience, known).await.is_err() {
-                tracing::debug!(peer = ?link.peer, address = %link.address(), "turned a stranger away");
-                return link.close(Goodbye::Stranger);
-            }
-            unproven.take();
-            link.connection.set_receive_window(WINDOW_BYTES.into());
-            tracing::info!(peer = ?link.peer, address = %link.address(), "connected");
-            self.note_sighting(link);
-            self.dialler.look_again();
-            self.links.settle_runs(link).await;
-            drop(company.wait_for(|company| !company.contains_key(&link.peer)).await);
-        }
-    }
-
-    /// A mark of where a peer at the other end of such a link knows this device to be.
-    pub fn place(&self, link_local: bool) -> u64 {
-        // A link-local address is remembered for one run only.
-        self.place.load(Ordering::SeqCst) ^ if link_local { self.run } else { 0 }
-    }
-
-    pub fn note_sighting(&self, link: &Link) {
-        if self.company.borrow().contains_key(&link.peer) && !link.is_silent() {
-            let place = self.place(is_link_local(&link.address()));
-            self.book().remember(link.peer, link.address(), |known| known.knows_us_at = place);
-        }
-    }
-
-    /// Tells the dialler and the spaces when a link falls silent, or answers again. It never returns.
-    async fn follow_silence(&self, link: &Link) {
-        let mut silent = link.silent.subscribe();
-        while silent.changed().await.is_ok() {
-            self.dialler.look_again();
-            lock(&link.spaces).keys().for_each(|name| self.registry.space(name).wake());
-        }
-    }
-
-    /// Opens the conversation about each space that the peer is a member of.
-    pub fn offer_spaces(&self, link: &Arc<Link>) {
-        for roster in
-            self.registry.shared_rosters().iter().filter(|roster| roster.members.get(&link.peer).is_some())
-        {
-            self.enter(link, roster);
+        let now = company(&self.registry);
+        if self.company.send_if_modified(|old| std::mem::replace(old, now) != *old) {
+            self.schedule.dial_all_now();
         }
     }
 
@@ -158,15 +132,137 @@ impl Network {
     /// have answered them. They cannot tell its words from the new copy's.
     pub fn relink(&self, id: SpaceId, members: &[DeviceId]) {
         if self.registry.rosters().iter().any(|roster| roster.is_left() && roster.members.space() == id) {
-            let links = members.iter().flat_map(|member| self.links.to(*member));
-            links.for_each(|link| link.close(Goodbye::Leaving));
-            self.dialler.dial_all_now();
+            for link in members.iter().flat_map(|member| self.table.to(*member)) {
+                link.close(Goodbye::Leaving);
+            }
+            self.schedule.dial_all_now();
+        }
+    }
+
+    pub fn set_place(&self, place: u64) {
+        self.place.store(place, Ordering::SeqCst);
+    }
+
+    /// A mark of where a peer at the other end of such a link knows this device to be.
+    fn place(&self, link_local: bool) -> u64 {
+        // A link-local address is remembered for one run only.
+        self.place.load(Ordering::SeqCst) ^ if link_local { self.run } else { 0 }
+    }
+
+    /// Whether `device` last saw this one where it is now.
+    pub(super) fn can_find_us(&self, device: DeviceId) -> bool {
+        let known = self.book().sighting(device).knows_us_at;
+        known == self.place(false) || known == self.place(true)
+    }
+
+    /// Remembers where each connected member is.
+    pub fn note_sightings(&self) {
+        for link in self.table.all() {
+            self.note_sighting(&link);
+        }
+    }
+
+    fn note_sighting(&self, link: &Link) {
+        if self.is_member(link.peer) && !link.is_silent() {
+            let place = self.place(is_link_local(&link.address()));
+            self.book().remember(link.peer, link.address(), |known| known.knows_us_at = place);
+        }
+    }
+
+    /// Exchanges hellos, and runs the link in a task of its own. `unproven` is held until the peer is a member.
+    pub async fn open(
+        self: &Arc<Self>,
+        connection: Connection,
+        dialled: bool,
+        unproven: Option<Pass>,
+    ) -> Result<()> {
+        let peer = tls::peer_of(&connection)?;
+        let greeted = tokio::time::timeout(HANDSHAKE_PATIENCE, self.greet(&connection, dialled)).await;
+        let (hello, incoming, outgoing) = greeted.map_err(Error::network)??;
+        if peer == self.device() && hello.run == self.run {
+            // This run has dialled itself.
+            return Ok(());
+        }
+        let id = self.table.new_id();
+        let rank = tls::exported(&connection, "parrotlet rank")?;
+        let (link, queued) = Link::new(id, peer, hello.run, rank, connection);
+        if !self.table.offer(&link) {
+            return Ok(());
+        }
+        let this = self.clone();
+        self.tasks.spawn(async move {
+            link.sees_our_twin.store(peer == this.device(), Ordering::SeqCst);
+            this.offer_spaces(&link);
+            let ended = tokio::select! {
+                ended = this.read(&link, incoming) => ended,
+                ended = link.write(outgoing, queued) => ended,
+                () = this.expel_stranger(&link, unproven) => Ok(()),
+                () = link.listen_for_silence() => Ok(()),
+                () = this.follow_silence(&link) => Ok(()),
+                () = transfers::serve(&this.registry, &this.tasks, &link) => Ok(()),
+            };
+            this.end(&link, ended);
+        });
+        Ok(())
+    }
+
+    async fn greet(
+        &self,
+        connection: &Connection,
+        dialled: bool,
+    ) -> Result<(Hello, Incoming<RecvStream>, Outgoing<SendStream>)> {
+        let streams = if dialled { connection.open_bi().await } else { connection.accept_bi().await };
+        let (sink, source) = streams.map_err(Error::network)?;
+        let mut incoming = Incoming::new(source);
+        let mut outgoing = Outgoing::new(sink, Encoder::default());
+        outgoing.send(&Hello::new(self.run)).await?;
+        Ok((incoming.expect().await?, incoming, outgoing))
+    }
+
+    /// Returns only after closing the link.
+    async fn expel_stranger(&self, link: &Link, mut unproven: Option<Pass>) {
+        let mut company = self.company.subscribe();
+        loop {
+            let patience = STRANGER_PATIENCE.max(10 * link.connection.rtt().min(Duration::from_secs(1)));
+            let known = company.wait_for(|company| company.contains_key(&link.peer));
+            if tokio::time::timeout(patience, known).await.is_err() {
+                tracing::debug!(peer = ?link.peer, address = %link.address(), "turned a stranger away");
+                return link.close(Goodbye::Stranger);
+            }
+            drop(unproven.take());
+            link.connection.set_receive_window(WINDOW_BYTES.into());
+            tracing::info!(peer = ?link.peer, address = %link.address(), "connected");
+            self.note_sighting(link);
+            self.schedule.look_again();
+            self.table.settle_runs(link).await;
+            let _ = company.wait_for(|company| !company.contains_key(&link.peer)).await;
+        }
+    }
+
+    /// Tells the dialler and the spaces when a link falls silent, or answers again. It never returns.
+    async fn follow_silence(&self, link: &Link) {
+        let mut silent = link.silent.subscribe();
+        while silent.changed().await.is_ok() {
+            self.schedule.look_again();
+            for name in lock(&link.spaces).keys() {
+                self.registry.space(name).wake();
+            }
+        }
+    }
+
+    /// Opens the conversation about each space that the peer is a member of.
+    fn offer_spaces(&self, link: &Arc<Link>) {
+        for roster in self.registry.shared_rosters() {
+            if roster.members.get(&link.peer).is_some() {
+                self.enter(link, &roster);
+            }
         }
     }
 
     /// Makes sure that a space knows of a link, under the id that the space has now.
     fn enter(&self, link: &Arc<Link>, roster: &Roster) -> Arc<SpaceActor> {
-        let (space, id) = (self.registry.space(&roster.name), roster.members.space());
+        let space = self.registry.space(&roster.name);
+        let id = roster.members.space();
         let mut spaces = lock(&link.spaces);
         if spaces.insert(roster.name.clone(), id) != Some(id) {
             space.connect(link.clone());
@@ -183,13 +279,8 @@ impl Network {
         };
         while let Some(bytes) = incoming.next(limit).await? {
             let Some((id, message)) = Message::decode(&bytes)? else {
-                match Notice::decode(&bytes) {
-                    Some(Notice::Ping) => link.notify(Notice::Pong),
-                    Some(Notice::Pong) => link.pongs.send_replace(()),
-                    Some(notice) if self.company.borrow().contains_key(&link.peer) => {
-                        link.sees_our_twin.store(notice == Notice::Cloned, Ordering::SeqCst);
-                    }
-                    _ => {}
+                if let Some(notice) = Notice::decode(&bytes) {
+                    self.take_notice(link, notice);
                 }
                 continue;
             };
@@ -209,19 +300,50 @@ impl Network {
         Ok(())
     }
 
-    fn end_link(&self, link: &Arc<Link>, ended: Result<()>) {
-        match ended {
-            Err(error) if link.connection.close_reason().is_none() => link.fail(&error),
-            _ if link.connection.close_reason().is_none() => link.close(Goodbye::Leaving),
+    fn take_notice(&self, link: &Link, notice: Notice) {
+        match notice {
+            Notice::Ping => link.notify(Notice::Pong),
+            Notice::Pong => link.pongs.send_replace(()),
+            _ if self.is_member(link.peer) => {
+                link.sees_our_twin.store(notice == Notice::Cloned, Ordering::SeqCst)
+            }
             _ => {}
         }
+    }
+
+    fn end(&self, link: &Link, ended: Result<()>) {
+        if link.connection.close_reason().is_none() {
+            match ended {
+                Ok(()) => link.close(Goodbye::Leaving),
+                Err(error) => link.fail(&error),
+            }
+        }
         link.ended.store(true, Ordering::SeqCst);
-        lock(&link.spaces).keys().for_each(|name| self.registry.space(name).disconnect(link.id));
-        if self.links.remove(link) && self.company.borrow().contains_key(&link.peer) {
-            let problem = problem(link);
+        for name in lock(&link.spaces).keys() {
+            self.registry.space(name).disconnect(link.id);
+        }
+        let was_last = self.table.remove(link);
+        if was_last && self.is_member(link.peer) {
+            let problem = link.problem();
             tracing::info!(peer = ?link.peer, problem, "disconnected");
             self.book().remember(link.peer, link.address(), |known| known.problem = problem);
-            self.dialler.ended(link.peer, was_closed(link, Goodbye::Stranger));
+            self.schedule.link_ended(link.peer, link.was_closed(Goodbye::Stranger));
         }
+    }
+
+    /// Takes no more links, and gives the peers a moment to read what was sent.
+    pub async fn close(&self) {
+        let links = self.table.close();
+        for link in &links {
+            link.finish();
+            self.note_sighting(link);
+        }
+        let all_read = async {
+            for link in &links {
+                link.closed().await;
+            }
+        };
+        // A peer that is gone never answers.
+        let _ = tokio::time::timeout(GOODBYE_PATIENCE, all_read).await;
     }
 }

@@ -1,9 +1,10 @@
 //! One connection to one peer, which carries the messages of all the spaces that the two share.
 
-pub(crate) mod dialler;
-mod lifecycle;
-pub(crate) mod table;
-pub(crate) mod transfers;
+mod dialler;
+mod links;
+mod schedule;
+mod table;
+mod transfers;
 
 use std::{
     collections::BTreeMap,
@@ -18,13 +19,18 @@ use std::{
 
 use parrotlet_replica::{DeviceId, Error, Hash, Reader, Result, SpaceId, SpaceName};
 use parrotlet_sync::{LinkId, Message, Notice};
-use quinn::{Connection, SendStream};
+use quinn::{Connection, ConnectionError, SendStream};
 use tokio::sync::{Notify, Semaphore, mpsc, watch};
 
-use super::{quic::endpoint::canonical, stream::Outgoing};
+pub(crate) use self::{dialler::Dialler, links::Links, schedule::Dialling, transfers::compare};
+use super::{
+    quic::endpoint::{TRANSFERS_AT_ONCE, canonical},
+    stream::Outgoing,
+};
 use crate::{
     platform::lock,
     spaces::{Fetched, PeerLink, SpaceActor},
+    types::SILENT,
 };
 
 /// Spaces hold their messages back while this many bytes wait to be written.
@@ -96,7 +102,7 @@ impl Link {
             spaces: Mutex::default(),
             failure: Mutex::default(),
             ended: AtomicBool::new(false),
-            fetching: Semaphore::new(transfers::AT_ONCE),
+            fetching: Semaphore::new(TRANSFERS_AT_ONCE),
             queue,
             queued_bytes: AtomicUsize::new(0),
             doubt: Notify::new(),
@@ -130,13 +136,37 @@ impl Link {
         self.connection.closed().await;
     }
 
+    /// Whether the peer has closed the connection for this reason.
+    fn was_closed(&self, why: Goodbye) -> bool {
+        match self.connection.close_reason() {
+            Some(ConnectionError::ApplicationClosed(close)) => close.error_code == (why as u32).into(),
+            _ => false,
+        }
+    }
+
+    /// Why the link has ended, for people, if something was wrong.
+    fn problem(&self) -> Option<String> {
+        if let Some(error) = &*lock(&self.failure) {
+            Some(format!("{error}; if this goes on, bring both devices to one version of Parrotlet"))
+        } else if self.was_closed(Goodbye::Stranger) {
+            Some("it does not know this device as a member; pair the two again".into())
+        } else if self.was_closed(Goodbye::Fault) {
+            Some("it ended the connection after an error; its log has the cause".into())
+        } else if self.connection.close_reason() == Some(ConnectionError::TimedOut) {
+            Some(SILENT.into())
+        } else {
+            None
+        }
+    }
+
     fn acks(&self) -> u64 {
         self.connection.stats().frame_rx.acks
     }
 
     /// Pings, and settles whether the link is silent. After a pong, all that the peer had sent has been read.
     pub async fn answers(&self) -> bool {
-        let (acks, mut pongs) = (self.acks(), self.pongs.subscribe());
+        let acks = self.acks();
+        let mut pongs = self.pongs.subscribe();
         self.notify(Notice::Ping);
         let answered = tokio::select! {
             _ = pongs.changed() => true,
@@ -144,7 +174,9 @@ impl Link {
             // The pong may be behind a first sync.
             () = tokio::time::sleep(ANSWER_PATIENCE.max(3 * self.connection.rtt())) => self.acks() > acks,
         };
-        if self.silent.send_if_modified(|silent| std::mem::replace(silent, !answered) == answered) {
+        let is_silent = !answered;
+        let changed = self.silent.send_if_modified(|was| std::mem::replace(was, is_silent) != is_silent);
+        if changed {
             self.doubt();
         }
         answered
@@ -173,6 +205,7 @@ impl Link {
         }
     }
 
+    /// Writes what is queued. It returns only on an error.
     pub async fn write(
         &self,
         mut outgoing: Outgoing<SendStream>,
@@ -192,7 +225,9 @@ impl Link {
             self.queued_bytes.fetch_sub(size, Ordering::SeqCst);
             if self.has_room() {
                 let waiting = std::mem::take(&mut *lock(&self.waiting_for_room));
-                waiting.values().for_each(SpaceActor::wake);
+                for space in waiting.values() {
+                    space.wake();
+                }
             }
         }
         outgoing.sink.finish().map_err(Error::network)?;

@@ -67,9 +67,11 @@ impl LinkTable {
             return false;
         }
         let runs = table.links.entry(new.peer).or_default();
-        let replaced =
-            runs.iter().position(|old| old.run == new.run).or((runs.len() >= RUNS_EACH).then_some(0));
-        replaced.into_iter().for_each(|old| runs.remove(old).close(Goodbye::Duplicate));
+        let same_run = runs.iter().position(|old| old.run == new.run);
+        let oldest_of_too_many = (runs.len() >= RUNS_EACH).then_some(0);
+        if let Some(replaced) = same_run.or(oldest_of_too_many) {
+            runs.remove(replaced).close(Goodbye::Duplicate);
+        }
         runs.push(new.clone());
         true
     }
@@ -77,7 +79,9 @@ impl LinkTable {
     /// Ends the links to the device's earlier runs, which only look alive. One that answers is a clone.
     pub async fn settle_runs(&self, new: &Link) {
         for old in self.to(new.peer).iter().filter(|old| old.id < new.id) {
-            if !(old.answers().await || old.answers().await) {
+            // It gets two chances.
+            let is_alive = old.answers().await || old.answers().await;
+            if !is_alive {
                 old.close(Goodbye::Duplicate);
             } else if new.answers().await {
                 tracing::warn!(peer = ?new.peer, "two copies of one data folder are running");

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{DocName, Error, Hash, Reader, Result, SpaceId};
+use parrotlet_replica::{DeviceId, DocName, Error, Hash, Reader, Result, Roster, SpaceId};
 use parrotlet_sync::{
     comparison,
     frame::Encoder,
@@ -18,14 +18,12 @@ use tokio::{runtime::Handle, sync::Semaphore, task::spawn_blocking, time::timeou
 use super::Link;
 use crate::{
     net::{
-        Network,
+        quic::{endpoint::TRANSFERS_AT_ONCE, tasks::Tasks},
         stream::{Incoming, Outgoing},
     },
-    spaces::Fetched,
+    spaces::{Fetched, SpaceRegistry},
 };
 
-/// On one link, in each direction.
-pub(crate) const AT_ONCE: usize = 2;
 /// A transfer that makes no progress for this long ends. The receiver may first check what it has.
 const READ_PATIENCE: Duration = Duration::from_secs(10);
 const WRITE_PATIENCE: Duration = Duration::from_secs(60);
@@ -110,65 +108,68 @@ pub(crate) async fn compare(link: &Link, space: SpaceId, reader: Arc<Reader>) ->
     differing.await
 }
 
-impl Network {
-    /// Answers a peer's requests, until the connection closes.
-    pub async fn serve_transfers(self: &Arc<Self>, link: &Arc<Link>) {
-        let turns = Arc::new(Semaphore::new(AT_ONCE));
-        while let Ok(turn) = turns.clone().acquire_owned().await
-            && let Ok(streams) = link.connection.accept_bi().await
-        {
-            let (this, link) = (self.clone(), link.clone());
-            self.spawn(async move {
-                if let Err(error) = this.serve_transfer(&link, streams).await {
-                    tracing::debug!(peer = ?link.peer, %error, "a transfer ended early");
-                }
-                drop(turn);
-            });
-        }
-        std::future::pending().await
+/// Answers a peer's requests for as long as the connection is open. It never returns.
+pub(super) async fn serve(registry: &Arc<SpaceRegistry>, tasks: &Tasks, link: &Arc<Link>) {
+    let turns = Arc::new(Semaphore::new(TRANSFERS_AT_ONCE));
+    while let Ok(turn) = turns.clone().acquire_owned().await
+        && let Ok((sink, source)) = link.connection.accept_bi().await
+    {
+        let registry = registry.clone();
+        let link = link.clone();
+        tasks.spawn(async move {
+            if let Err(error) = serve_one(registry, &link, sink, source).await {
+                tracing::debug!(peer = ?link.peer, %error, "a transfer ended early");
+            }
+            drop(turn);
+        });
     }
+    std::future::pending().await
+}
 
-    async fn serve_transfer(&self, link: &Link, (sink, source): (SendStream, RecvStream)) -> Result<()> {
-        let request: Request =
-            timeout(READ_PATIENCE, Incoming::new(source).expect()).await.map_err(Error::network)??;
-        let (registry, id, both) = (self.registry.clone(), request.space, [link.peer, self.device()]);
-        let shared = move || {
-            registry
-                .roster_by_id(id)
-                .filter(|roster| both.iter().all(|device| roster.members.get(device).is_some()))
-        };
-        // A stranger's stream just ends, whether or not the space is here.
-        let Some(roster) = shared() else { return Ok(()) };
-        let (space, _turn, runtime) =
-            (self.registry.space(&roster.name), SERVING.acquire().await, Handle::current());
-        sink.set_priority(-1).map_err(Error::network)?;
-        let serve = move || {
-            let mut out = BufWriter::with_capacity(64 << 10, Blocking { stream: sink, runtime });
-            let served = transfer::serve(
-                &request,
-                &space.reader,
-                &mut out,
-                || shared().is_some(),
-                |hash, piece| space.check_piece(hash, piece),
-            );
-            space.note_use();
-            served
-        };
-        spawn_blocking(serve).await.map_err(Error::internal)?
-    }
+/// The space's roster, if both this device and `peer` are members.
+fn shared_roster(registry: &SpaceRegistry, space: SpaceId, peer: DeviceId) -> Option<Arc<Roster>> {
+    let roster = registry.roster_by_id(space)?;
+    let both = [peer, registry.env.key.id()];
+    both.iter().all(|device| roster.members.get(device).is_some()).then_some(roster)
+}
+
+async fn serve_one(
+    registry: Arc<SpaceRegistry>,
+    link: &Link,
+    sink: SendStream,
+    source: RecvStream,
+) -> Result<()> {
+    let request: Request =
+        timeout(READ_PATIENCE, Incoming::new(source).expect()).await.map_err(Error::network)??;
+    let peer = link.peer;
+    // A stranger's stream just ends, whether or not the space is here.
+    let Some(roster) = shared_roster(&registry, request.space, peer) else { return Ok(()) };
+    let space = registry.space(&roster.name);
+    let _turn = SERVING.acquire().await;
+    sink.set_priority(-1).map_err(Error::network)?;
+    let sink = Blocking { stream: sink, runtime: Handle::current() };
+    let serve = move || {
+        let mut out = BufWriter::with_capacity(64 << 10, sink);
+        let is_allowed = || shared_roster(&registry, request.space, peer).is_some();
+        let on_damage = |hash, piece| space.check_piece(hash, piece);
+        let served = transfer::serve(&request, &space.reader, &mut out, is_allowed, on_damage);
+        space.note_use();
+        served
+    };
+    spawn_blocking(serve).await.map_err(Error::internal)?
 }
 
 #[cfg(test)]
 mod tests {
-    use parrotlet_replica::DeviceKey;
+    use parrotlet_replica::{DeviceKey, Role};
     use parrotlet_sync::Hello;
 
     use super::*;
     use crate::{
+        api::Options,
         net::quic::tls::{SYNC, Tls},
-        types::{JoinOptions, Options},
+        types::JoinOptions,
     };
-    use parrotlet_replica::Role;
 
     #[tokio::test]
     async fn only_a_member_of_the_space_gets_content_whatever_hash_it_knows() {

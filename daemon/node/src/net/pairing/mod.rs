@@ -7,13 +7,22 @@
 mod inviter;
 mod joiner;
 
+use std::time::Duration;
+
 use parrotlet_replica::{DeviceName, Error, Hash, MembershipEntry, Result, Role, SpaceId, SpaceName};
 use quinn::Connection;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use spake2::{Ed25519Group, Identity, Password, Spake2};
 
+pub(crate) use self::{
+    inviter::answer_knock,
+    joiner::{Joiner, ROUND},
+};
 use super::quic::tls;
+
+/// How long one pairing may take, at either end.
+const PAIRING_PATIENCE: Duration = Duration::from_secs(15);
 
 /// In the order in which they are sent. The inviter may answer any with `Refused`.
 #[derive(Serialize, Deserialize)]
@@ -85,10 +94,8 @@ impl Pake {
     /// Returns it with the message for the other side.
     pub fn start(connection: &Connection, secret: &str, joining: bool) -> Result<(Self, ByteBuf)> {
         let binding = tls::exported(connection, "parrotlet pairing")?;
-        let (joiner, inviter) = (
-            Identity::new(&[b"joiner", &binding[..]].concat()),
-            Identity::new(&[b"inviter", &binding[..]].concat()),
-        );
+        let joiner = Identity::new(&[b"joiner", &binding[..]].concat());
+        let inviter = Identity::new(&[b"inviter", &binding[..]].concat());
         let start = if joining { Spake2::start_a } else { Spake2::start_b };
         let (state, message) = start(&Password::new(secret), &joiner, &inviter);
         Ok((Self(state), message.into()))

@@ -20,13 +20,17 @@ use crate::{
     types::{DEFAULT_PORT, NetworkSettings},
 };
 
+/// For QUIC's handshake, and again for the hellos.
+pub(crate) const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
+/// How many transfers a link may have in each direction.
+pub(crate) const TRANSFERS_AT_ONCE: usize = 2;
 /// The folder's last owner may still be releasing the port.
 const RELEASE_PATIENCE: Duration = Duration::from_millis(700);
 /// The head start that each address gets over the next.
 const STAGGER: Duration = Duration::from_millis(100);
 const STREAM_WINDOW_BYTES: u32 = 4 << 20;
 /// Room for the messages beside as many transfers as a link may have, so that none holds them up.
-pub(crate) const WINDOW_BYTES: u32 = (1 + crate::net::link::transfers::AT_ONCE as u32) * STREAM_WINDOW_BYTES;
+pub(crate) const WINDOW_BYTES: u32 = (1 + TRANSFERS_AT_ONCE as u32) * STREAM_WINDOW_BYTES;
 /// Until the other side is known to be a member.
 const STRANGER_WINDOW_BYTES: u32 = 64 << 10;
 
@@ -43,7 +47,7 @@ fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
     platform::bind_udp(address, STREAM_WINDOW_BYTES as usize)
 }
 
-/// With no `ip`, both IPv6 and IPv4, or IPv4 alone on a system without IPv6.
+/// With no address to `listen` on, both IPv6 and IPv4, or IPv4 alone on a system without IPv6.
 fn bind_port(listen: Option<SocketAddr>, port: u16) -> io::Result<UdpSocket> {
     match listen {
         Some(mut address) => {
@@ -64,17 +68,16 @@ async fn bind_socket(listen: Option<SocketAddr>, last_port: Option<u16>) -> io::
         Some(0) => vec![last_port, Some(0)],
         fixed => vec![fixed],
     };
-    let (began, mut failure) = (Instant::now(), ErrorKind::AddrInUse.into());
+    let began = Instant::now();
+    let mut failure = io::Error::from(ErrorKind::AddrInUse);
     for port in ports.into_iter().flatten() {
         loop {
             match bind_port(listen, port) {
                 Ok(socket) => return Ok(socket),
                 Err(error) => failure = error,
             }
-            if failure.kind() != ErrorKind::AddrInUse
-                || Some(port) != last_port
-                || began.elapsed() > RELEASE_PATIENCE
-            {
+            let may_be_released = failure.kind() == ErrorKind::AddrInUse && Some(port) == last_port;
+            if !may_be_released || began.elapsed() > RELEASE_PATIENCE {
                 break;
             }
             tokio::time::sleep(Duration::from_millis(5)).await;
@@ -119,7 +122,8 @@ impl Endpoint {
         if settings.listen.is_none() && local.port() != DEFAULT_PORT {
             tracing::info!("port {DEFAULT_PORT} is taken; using {}", local.port());
         }
-        let (tls, transport) = (Tls::new(key)?, transport());
+        let tls = Tls::new(key)?;
+        let transport = transport();
         let mut server = ServerConfig::with_crypto(Arc::new(tls.server()?));
         server.transport_config(transport.clone()).max_incoming(256).incoming_buffer_size(16 << 10);
         let client = |protocol| {
@@ -186,8 +190,8 @@ impl Endpoint {
     ) -> Option<Connection> {
         let mut attempts = JoinSet::new();
         for (turn, &address) in (0..).zip(addresses) {
-            let (quic, config) =
-                (self.quic.clone(), if pairing { &self.pairing } else { &self.sync }.clone());
+            let quic = self.quic.clone();
+            let config = if pairing { self.pairing.clone() } else { self.sync.clone() };
             attempts.spawn(async move {
                 if turn > 0 {
                     tokio::time::sleep(STAGGER * turn).await;

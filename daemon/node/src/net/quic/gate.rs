@@ -31,12 +31,16 @@ struct Loads {
 pub(crate) struct Gate(Arc<Mutex<Loads>>);
 
 /// Held until the other side has proved to be a member, or has gone.
-pub(crate) struct Pass(Arc<Mutex<Loads>>, Vec<Option<IpAddr>>);
+pub(crate) struct Pass {
+    loads: Arc<Mutex<Loads>>,
+    /// The entries that count this connection.
+    counted_in: Vec<Option<IpAddr>>,
+}
 
 impl Drop for Pass {
     fn drop(&mut self) {
-        let mut loads = lock(&self.0);
-        for key in &self.1 {
+        let mut loads = lock(&self.loads);
+        for key in &self.counted_in {
             loads.by_address.entry(*key).and_modify(|load| load.open -= 1);
         }
     }
@@ -53,7 +57,9 @@ impl Gate {
         if loads.counted_since.is_none_or(|since| since.elapsed() > Duration::from_secs(1)) {
             loads.counted_since = Some(Instant::now());
             loads.by_address.retain(|_, load| load.open > 0);
-            loads.by_address.values_mut().for_each(|load| load.dials = 0);
+            for load in loads.by_address.values_mut() {
+                load.dials = 0;
+            }
         }
         let limits = [(Some(address), EACH), (None, ALL)];
         let limits = &limits[..if familiar { 1 } else { 2 }];
@@ -67,20 +73,20 @@ impl Gate {
             let load = loads.by_address.entry(*key).or_default();
             *load = Load { open: load.open + 1, dials: load.dials + 1 };
         }
-        Some(Pass(self.0.clone(), limits.iter().map(|(key, _)| *key).collect()))
+        Some(Pass { loads: self.0.clone(), counted_in: limits.iter().map(|(key, _)| *key).collect() })
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use parrotlet_replica::DeviceKey;
+    use parrotlet_replica::{DeviceKey, Role};
 
     use super::*;
     use crate::{
+        api::Options,
         net::quic::tls::{PAIRING, SYNC, Tls},
-        types::{JoinOptions, Options},
+        types::JoinOptions,
     };
-    use parrotlet_replica::Role;
 
     #[test]
     fn strangers_fill_neither_anothers_share_nor_a_members() {

@@ -2,5 +2,5 @@
 
 pub(crate) mod endpoint;
 pub(crate) mod gate;
-mod tasks;
+pub(crate) mod tasks;
 pub(crate) mod tls;

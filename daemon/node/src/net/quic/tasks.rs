@@ -1,5 +1,5 @@
-//! quinn's own tasks, in a set that can be ended. Left alone they keep the socket open for a while
-//! after closing, which a suspended app must not do.
+//! The network's tasks and quinn's own, in sets that can be ended. Left alone they keep the socket
+//! open for a while after closing, which a suspended app must not do.
 
 use std::{
     io,
@@ -14,6 +14,30 @@ use tokio::task::JoinSet;
 
 use crate::platform::lock;
 
+/// The network's tasks. Once they have been ended, it starts no more.
+pub(crate) struct Tasks(Mutex<Option<JoinSet<()>>>);
+
+impl Tasks {
+    pub fn new() -> Self {
+        Self(Mutex::new(Some(JoinSet::new())))
+    }
+
+    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        if let Some(tasks) = &mut *lock(&self.0) {
+            while tasks.try_join_next().is_some() {}
+            tasks.spawn(task);
+        }
+    }
+
+    pub async fn end(&self) {
+        let tasks = lock(&self.0).take();
+        if let Some(mut tasks) = tasks {
+            tasks.shutdown().await;
+        }
+    }
+}
+
+/// The runtime that quinn is given.
 #[derive(Debug, Default)]
 pub(crate) struct QuicTasks(Mutex<JoinSet<()>>);
 
