@@ -3,14 +3,18 @@
 use std::{
     fs::{self, File},
     io::{self, Read, Seek, SeekFrom, Write},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
-use parrotlet_replica::{AssetInfo, AssetName, Content, DocName, Error, PIECE, Result, Staging, TxId};
+use parrotlet_replica::{
+    AssetInfo, AssetName, Content, Error, PIECE, Result, SpaceName, StagedAsset, Staging, TxId,
+};
 
 use super::space::Space;
 use crate::{
-    platform::{self, System},
+    files::partial_beside,
+    owner::Handled,
+    platform::System,
     requests::{self, Held},
     types::{Call, Progress},
 };
@@ -33,25 +37,29 @@ pub struct AssetReader {
     asset: Asset,
     content: Content,
     position: u64,
-    piece: (Option<u64>, Vec<u8>),
-}
-
-impl Space {
-    /// A handle on an asset, which comes into being when content is added.
-    pub fn asset(&self, name: impl AsRef<str>) -> Result<Asset> {
-        Ok(Asset::new(self.clone(), name.as_ref().parse()?))
-    }
-
-    /// Up to `limit` of the assets whose names start with `prefix` and come `after` one, in code-point order.
-    pub fn assets(&self, prefix: &str, after: Option<AssetName>, limit: u32) -> Call<Vec<AssetInfo>> {
-        let (space, prefix) = (self.name().clone(), DocName::normalize_prefix(prefix));
-        self.node.call(requests::Assets { space, prefix, after, limit })
-    }
+    piece: Vec<u8>,
+    /// Which piece `piece` is, if it has passed its check.
+    piece_index: Option<u64>,
 }
 
 /// An error of ours that came through `std::io`, or else one about `path`.
 fn from_io(path: &Path, error: io::Error) -> Error {
     error.downcast().unwrap_or_else(|error| Error::file(path, error))
+}
+
+/// Writes a file that appears whole or not at all, by way of `partial`.
+fn save_by_way_of(partial: &Path, target: &Path, content: &mut impl Read) -> io::Result<()> {
+    let old = target.metadata().ok();
+    // Such as a pipe, or /dev/null.
+    if old.as_ref().is_some_and(|old| !old.is_file()) {
+        io::copy(content, &mut File::create(target)?)?;
+        return Ok(());
+    }
+    io::copy(content, &mut File::create_new(partial)?)?;
+    if let Some(old) = old {
+        fs::set_permissions(partial, old.permissions())?;
+    }
+    fs::rename(partial, target)
 }
 
 impl Asset {
@@ -63,21 +71,36 @@ impl Asset {
         &self.name
     }
 
-    fn key(&self) -> (parrotlet_replica::SpaceName, AssetName) {
-        (self.space.name().clone(), self.name.clone())
+    fn call<R: Handled>(&self, request: R) -> Call<R::Output> {
+        self.space.node.call(request)
+    }
+
+    fn space_name(&self) -> SpaceName {
+        self.space.name().clone()
+    }
+
+    fn assets_root(&self) -> PathBuf {
+        self.space.node.running().folder.assets()
+    }
+
+    /// Makes the name stand for `content`, which is in `staging`, or with none removes it.
+    fn write(&self, content: Option<StagedAsset>, staging: Option<Staging>) -> Call<bool> {
+        self.call(requests::WriteAsset {
+            space: self.space_name(),
+            name: self.name.clone(),
+            content,
+            tx_id: TxId::generate(&System),
+            staging: Held { _file: staging },
+        })
     }
 
     pub fn info(&self) -> Call<AssetInfo> {
-        let (space, name) = self.key();
-        self.space.node.call(requests::ReadAsset { space, name })
+        self.call(requests::ReadAsset { space: self.space_name(), name: self.name.clone() })
     }
 
     pub fn writer(&self) -> Result<AssetWriter> {
-        self.space.node.check_writable()?;
-        Ok(AssetWriter {
-            asset: self.clone(),
-            staging: Staging::new(&self.space.node.assets_root(), &System)?,
-        })
+        self.space.node.running().check_writable()?;
+        Ok(AssetWriter { asset: self.clone(), staging: Staging::new(&self.assets_root(), &System)? })
     }
 
     /// Adds the asset, or replaces its content, from bytes or a stream. It returns once that is on disk.
@@ -101,9 +124,8 @@ impl Asset {
     /// Fails with [`Error::NotHere`] until the content has come.
     pub fn reader(&self) -> Result<AssetReader> {
         let open = || {
-            let (space, name) = self.key();
-            let place = self.space.node.call(requests::LocateAsset { space, name }).wait()?;
-            Content::open(&self.space.node.assets_root(), place)
+            let locate = requests::LocateAsset { space: self.space_name(), name: self.name.clone() };
+            Content::open(&self.assets_root(), self.call(locate).wait()?)
         };
         // It may be replaced, and its file collected, between finding and opening.
         let mut content = open()?;
@@ -112,12 +134,13 @@ impl Asset {
                 content = open()?;
             }
         }
-        Ok(AssetReader { asset: self.clone(), content, position: 0, piece: (None, Vec::new()) })
+        Ok(AssetReader { asset: self.clone(), content, position: 0, piece: Vec::new(), piece_index: None })
     }
 
     /// Up to `length` bytes from `offset` on.
     pub fn read_range(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
-        let (reader, mut bytes) = (AssetReader { position: offset, ..self.reader()? }, Vec::new());
+        let reader = AssetReader { position: offset, ..self.reader()? };
+        let mut bytes = Vec::new();
         reader
             .take(length)
             .read_to_end(&mut bytes)
@@ -131,39 +154,35 @@ impl Asset {
 
     /// Writes the content to a file, which appears whole or not at all.
     pub fn save(&self, file: impl AsRef<Path>) -> Result<()> {
-        let (file, mut reader) = (file.as_ref(), self.reader()?);
+        let file = file.as_ref();
+        let mut reader = self.reader()?;
         let target = file.canonicalize().unwrap_or(file.into());
-        let partial =
-            target.with_file_name(format!(".parrotlet-{:016x}", u64::from_be_bytes(platform::random())));
-        let mut save = || match target.metadata() {
-            // Such as a pipe, or /dev/null.
-            Ok(found) if !found.is_file() => io::copy(&mut reader, &mut File::create(&target)?).map(drop),
-            found => {
-                io::copy(&mut reader, &mut File::create_new(&partial)?)?;
-                found.map_or(Ok(()), |found| fs::set_permissions(&partial, found.permissions()))?;
-                fs::rename(&partial, &target)
-            }
-        };
-        save().inspect_err(|_| drop(fs::remove_file(&partial))).map_err(|error| from_io(file, error))
+        let partial = partial_beside(&target);
+        if let Err(error) = save_by_way_of(&partial, &target, &mut reader) {
+            let _ = fs::remove_file(&partial);
+            return Err(from_io(file, error));
+        }
+        Ok(())
     }
 
     /// Removes it on every device. A replacement that this device has not seen brings it back.
     pub fn remove(&self) -> Call<()> {
-        let ((space, name), tx_id) = (self.key(), TxId::generate(&System));
-        self.space
-            .node
-            .call(requests::WriteAsset { space, name, content: None, tx_id, staging: Held { _file: None } })
-            .map(drop)
+        self.write(None, None).map(|_| ())
     }
 
     fn ask(&self, tells_progress: bool, unless: Option<Progress>) -> Call<Progress> {
-        let ((space, name), network) = (self.key(), self.space.node.network());
-        self.space.node.call(requests::FetchAsset { space, name, tells_progress, unless, network })
+        self.call(requests::FetchAsset {
+            space: self.space_name(),
+            name: self.name.clone(),
+            tells_progress,
+            unless,
+            network: self.space.node.network(),
+        })
     }
 
     /// Ends once the content is here, however long that takes. Dropping the call does not stop the transfer.
     pub fn fetch(&self) -> Call<()> {
-        self.ask(false, None).map(drop)
+        self.ask(false, None).map(|_| ())
     }
 
     /// Like `fetch`, but ends as soon as the bytes that have come differ from `known`. It is here once all have.
@@ -173,30 +192,23 @@ impl Asset {
 
     /// On a device that fetches on demand, drops its copy of content that another is known to hold.
     pub fn evict(&self) -> Call<()> {
-        let (space, name) = self.key();
-        self.space.node.call(requests::Evict { space, name })
+        self.call(requests::Evict { space: self.space_name(), name: self.name.clone() })
     }
 }
 
 impl AssetWriter {
     /// Blocks until the content is on disk. The call ends once the name is, and tells whether it changed.
-    pub(crate) fn submit(mut self) -> Call<bool> {
+    pub(super) fn submit(mut self) -> Call<bool> {
         Call::attempt(|| {
-            let ((space, name), content) = (self.asset.key(), Some(self.staging.finish()?));
-            let (tx_id, staging) = (TxId::generate(&System), Some(self.staging));
-            Ok(self.asset.space.node.call(requests::WriteAsset {
-                space,
-                name,
-                content,
-                tx_id,
-                staging: Held { _file: staging },
-            }))
+            let content = self.staging.finish()?;
+            Ok(self.asset.write(Some(content), Some(self.staging)))
         })
     }
 
     /// Blocks until the content is on disk. The call ends once the name stands for it.
     pub fn finish(self) -> Call<AssetInfo> {
-        let (asset, write) = (self.asset.clone(), self.submit());
+        let asset = self.asset.clone();
+        let write = self.submit();
         Call::new(async move {
             write.await?;
             asset.info().await
@@ -218,22 +230,35 @@ impl AssetReader {
     pub fn size(&self) -> u64 {
         self.content.outline.size
     }
+
+    /// Reads a piece and checks it, unless it is the one that was read last.
+    fn load_piece(&mut self, index: u64) -> Result<()> {
+        if self.piece_index == Some(index) {
+            return Ok(());
+        }
+        self.piece_index = None;
+        if !self.content.read_piece(index, &mut self.piece) {
+            let hash = self.content.outline.hash;
+            // The damage is the news, whether or not it could be recorded.
+            let _ = self
+                .asset
+                .call(requests::CheckPiece { space: self.asset.space_name(), hash, piece: index })
+                .wait();
+            return Err(Error::DamagedAsset { asset: self.asset.name.to_string() });
+        }
+        self.piece_index = Some(index);
+        Ok(())
+    }
 }
 
 impl Read for AssetReader {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let index = self.position / PIECE;
         if self.position >= self.size() {
             return Ok(0);
         }
-        if self.piece.0.take() != Some(index) && !self.content.read_piece(index, &mut self.piece.1) {
-            let (space, hash) = (self.asset.space.name().clone(), self.content.outline.hash);
-            // The damage is the news, whether or not it could be recorded.
-            let _ = self.asset.space.node.call(requests::CheckPiece { space, hash, piece: index }).wait();
-            return Err(io::Error::other(Error::DamagedAsset { asset: self.asset.name.to_string() }));
-        }
-        self.piece.0 = Some(index);
-        let count = (&self.piece.1[(self.position % PIECE) as usize..]).read(bytes)?;
+        self.load_piece(self.position / PIECE).map_err(io::Error::other)?;
+        let mut rest = &self.piece[(self.position % PIECE) as usize..];
+        let count = rest.read(bytes)?;
         self.position += count as u64;
         Ok(count)
     }

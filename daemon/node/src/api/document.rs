@@ -1,19 +1,23 @@
 //! A handle on one document.
 
 use parrotlet_replica::{
-    Action, Cursor, DocName, DocStats, Error, Location, Path, Receipt, TextRun, TxId, Value, Version, Write,
+    Action, Cursor, DocName, DocStats, Error, Location, LogEntry, LogOptions, Path, Receipt, Result, TextRun,
+    TxId, UndoStack, Value, Version, Write,
 };
 use serde_bytes::ByteBuf;
 
 use super::{
+    difference::{Difference, compare},
+    presence::PresenceWatch,
     space::Space,
     transaction::Transaction,
     watch::{Watch, WatchOptions},
 };
 use crate::{
+    owner::Handled,
     platform::System,
     requests::{self, Target},
-    types::Call,
+    types::{Call, Presence},
 };
 
 /// The root that [`Document::text`] and [`Document::set_text`] are about.
@@ -24,9 +28,9 @@ pub(super) const TEXT: &str = "text";
 /// A write ends once it is on disk. A read sees the writes that have ended, and waits for no other.
 #[derive(Clone)]
 pub struct Document {
-    pub(super) space: Space,
+    space: Space,
     name: DocName,
-    pub(super) at: Option<Version>,
+    at: Option<Version>,
     label: Option<String>,
     group: Option<String>,
 }
@@ -55,28 +59,39 @@ impl Document {
         Self { group: Some(group.into()), ..self.clone() }
     }
 
-    pub(super) fn target(&self) -> Target {
+    fn call<R: Handled>(&self, request: R) -> Call<R::Output> {
+        self.space.node.call(request)
+    }
+
+    fn target(&self) -> Target {
         Target { space: self.space.name().clone(), doc: self.name.clone(), at: self.at.clone() }
     }
 
-    pub(super) fn write(&self, action: Action, tx_id: Option<TxId>, label: Option<String>) -> Call<Receipt> {
+    fn write(&self, action: Action) -> Call<Receipt> {
+        self.write_as(action, None, None)
+    }
+
+    /// With no `tx_id` one is made up, and with no `label` it has this handle's.
+    fn write_as(&self, action: Action, tx_id: Option<TxId>, label: Option<String>) -> Call<Receipt> {
         Call::attempt(|| {
-            let (chosen_id, tx_id) = (tx_id.is_some(), tx_id.unwrap_or_else(|| TxId::generate(&System)));
-            let (label, group) = (label.or_else(|| self.label.clone()), self.group.clone());
-            let write = Write { doc: self.name.clone(), action, tx_id, chosen_id, label, group };
+            let write = Write {
+                doc: self.name.clone(),
+                action,
+                chosen_id: tx_id.is_some(),
+                tx_id: tx_id.unwrap_or_else(|| TxId::generate(&System)),
+                label: label.or_else(|| self.label.clone()),
+                group: self.group.clone(),
+            };
             write.check()?;
-            Ok(self.space.node.call(requests::WriteDoc { space: self.space.name().clone(), write }))
+            Ok(self.call(requests::WriteDoc { space: self.space.name().clone(), write }))
         })
     }
 
     /// Applies a transaction, whole or not at all.
     pub fn apply(&self, transaction: Transaction) -> Call<Receipt> {
         let Transaction { operations, base, tx_id, label, .. } = transaction;
-        self.write(
-            Action::Edit { operations, base: base.or(self.at.clone()), unit: self.space.node.text_unit() },
-            tx_id,
-            label,
-        )
+        let base = base.or_else(|| self.at.clone());
+        self.write_as(Action::Edit { operations, base, unit: self.space.node.text_unit() }, tx_id, label)
     }
 
     /// Applies the transaction that `build` fills in.
@@ -95,25 +110,20 @@ impl Document {
     pub fn text(&self) -> Call<String> {
         let text = self.text_at(TEXT);
         Call::new(async {
-            text.await.or_else(|error| {
-                if let Error::NoSuchPath { .. } = error { Ok(String::new()) } else { Err(error) }
-            })
+            match text.await {
+                Err(Error::NoSuchPath { .. }) => Ok(String::new()),
+                text => text,
+            }
         })
     }
 
     pub fn text_at(&self, path: impl Into<Path>) -> Call<String> {
-        self.space
-            .node
-            .call(requests::ReadText { of: self.target(), path: path.into() })
-            .map(|(text, _)| text)
+        self.call(requests::ReadText { of: self.target(), path: path.into() }).map(|(text, _)| text)
     }
 
     /// A text with its marks.
     pub fn delta(&self, path: impl Into<Path>) -> Call<Vec<TextRun>> {
-        self.space
-            .node
-            .call(requests::ReadDelta { of: self.target(), path: path.into() })
-            .map(|(runs, _)| runs)
+        self.call(requests::ReadDelta { of: self.target(), path: path.into() }).map(|(runs, _)| runs)
     }
 
     /// The value at `path`. The empty path gives the whole document.
@@ -123,7 +133,7 @@ impl Document {
 
     /// The value at `path` with the version that it is of, to use as an edit's base.
     pub fn read(&self, path: impl Into<Path>) -> Call<(Value, Version)> {
-        self.space.node.call(requests::ReadValue { of: self.target(), path: path.into() })
+        self.call(requests::ReadValue { of: self.target(), path: path.into() })
     }
 
     /// The present version, or the one that this handle is [`at`](Self::at).
@@ -131,12 +141,12 @@ impl Document {
         if let Some(version) = self.at.clone() {
             return Call::new(async { Ok(version) });
         }
-        self.space.node.call(requests::ReadVersion { of: self.target() })
+        self.call(requests::ReadVersion { of: self.target() })
     }
 
     /// A cursor on the character or item at `position` of a text or list, or on its end.
     pub fn cursor(&self, path: impl Into<Path>, position: u64) -> Call<Cursor> {
-        self.space.node.call(requests::MakeCursor {
+        self.call(requests::MakeCursor {
             of: self.target(),
             path: path.into(),
             position,
@@ -146,7 +156,7 @@ impl Document {
 
     /// `None` if the cursor's text or list is deleted, or the edit that it is on has not arrived.
     pub fn locate(&self, cursor: &Cursor) -> Call<Option<Location>> {
-        self.space.node.call(requests::Locate {
+        self.call(requests::Locate {
             of: self.target(),
             cursor: cursor.clone(),
             unit: self.space.node.text_unit(),
@@ -157,45 +167,118 @@ impl Document {
     ///
     /// `search_text` is the host's own text for the document. It is stored in the same commit, and syncs.
     pub fn import_loro(&self, blob: impl Into<Vec<u8>>, search_text: Option<String>) -> Call<Receipt> {
-        self.write(Action::Import { blob: blob.into(), search_text }, None, None)
+        self.write(Action::Import { blob: blob.into(), search_text })
     }
 
     /// A snapshot, or with `since` the updates that are newer than that encoded Loro version vector.
     pub fn export_loro(&self, since: Option<&[u8]>) -> Call<Vec<u8>> {
         let since = since.map(ByteBuf::from);
-        self.space.node.call(requests::ExportLoro { of: self.target(), since }).map(ByteBuf::into_vec)
+        self.call(requests::ExportLoro { of: self.target(), since }).map(ByteBuf::into_vec)
     }
 
     /// The present version vector, as Loro encodes it.
     pub fn loro_vector(&self) -> Call<Vec<u8>> {
-        self.space.node.call(requests::LoroVector { of: self.target() }).map(ByteBuf::into_vec)
+        self.call(requests::LoroVector { of: self.target() }).map(ByteBuf::into_vec)
     }
 
     /// The latest search text that a host gave with an import, on any device.
     pub fn search_text(&self) -> Call<Option<String>> {
-        self.space.node.call(requests::ReadSearchText { of: self.target() })
+        self.call(requests::ReadSearchText { of: self.target() })
     }
 
     pub fn stats(&self) -> Call<DocStats> {
-        self.space.node.call(requests::ReadDocStats { of: self.target() })
+        self.call(requests::ReadDocStats { of: self.target() })
     }
 
     /// Deletes it on every device. Any write, or an edit that this device has not seen, brings it back whole.
     pub fn delete(&self) -> Call<Receipt> {
-        self.write(Action::Delete, None, None)
+        self.write(Action::Delete)
     }
 
     pub fn restore(&self) -> Call<Receipt> {
-        self.write(Action::Restore, None, None)
+        self.write(Action::Restore)
     }
 
     /// Erases its content and history on every device, for good.
     pub fn purge(&self) -> Call<Receipt> {
-        self.write(Action::Purge, None, None)
+        self.write(Action::Purge)
     }
 
     /// Watches this document, which need not exist yet. The watch is in place when the call ends.
     pub fn watch(&self, options: WatchOptions) -> Call<Watch> {
         Watch::start(self.space.clone(), self.name.to_string(), true, options)
+    }
+
+    /// Takes back this device's last step, as a new edit. What others wrote since stays.
+    pub fn undo(&self) -> Call<Receipt> {
+        self.write(Action::Undo { tx_id: None })
+    }
+
+    /// Takes back one of this device's transactions, unless a later edit touched the same place.
+    pub fn undo_transaction(&self, tx_id: TxId) -> Call<Receipt> {
+        self.write(Action::Undo { tx_id: Some(tx_id) })
+    }
+
+    pub fn redo(&self) -> Call<Receipt> {
+        self.write(Action::Redo)
+    }
+
+    /// Up to `limit` of the steps that can be undone, and of those that can be redone.
+    pub fn undo_stack(&self, limit: u32) -> Call<UndoStack> {
+        self.call(requests::ReadUndoStack { of: self.target(), limit })
+    }
+
+    /// Like [`Space::log`], for this document.
+    pub fn log(&self, options: LogOptions) -> Call<Vec<LogEntry>> {
+        self.call(requests::Log { space: self.space.name().clone(), doc: Some(self.name.clone()), options })
+    }
+
+    /// The version at a time in milliseconds since 1970, to give to [`at`](Self::at).
+    pub fn version_at(&self, time: u64) -> Call<Version> {
+        self.call(requests::VersionAt { of: self.target(), time })
+    }
+
+    /// What differs from the version `from` to this handle's, which is the present unless it is [`at`](Self::at) another.
+    pub fn diff(&self, from: Version) -> Call<Vec<Difference>> {
+        let before = self.at(from).value("");
+        let after = self.value("");
+        Call::new(async {
+            let mut found = Vec::new();
+            compare(Path::default(), Some(before.await?), Some(after.await?), &mut found);
+            Ok(found)
+        })
+    }
+
+    /// Makes the content what it was at `version`, as a new edit. This takes back everybody's edits since.
+    pub fn revert(&self, version: Version) -> Call<Receipt> {
+        self.write(Action::Revert { version })
+    }
+
+    /// Creates the document `name` with this one's history, up to this handle's version.
+    pub fn fork(&self, name: &str) -> Call<Receipt> {
+        let action = Action::Fork { from: self.name().clone(), at: self.at.clone() };
+        Call::attempt(|| Ok(self.space.doc(name)?.write(action)))
+    }
+
+    /// Brings in the edits of the document `from`, which shares history with this one and stays as it is.
+    pub fn merge(&self, from: &str) -> Call<Receipt> {
+        Call::attempt(|| Ok(self.write(Action::Merge { from: from.parse()? })))
+    }
+
+    /// Like [`Space::set_presence`], for this document.
+    pub fn set_presence(&self, key: &str, value: impl Into<Value>) -> Result<()> {
+        self.space.node.running().publish(
+            self.space.name(),
+            (Some(self.name().clone()), key.into()),
+            value.into(),
+        )
+    }
+
+    pub fn presence(&self) -> Call<Vec<Presence>> {
+        self.watch_presence().ask()
+    }
+
+    pub fn watch_presence(&self) -> PresenceWatch {
+        PresenceWatch::new(self.space.clone(), Some(self.name.clone()))
     }
 }

@@ -1,29 +1,25 @@
 //! The handles that hosts use. They are the same whether the node owns its folder or is attached.
 
 mod asset;
+mod difference;
 mod document;
 mod files;
-mod history;
-mod members;
 mod node;
 mod options;
-mod phone;
 mod presence;
+mod running;
 mod space;
 mod transaction;
-mod upkeep;
 mod watch;
 
 pub use self::{
     asset::{Asset, AssetReader, AssetWriter},
+    difference::Difference,
     document::Document,
-    history::Difference,
-    members::Left,
-    node::Node,
+    node::{Node, SyncOutcome},
     options::Options,
-    phone::SyncOutcome,
     presence::PresenceWatch,
-    space::{ListOptions, Space},
+    space::{Left, ListOptions, Space},
     transaction::Transaction,
     watch::{SyncWatch, Watch, WatchOptions},
 };

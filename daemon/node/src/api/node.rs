@@ -1,214 +1,67 @@
 //! A running device.
 
-use std::{
-    collections::BTreeMap,
-    net::SocketAddr,
-    sync::{Arc, Mutex},
+use std::{collections::BTreeMap, io, net::SocketAddr, path::Path, sync::Arc, time::Duration};
+
+use parrotlet_replica::{DeviceId, Error, Result, SpaceName, TextUnit};
+
+use super::{
+    running::{Errand, Running},
+    space::Space,
 };
-
-use parrotlet_replica::{Error, Result, SpaceName, TextUnit, Value, limits};
-use parrotlet_sync::presence::{self, Topic};
-use tokio::{runtime::Runtime, sync::watch, task::JoinHandle};
-
-use super::space::Space;
 use crate::{
-    folder::{Folder, Settings},
-    ipc::{Applied, DesiredState, Ownership, Router},
+    folder::is_data_folder,
     owner::Handled,
-    platform::lock,
-    requests::{self, Kind},
-    types::{Call, Code, Device, HostOptions, JoinOptions, Joined, NetworkSettings, Status},
+    requests,
+    types::{
+        Advertisement, Call, Code, Device, Diagnosis, HostOptions, JoinOptions, Joined, NetworkSettings,
+        PeerAddress, SpaceStatus, Status,
+    },
 };
+
+/// How a background sync went for one space.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SyncOutcome {
+    pub space: SpaceName,
+    /// The members that were reached, or why none was.
+    pub reached: Result<Vec<DeviceId>>,
+}
 
 /// A device: one data folder, open.
 ///
 /// Clones share it. It closes when the last handle of any kind is dropped, or at [`close`](Self::close).
 #[derive(Clone)]
-pub struct Node(Arc<Shared>);
-
-struct Shared {
-    folder: Arc<Folder>,
-    settings: Arc<Settings>,
-    router: Arc<Router>,
-    desired: watch::Sender<DesiredState>,
-    applied: watch::Receiver<Applied>,
-    running: Mutex<Option<(Runtime, JoinHandle<Result<()>>)>>,
-    /// The operation behind each presence value that this node shows.
-    shown: Mutex<BTreeMap<(SpaceName, Topic), u64>>,
-    /// A forked process has none of the node's threads, and perhaps locks that they held.
-    process: u32,
-}
-
-impl Shared {
-    fn check_process(&self) -> Result<()> {
-        (self.process == std::process::id()).then_some(()).ok_or(Error::Forked)
-    }
-
-    fn close(&self) -> Result<()> {
-        self.check_process()?;
-        // The lock is held throughout, so that no caller returns before the folder is free.
-        let mut running = lock(&self.running);
-        let Some((runtime, ownership)) = running.take() else { return Ok(()) };
-        self.desired.send_modify(|desired| desired.closed = true);
-        let closed = pollster::block_on(ownership).map_err(Error::internal);
-        runtime.shutdown_background();
-        closed?
-    }
-}
-
-impl Drop for Shared {
-    fn drop(&mut self) {
-        if self.check_process().is_err() {
-            // They belong to the parent, which may still be using them.
-            std::mem::forget((
-                self.running.get_mut().ok().and_then(Option::take),
-                self.router.clone(),
-                self.desired.clone(),
-            ));
-        } else if let Err(error) = self.close() {
-            tracing::warn!(%error, "the node did not close cleanly");
-        }
-    }
-}
-
-/// Keeps the node alive for a call, and cancels the call if it is dropped unanswered.
-struct Interest(Node, Option<u64>);
-
-impl Drop for Interest {
-    fn drop(&mut self) {
-        self.1
-            .filter(|_| self.0.0.check_process().is_ok())
-            .into_iter()
-            .for_each(|id| self.0.0.router.cancel(id));
-    }
-}
+pub struct Node(Arc<Running>);
 
 impl Node {
-    pub(crate) fn open(options: HostOptions) -> Result<Self> {
-        let folder = Arc::new(Folder::open(&options.dir)?);
-        let (settings, router) = (Arc::new(Settings::read(options, &folder.config())?), Router::new());
-        let mut runtime = tokio::runtime::Builder::new_multi_thread();
-        // One thread for sockets and timers. SQLite and Loro run on the others, which come and go.
-        let runtime =
-            runtime.worker_threads(1).max_blocking_threads(32).thread_name("parrotlet").enable_all().build();
-        let runtime = runtime.map_err(Error::internal)?;
-        let ((desired, desired_states), (tell, applied)) =
-            (watch::channel(DesiredState::default()), watch::channel(None));
-        let ownership = Ownership {
-            folder: folder.clone(),
-            settings: settings.clone(),
-            router: router.clone(),
-            desired: desired_states,
-            applied: tell,
-        };
-        let (ownership, process) = (runtime.spawn(ownership.run()), std::process::id());
-        let running = Mutex::new(Some((runtime, ownership)));
-        let node = Self(Arc::new(Shared {
-            folder,
-            settings,
-            router,
-            desired,
-            applied,
-            running,
-            shown: Mutex::default(),
-            process,
-        }));
-        node.granted(0).wait()?;
+    pub(super) fn open(options: HostOptions) -> Result<Self> {
+        let node = Self(Running::start(options)?);
         if node.0.settings.online {
-            // It is never answered, so each new owner gets it again.
-            node.0.router.submit(Arc::new(requests::StayOnline { network: node.network() }));
+            node.0.stay_online();
             node.listen().wait()?;
         }
         Ok(node)
     }
 
-    pub(crate) fn call<R: Handled>(&self, op: impl Into<Arc<R>>) -> Call<R::Output> {
-        Call::attempt(|| {
-            self.0.check_process()?;
-            let desired = *self.0.desired.borrow();
-            if !desired.is_awake() && R::KIND != Kind::Watch {
-                return Err(if desired.closed { Error::Closed } else { Error::Suspended });
-            }
-            if self.0.settings.read_only && matches!(R::KIND, Kind::Write | Kind::SlowWrite) {
-                return Err(Error::ReadOnly);
-            }
-            let (id, result) = self.0.router.submit(op.into());
-            let interest = Interest(self.clone(), (R::KIND != Kind::Write).then_some(id));
-            Ok(Call::new(async move {
-                let _interest = interest;
-                result.await.unwrap_or(Err(Error::Closed))
-            }))
-        })
+    /// Submits a request to the folder's owner.
+    pub(super) fn call<R: Handled>(&self, request: R) -> Call<R::Output> {
+        self.0.call(Arc::new(request))
     }
 
-    pub(super) fn publish(&self, space: &SpaceName, topic: Topic, value: Value) -> Result<()> {
-        self.0.check_process()?;
-        presence::check(&topic, &value)?;
-        if self.0.desired.borrow().closed {
-            return Err(Error::Closed);
-        }
-        let (mut shown, place) = (lock(&self.0.shown), (space.clone(), topic.clone()));
-        let replaced = if value == Value::Null {
-            shown.remove(&place)
-        } else if shown.contains_key(&place)
-            || shown.keys().filter(|other| other.0 == *space).count() < limits::PRESENCE_VALUES
-        {
-            let publish = requests::Publish { space: space.clone(), topic, value };
-            shown.insert(place, self.0.router.submit(Arc::new(publish)).0)
-        } else {
-            return Err(presence::too_many());
-        };
-        replaced.into_iter().for_each(|old| self.0.router.cancel(old));
-        Ok(())
+    pub(super) fn running(&self) -> &Arc<Running> {
+        &self.0
     }
 
-    pub(crate) fn assets_root(&self) -> std::path::PathBuf {
-        self.0.folder.assets()
-    }
-
-    /// For work that writes files before it submits its operation.
-    pub(crate) fn check_writable(&self) -> Result<()> {
-        self.0.check_process()?;
-        if self.0.settings.read_only { Err(Error::ReadOnly) } else { Ok(()) }
-    }
-
-    /// Changes the state that the host wants the node in, and ends when that has been acted on.
-    pub(super) fn change_desired(&self, change: impl FnOnce(&mut DesiredState)) -> Call<()> {
-        Call::attempt(|| {
-            self.0.check_process()?;
-            let mut changed = DesiredState::default();
-            self.0.desired.send_modify(|desired| {
-                change(desired);
-                desired.turn += 1;
-                changed = *desired;
-            });
-            if changed.is_awake() {
-                self.0.router.wake();
-            }
-            Ok(self.granted(changed.turn))
-        })
-    }
-
-    fn granted(&self, turn: u64) -> Call<()> {
-        let node = self.clone();
-        Call::new(async move {
-            let mut applied = node.0.applied.clone();
-            let reached =
-                applied.wait_for(|applied| applied.as_ref().is_some_and(|(done, _)| *done >= turn)).await;
-            reached.ok().and_then(|applied| applied.clone()).map_or(Err(Error::Closed), |(_, result)| result)
-        })
-    }
-
-    pub(crate) fn text_unit(&self) -> TextUnit {
+    pub(super) fn text_unit(&self) -> TextUnit {
         self.0.settings.unit
     }
 
-    pub(crate) fn network(&self) -> NetworkSettings {
+    pub(super) fn network(&self) -> NetworkSettings {
         self.0.settings.network.clone()
     }
 
     /// The data folder, as an absolute path.
-    pub fn dir(&self) -> &std::path::Path {
+    pub fn dir(&self) -> &Path {
         self.0.folder.path()
     }
 
@@ -245,12 +98,13 @@ impl Node {
         Call::attempt(|| {
             let (code, addresses) = Code::with_addresses(code)?;
             options.peers.extend(addresses);
-            let (before, join) =
-                (self.status(), self.call(requests::Join { code, options, network: self.network() }));
+            let before = self.status();
+            let join = self.call(requests::Join { code, options, network: self.network() });
             Ok(Call::new(async move {
-                let (before, (joined, repeat)) = (before.await?, join.await?);
+                let before = before.await?;
+                let (joined, repeat) = join.await?;
                 // The inviter lets a device repeat its code, in case it never stored the first answer.
-                let had = |space: &crate::types::SpaceStatus| {
+                let had = |space: &SpaceStatus| {
                     space.name == joined.space && space.peers.iter().any(|peer| peer.id == joined.inviter.id)
                 };
                 if repeat && before.spaces.iter().any(had) { Err(Error::CodeUsed) } else { Ok(joined) }
@@ -263,5 +117,105 @@ impl Node {
     /// Waits end, and later calls on any handle fail, with [`Error::Closed`].
     pub fn close(&self) -> Result<()> {
         self.0.close()
+    }
+
+    /// Names this device, in all its spaces and in those that it joins later.
+    pub fn rename(&self, name: &str) -> Call<()> {
+        Call::attempt(|| Ok(self.call(requests::Rename { name: name.parse()? })))
+    }
+
+    /// Finishes the writes that were submitted, says goodbye to peers, and releases all sockets and file locks.
+    ///
+    /// Until [`resume`](Self::resume), calls fail with [`Error::Suspended`].
+    /// Watches stay, and go on afterwards.
+    pub fn suspend(&self) -> Call<()> {
+        self.0.change_desired(|desired| desired.suspended = true)
+    }
+
+    /// Opens the folder and the network again. Calls made after this one need not wait for it.
+    pub fn resume(&self) -> Call<()> {
+        self.0.change_desired(|desired| desired.suspended = false)
+    }
+
+    /// Says that the device is on another network now. The socket and discovery are rebuilt, and all members dialled.
+    pub fn network_changed(&self) -> Call<()> {
+        self.call(requests::NetworkChanged {})
+    }
+
+    /// Syncs all spaces for at most `timeout`, for a background task. A suspended node is woken
+    /// for this, and is suspended again when the call ends or is dropped.
+    pub fn sync_now(&self, timeout: Duration) -> Call<Vec<SyncOutcome>> {
+        let (mut errand, woken) = Errand::begin(&self.0);
+        let node = self.clone();
+        Call::new(async move {
+            let outcomes = match woken.await {
+                Ok(()) => node.sync_all(timeout).await,
+                Err(error) => Err(error),
+            };
+            if let Some(asleep) = errand.end() {
+                asleep.await?;
+            }
+            outcomes
+        })
+    }
+
+    async fn sync_all(self, timeout: Duration) -> Result<Vec<SyncOutcome>> {
+        // All the waits start before any is awaited, so they share the time.
+        let mut waits = Vec::new();
+        for name in self.spaces().await? {
+            let wait = self.space(&name)?.wait_synced(timeout);
+            waits.push((name, wait));
+        }
+        let mut outcomes = Vec::new();
+        for (space, wait) in waits {
+            outcomes.push(SyncOutcome { space, reached: wait.await });
+        }
+        Ok(outcomes)
+    }
+
+    /// What to advertise, once that differs from `known`. For a host that does discovery itself, with mDNS off.
+    pub fn advertisement(&self, known: Option<Advertisement>) -> Call<Advertisement> {
+        self.call(requests::NextAdvertisement { unless: known, network: self.network() })
+    }
+
+    /// Reports a service that the host has found, or with no `addresses` that it has gone.
+    pub fn report_peer(
+        &self,
+        name: &str,
+        txt: BTreeMap<String, String>,
+        addresses: Vec<PeerAddress>,
+    ) -> Call<()> {
+        self.call(requests::ReportPeer { name: name.into(), txt, addresses })
+    }
+
+    /// Reads all that is stored, and looks for damage. With `peers` it also compares content with the members that it reaches.
+    pub fn doctor(&self, peers: bool) -> Call<Diagnosis> {
+        self.call(requests::Doctor { repair: false, network: peers.then(|| self.network()) })
+    }
+
+    /// Like `doctor`, and repairs what it finds. Damaged data is set aside and never deleted. What is
+    /// lost here comes back with the next sync.
+    pub fn repair(&self, peers: bool) -> Call<Diagnosis> {
+        Call::attempt(|| {
+            self.0.check_writable()?;
+            Ok(self.call(requests::Doctor { repair: true, network: peers.then(|| self.network()) }))
+        })
+    }
+
+    /// Makes `folder`, which must be new or empty, a copy of the data folder that opens as it is. Writes go on meanwhile.
+    pub fn backup(&self, folder: impl AsRef<Path>) -> Call<()> {
+        Call::attempt(|| {
+            let folder = std::path::absolute(&folder).map_err(|error| Error::file(folder.as_ref(), error))?;
+            let copied = self.call(requests::Backup { folder: folder.clone() });
+            Ok(Call::new(async move {
+                copied.await?;
+                // A service may have a /tmp of its own, which goes when it stops.
+                if !is_data_folder(&folder) {
+                    let unseen = "the daemon sees another folder under that name, so this is no backup";
+                    return Err(Error::file(&folder, io::Error::other(unseen)));
+                }
+                Ok(())
+            }))
+        })
     }
 }

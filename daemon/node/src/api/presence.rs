@@ -1,8 +1,8 @@
-//! Showing small values to the connected members, and watching theirs.
+//! Watching the small values that the connected members show.
 
-use parrotlet_replica::{DocName, Result, Value};
+use parrotlet_replica::{DocName, Result};
 
-use super::{document::Document, space::Space, watch::until_closed};
+use super::{space::Space, watch::until_closed};
 use crate::{
     requests::NextPresence,
     types::{Call, Presence},
@@ -16,7 +16,11 @@ pub struct PresenceWatch {
 }
 
 impl PresenceWatch {
-    fn ask(&self) -> Call<Vec<Presence>> {
+    pub(super) fn new(space: Space, doc: Option<DocName>) -> Self {
+        Self { space, doc, last: None }
+    }
+
+    pub(super) fn ask(&self) -> Call<Vec<Presence>> {
         self.space.node.call(NextPresence {
             space: self.space.name().clone(),
             doc: self.doc.clone(),
@@ -36,36 +40,5 @@ impl Iterator for PresenceWatch {
 
     fn next(&mut self) -> Option<Self::Item> {
         until_closed(self.recv())
-    }
-}
-
-impl Space {
-    /// Shows a value until it is set to null, or this node closes. It returns at once, and is never stored.
-    pub fn set_presence(&self, key: &str, value: impl Into<Value>) -> Result<()> {
-        self.node.publish(self.name(), (None, key.into()), value.into())
-    }
-
-    /// What the connected members show now, for the space and for each of its documents.
-    pub fn presence(&self) -> Call<Vec<Presence>> {
-        self.watch_presence().ask()
-    }
-
-    pub fn watch_presence(&self) -> PresenceWatch {
-        PresenceWatch { space: self.clone(), doc: None, last: None }
-    }
-}
-
-impl Document {
-    /// Like [`Space::set_presence`], for this document.
-    pub fn set_presence(&self, key: &str, value: impl Into<Value>) -> Result<()> {
-        self.space.node.publish(self.space.name(), (Some(self.name().clone()), key.into()), value.into())
-    }
-
-    pub fn presence(&self) -> Call<Vec<Presence>> {
-        self.watch_presence().ask()
-    }
-
-    pub fn watch_presence(&self) -> PresenceWatch {
-        PresenceWatch { space: self.space.clone(), doc: Some(self.name().clone()), last: None }
     }
 }

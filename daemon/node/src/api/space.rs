@@ -3,26 +3,40 @@
 use std::{path::Path, time::Duration};
 
 use parrotlet_replica::{
-    DeviceId, DocName, Existence, Member, QueuedOp, Result, Role, SpaceName, SpaceStats,
+    AssetInfo, AssetName, DeviceId, DocName, Existence, Hit, LogEntry, LogOptions, Member, QueuedOp, Result,
+    Role, SearchOptions, SpaceName, SpaceStats, Value,
 };
+use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::{
+    asset::Asset,
     document::Document,
     node::Node,
+    presence::PresenceWatch,
     watch::{SyncWatch, Watch, WatchOptions},
 };
 use crate::{
     files::{self, ExportReport, ImportReport},
     requests,
-    types::{Call, Code, Invitation, Progress, SyncOptions, SyncState, TextEncoding},
+    types::{Call, Code, Invitation, Presence, Progress, SyncOptions, SyncState, TextEncoding},
 };
 
 /// Documents and members that sync together.
 #[derive(Clone)]
 pub struct Space {
-    pub(crate) node: Node,
+    pub(super) node: Node,
     name: SpaceName,
+}
+
+/// A space that this device has left.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Left {
+    /// Its documents and unsent edits can still be read under this name.
+    pub kept_as: SpaceName,
+    /// A member has heard of it. If none has, one is told when it is next met.
+    pub heard: bool,
 }
 
 /// One page of a listing.
@@ -74,13 +88,11 @@ impl Space {
 
     /// One page of the names that start with `prefix`, in code-point order.
     pub fn list(&self, prefix: &str, options: ListOptions) -> Call<Vec<DocName>> {
-        let (space, prefix) = (self.name.clone(), DocName::normalize_prefix(prefix));
-        let existence = if options.deleted { Existence::Deleted } else { Existence::Live };
         self.node.call(requests::List {
-            space,
-            prefix,
+            space: self.name.clone(),
+            prefix: DocName::normalize_prefix(prefix),
             after: options.after,
-            existence,
+            existence: if options.deleted { Existence::Deleted } else { Existence::Live },
             limit: options.limit,
         })
     }
@@ -95,8 +107,12 @@ impl Space {
         std::iter::from_fn(move || {
             let options = next.take()?;
             let page = self.list(prefix, options.clone()).wait();
-            let full = page.as_ref().ok().filter(|page| page.len() == options.limit as usize);
-            next = full.and_then(|page| page.last()).map(|last| options.after(Some(last.clone())));
+            if let Ok(names) = &page
+                && names.len() == options.limit as usize
+                && let Some(last) = names.last()
+            {
+                next = Some(options.after(Some(last.clone())));
+            }
             Some(page)
         })
     }
@@ -131,8 +147,13 @@ impl Space {
 
     /// Opens an invitation. It outlives this node, but can only be used while some node has the network open.
     pub fn invite(&self, role: Role, lifetime: Duration) -> Call<Invitation> {
-        let (space, network) = (self.name.clone(), self.node.network());
-        self.node.call(requests::Invite { space, code: Code::generate(), role, lifetime, network })
+        self.node.call(requests::Invite {
+            space: self.name.clone(),
+            code: Code::generate(),
+            role,
+            lifetime,
+            network: self.node.network(),
+        })
     }
 
     /// Gives the device that uses `code`, or fails when the code can no longer be used.
@@ -194,5 +215,89 @@ impl Space {
         progress: impl FnMut(Progress),
     ) -> Result<ExportReport> {
         files::export_folder(self, folder.as_ref(), at, progress)
+    }
+
+    /// One page of the transactions that changed content, newest first. It is the same on devices that are in sync.
+    pub fn log(&self, options: LogOptions) -> Call<Vec<LogEntry>> {
+        self.node.call(requests::Log { space: self.name.clone(), doc: None, options })
+    }
+
+    /// The last entry of each device in the log.
+    pub fn latest(&self) -> Call<Vec<LogEntry>> {
+        self.node.call(requests::Latest { space: self.name.clone() })
+    }
+
+    /// The documents that hold all the words of `query`, the best first. `"two words"` is a phrase and `wor*` a prefix.
+    pub fn search(&self, query: &str, options: SearchOptions) -> Call<Vec<Hit>> {
+        self.node.call(requests::Search {
+            space: self.name.clone(),
+            query: query.into(),
+            options,
+            unit: self.node.text_unit(),
+        })
+    }
+
+    /// Drops the search index, which frees its space. The next search makes it again.
+    pub fn clear_index(&self) -> Call<()> {
+        self.node.call(requests::ClearIndex { space: self.name.clone() })
+    }
+
+    /// The members, this device among them.
+    pub fn devices(&self) -> Call<Vec<Member>> {
+        self.node.call(requests::Devices { space: self.name.clone() })
+    }
+
+    /// For an admin. `device` is a name, an id or the start of an id.
+    pub fn set_role(&self, device: &str, role: Role) -> Call<Member> {
+        self.node.call(requests::SetRole { space: self.name.clone(), device: device.into(), role })
+    }
+
+    /// For an admin: puts a device out. Each member cuts it off as soon as that member has heard.
+    pub fn revoke(&self, device: &str) -> Call<Member> {
+        self.node.call(requests::Revoke { space: self.name.clone(), device: device.into() })
+    }
+
+    /// Names a member in this space. Only an admin can name another.
+    pub fn rename_device(&self, device: &str, name: &str) -> Call<Member> {
+        Call::attempt(|| {
+            let name = name.parse()?;
+            Ok(self.node.call(requests::RenameDevice {
+                space: self.name.clone(),
+                device: device.into(),
+                name,
+            }))
+        })
+    }
+
+    /// Takes this device out of the space, and frees the name. It spends a few seconds at most on
+    /// handing over unsent edits and on saying goodbye.
+    pub fn leave(&self) -> Call<Left> {
+        let leave = requests::Leave { space: self.name.clone(), network: self.node.network() };
+        self.node.call(leave).map(|(kept_as, heard)| Left { kept_as, heard })
+    }
+
+    /// A handle on an asset, which comes into being when content is added.
+    pub fn asset(&self, name: impl AsRef<str>) -> Result<Asset> {
+        Ok(Asset::new(self.clone(), name.as_ref().parse()?))
+    }
+
+    /// Up to `limit` of the assets whose names start with `prefix` and come `after` one, in code-point order.
+    pub fn assets(&self, prefix: &str, after: Option<AssetName>, limit: u32) -> Call<Vec<AssetInfo>> {
+        let prefix = DocName::normalize_prefix(prefix);
+        self.node.call(requests::Assets { space: self.name.clone(), prefix, after, limit })
+    }
+
+    /// Shows a value until it is set to null, or this node closes. It returns at once, and is never stored.
+    pub fn set_presence(&self, key: &str, value: impl Into<Value>) -> Result<()> {
+        self.node.running().publish(self.name(), (None, key.into()), value.into())
+    }
+
+    /// What the connected members show now, for the space and for each of its documents.
+    pub fn presence(&self) -> Call<Vec<Presence>> {
+        self.watch_presence().ask()
+    }
+
+    pub fn watch_presence(&self) -> PresenceWatch {
+        PresenceWatch::new(self.clone(), None)
     }
 }

@@ -18,8 +18,15 @@ pub struct Transaction {
     pub tx_id: Option<TxId>,
     /// What to call it in the history.
     pub label: Option<String>,
-    /// How many of the operations have been looked at, and how many of those create a node.
-    counted: (usize, usize),
+    counted: Counted,
+}
+
+/// How far [`Transaction::create_node`] has counted, so that it need not look at all the operations each time.
+#[derive(Clone, Copy, Debug, Default)]
+struct Counted {
+    operations: usize,
+    /// Those of them that create a node.
+    nodes: usize,
 }
 
 impl Transaction {
@@ -52,11 +59,10 @@ impl Transaction {
     }
 
     pub fn mark(&mut self, path: impl Into<Path>, range: Range<u64>, key: &str, value: impl Into<Value>) {
-        let (path, Range { start, end }) = (path.into(), range);
         self.operations.push(Operation::Mark {
-            path,
-            start,
-            end,
+            path: path.into(),
+            start: range.start,
+            end: range.end,
             key: key.into(),
             value: value.into(),
             expand: None,
@@ -84,10 +90,7 @@ impl Transaction {
         index: Option<u64>,
         data: impl Into<Value>,
     ) -> String {
-        let (seen, nodes) = if self.counted.0 <= self.operations.len() { self.counted } else { (0, 0) };
-        let earlier = nodes
-            + self.operations[seen..].iter().filter(|op| matches!(op, Operation::CreateNode { .. })).count();
-        self.counted = (self.operations.len(), earlier);
+        let earlier = self.count_nodes();
         self.operations.push(Operation::CreateNode {
             path: path.into(),
             parent: parent.map(Into::into),
@@ -95,6 +98,19 @@ impl Transaction {
             data: data.into(),
         });
         format!("new:{earlier}")
+    }
+
+    /// How many nodes the operations so far create.
+    fn count_nodes(&mut self) -> usize {
+        // The host may have taken operations away.
+        if self.counted.operations > self.operations.len() {
+            self.counted = Counted::default();
+        }
+        let unseen = &self.operations[self.counted.operations..];
+        self.counted.nodes +=
+            unseen.iter().filter(|operation| matches!(operation, Operation::CreateNode { .. })).count();
+        self.counted.operations = self.operations.len();
+        self.counted.nodes
     }
 
     pub fn move_node(&mut self, path: impl Into<Path>, node: &str, parent: Option<&str>, index: Option<u64>) {

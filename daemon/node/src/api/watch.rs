@@ -71,11 +71,14 @@ impl Watch {
             },
             position: Mutex::new(Position { tx: None, listing }),
         });
-        let lifetime = space.node.call::<Subscribe>(subscription.clone());
+        let lifetime = space.node.running().call(subscription.clone());
         let mut watch =
             Self { space, subscription, _lifetime: lifetime, events: VecDeque::new(), asking: None };
         watch.asking = Some(watch.ask(false));
-        Call::new(async move { watch.fetch().await.map(|()| watch) })
+        Call::new(async move {
+            watch.fetch().await?;
+            Ok(watch)
+        })
     }
 
     fn ask(&self, wait: bool) -> Call<Page> {
@@ -116,8 +119,12 @@ impl Watch {
     }
 }
 
+/// Blocks for an iterator's next item. There is none once the node has closed.
 pub(super) fn until_closed<T>(next: impl Future<Output = Result<T>>) -> Option<Result<T>> {
-    Some(pollster::block_on(next)).filter(|next| !matches!(next, Err(Error::Closed)))
+    match pollster::block_on(next) {
+        Err(Error::Closed) => None,
+        next => Some(next),
+    }
 }
 
 impl Iterator for Watch {
@@ -141,11 +148,8 @@ impl SyncWatch {
 
     /// The next state. It is safe to cancel.
     pub async fn recv(&mut self) -> Result<SyncState> {
-        let state = self
-            .space
-            .node
-            .call(NextSyncState { space: self.space.name().clone(), unless: self.last.clone() })
-            .await?;
+        let request = NextSyncState { space: self.space.name().clone(), unless: self.last.clone() };
+        let state = self.space.node.call(request).await?;
         Ok(self.last.insert(state).clone())
     }
 }
