@@ -73,8 +73,9 @@ impl RawAsset {
     }
 
     pub fn read(&self, offset: i64, length: Option<i64>) -> Result<Arc<PendingBytes>> {
-        let (asset, offset, length) =
-            (self.0.clone(), position("offset", offset)?, optional_position("length", length)?);
+        let asset = self.0.clone();
+        let offset = position("offset", offset)?;
+        let length = optional_position("length", length)?;
         PendingBytes::of(on_thread(move || asset.read_range(offset, length.unwrap_or(u64::MAX))))
     }
 
@@ -108,7 +109,8 @@ impl RawAssetWriter {
     where
         F: FnOnce(AssetWriter) -> parrotlet::Result<(T, Option<AssetWriter>)> + Send + 'static,
     {
-        let (asset, slot) = (self.0.clone(), self.1.clone());
+        let asset = self.0.clone();
+        let slot = self.1.clone();
         on_thread(move || {
             let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
             let result;

@@ -18,8 +18,14 @@ pub struct RawDocument(pub Document);
 
 impl RawDocument {
     fn step(&self, label: Option<String>, group: Option<String>) -> Document {
-        let doc = label.map_or_else(|| self.0.clone(), |label| self.0.labelled(label));
-        group.into_iter().fold(doc, |doc, group| doc.grouped(group))
+        let mut doc = self.0.clone();
+        if let Some(label) = label {
+            doc = doc.labelled(label);
+        }
+        if let Some(group) = group {
+            doc = doc.grouped(group);
+        }
+        doc
     }
 }
 
@@ -38,17 +44,17 @@ impl RawDocument {
         let mut transaction = Transaction::default();
         transaction.operations =
             operations.into_iter().map(RawOperation::checked).collect::<parrotlet::Result<_>>()?;
-        (transaction.base, transaction.tx_id) = (parse_optional(base)?, parse_optional(tx_id)?);
+        transaction.base = parse_optional(base)?;
+        transaction.tx_id = parse_optional(tx_id)?;
         PendingReceipt::of(self.step(label, group).apply(transaction))
     }
 
     /// With no `path`, the root text, which is empty if the document has none.
     pub fn text(&self, path: Option<AnyPath>) -> Result<Arc<PendingString>> {
-        PendingString::of(
-            path.map(AnyPath::checked)
-                .transpose()?
-                .map_or_else(|| self.0.text(), |path| self.0.text_at(path)),
-        )
+        match path {
+            Some(path) => PendingString::of(self.0.text_at(path.checked()?)),
+            None => PendingString::of(self.0.text()),
+        }
     }
 
     pub fn delta(&self, path: AnyPath) -> Result<Arc<PendingTextRuns>> {

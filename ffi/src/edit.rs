@@ -55,8 +55,8 @@ impl From<Expand> for parrotlet::Expand {
 
 impl RawOperation {
     pub fn checked(self) -> Result<Operation> {
-        let (at, sibling) =
-            (|number| position("position", number), |index| optional_position("position", index));
+        let at = |number| position("position", number);
+        let sibling = |index| optional_position("position", index);
         Ok(match self {
             Self::Assign { path, value } => Operation::Set { path: path.checked()?, value: value.0 },
             Self::Delete { path } => Operation::Delete { path: path.checked()? },
@@ -75,7 +75,9 @@ impl RawOperation {
             },
             Self::SetText { path, text } => Operation::SetText { path: path.checked()?, text },
             Self::Mark { path, start, end, key, value, expand } => {
-                let (start, end, expand) = (at(start)?, at(end)?, expand.map(Into::into));
+                let start = at(start)?;
+                let end = at(end)?;
+                let expand = expand.map(Into::into);
                 Operation::Mark { path: path.checked()?, start, end, key, value: value.0, expand }
             }
             Self::Unmark { path, start, end, key } => {

@@ -43,13 +43,12 @@ impl Out<Event> for parrotlet::Event {
             Self::Document(event) => event,
             other => {
                 let missed = if let Self::Lagged { missed } = other { missed } else { 0 };
-                let (doc, version, changes) = Default::default();
                 return Event {
                     kind: EventKind::Lagged,
-                    doc,
-                    version,
+                    doc: String::new(),
+                    version: String::new(),
                     local: false,
-                    changes,
+                    changes: Vec::new(),
                     update: None,
                     missed: missed.out(),
                 };
@@ -62,7 +61,9 @@ impl Out<Event> for parrotlet::Event {
             parrotlet::EventKind::Purged => EventKind::Purged,
             _ => EventKind::Edited,
         };
-        let (doc, version, changes) = (event.doc.out(), event.version.out(), event.changes.out());
+        let doc = event.doc.out();
+        let version = event.version.out();
+        let changes = event.changes.out();
         Event { kind, doc, version, local: event.local, changes, update: event.update, missed: 0 }
     }
 }

@@ -97,7 +97,8 @@ impl RawLog {
     }
 
     pub fn next(&self) -> Result<Arc<PendingLogRecord>> {
-        let (level, records) = (self.0, self.1.clone());
+        let level = self.0;
+        let records = self.1.clone();
         PendingLogRecord::of(async move {
             let mut records = records.lock().await;
             loop {

@@ -151,7 +151,8 @@ impl RawNode {
         timeout: f64,
     ) -> Result<Arc<PendingJoined>> {
         let mut options = JoinOptions::default().merge(merge).timeout(seconds("timeout", timeout)?);
-        (options.peers, options.name) = (parse_all(peers)?, parse_optional(name)?);
+        options.peers = parse_all(peers)?;
+        options.name = parse_optional(name)?;
         PendingJoined::of(self.0.join(&code, options))
     }
 

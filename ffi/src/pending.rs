@@ -124,7 +124,9 @@ pub fn on_thread<T: Send + 'static>(
     work: impl FnOnce() -> parrotlet::Result<T> + Send + 'static,
 ) -> impl Future<Output = parrotlet::Result<T>> {
     let (done, result) = tokio::sync::oneshot::channel();
-    let started = thread::Builder::new().name("parrotlet".into()).spawn(move || drop(done.send(work())));
+    let started = thread::Builder::new().name("parrotlet".into()).spawn(move || {
+        let _ = done.send(work());
+    });
     async move {
         started.map_err(Error::internal)?;
         result.await.map_err(|_| Error::internal("the operation panicked; see the log"))?

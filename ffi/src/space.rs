@@ -68,7 +68,8 @@ impl RawSpace {
         device: Option<String>,
     ) -> Result<Arc<PendingStrings>> {
         let mut options = SyncOptions::from(seconds("timeout", timeout)?);
-        (options.peers, options.device) = (parse_all(peers)?, parse_optional(device)?);
+        options.peers = parse_all(peers)?;
+        options.device = parse_optional(device)?;
         PendingStrings::of(self.0.wait_synced(options))
     }
 
@@ -125,7 +126,8 @@ impl RawSpace {
         folder: String,
         encoding: Option<String>,
     ) -> Result<Arc<PendingImportReport>> {
-        let (space, encoding) = (self.0.clone(), parse_optional(encoding)?);
+        let space = self.0.clone();
+        let encoding = parse_optional(encoding)?;
         PendingImportReport::of(on_thread(move || space.import_folder(folder, encoding, |_| {})))
     }
 

@@ -68,7 +68,8 @@ impl RawAdvertisements {
 #[uniffi::export]
 impl RawAdvertisements {
     pub fn next(&self) -> Result<Arc<PendingAdvertisement>> {
-        let (node, last) = (self.0.clone(), self.1.clone());
+        let node = self.0.clone();
+        let last = self.1.clone();
         PendingAdvertisement::of(async move {
             let mut last = last.lock().await;
             let new = node.advertisement(last.clone()).await?;

@@ -7,7 +7,8 @@ use parrotlet::{Document, Version};
 
 /// Milliseconds since 1970. With no offset, a time is local.
 pub fn time(text: &str) -> Result<u64, String> {
-    let (text, now) = (text.trim(), ZonedDateTime::now());
+    let text = text.trim();
+    let now = ZonedDateTime::now();
     let ago = humantime::parse_duration(text.trim_end_matches("ago").trim()).ok().filter(|_| text != "0");
     let found = match text {
         "now" => Ok(now.timestamp()),

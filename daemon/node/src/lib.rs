@@ -17,6 +17,8 @@
 //! Operations return a [`Call`], which is under way already: `.await` it on any executor, or block
 //! on it with [`Call::wait`].
 
+#![warn(missing_docs)]
+
 mod api;
 mod files;
 mod folder;

@@ -44,7 +44,7 @@ impl Barrier {
             match *theirs {
                 Some(_) if self.reached.get(&session.peer) == Some(&None) => {}
                 Some(theirs) => {
-                    drop(self.reached.insert(session.peer, missing(session, replica, self.tx, theirs)))
+                    self.reached.insert(session.peer, missing(session, replica, self.tx, theirs));
                 }
                 None if session.is_unknown_to_peer() => {}
                 None => silent.push(session.peer),

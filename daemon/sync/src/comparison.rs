@@ -30,10 +30,13 @@ pub(crate) fn serve(reader: &Reader, out: &mut impl Write, allowed: impl Fn() ->
 
 /// The documents that differ so from the peer's, up to a thousand.
 pub fn receive(reader: &Reader, source: &mut impl Read) -> Result<Vec<DocName>> {
-    let (mut differing, mut length) = (Vec::new(), [0; 2]);
-    while differing.len() < PAGE
-        && source.read_exact(&mut length).map(|()| length != [0; 2]).map_err(Error::network)?
-    {
+    let mut differing = Vec::new();
+    let mut length = [0; 2];
+    while differing.len() < PAGE {
+        source.read_exact(&mut length).map_err(Error::network)?;
+        if length == [0; 2] {
+            break;
+        }
         let mut bytes = vec![0; u16::from_be_bytes(length).into()];
         source.read_exact(&mut bytes).map_err(Error::network)?;
         let (name, version, value): (DocName, Hash, Hash) = cbor::decode(&bytes)?;

@@ -46,7 +46,8 @@ impl Feed {
     }
 
     pub fn poll(&mut self, replica: &Replica) -> Option<Update> {
-        let (tx, members) = (replica.tx(), replica.members()?.digest());
+        let tx = replica.tx();
+        let members = replica.members()?.digest();
         if self.told == Some(tx) {
             return None;
         }

@@ -40,7 +40,8 @@ impl Fetcher {
     pub fn poll(&mut self, replica: &Replica, now: Duration) -> Result<Option<Vec<(Hash, u64)>>> {
         while self.deadline(replica).is_some_and(|at| at <= now) {
             if self.pass.is_none() {
-                (self.is_current, self.failed) = (true, false);
+                self.is_current = true;
+                self.failed = false;
             }
             let mut missing = replica.missing_after(self.pass, CONTENTS)?;
             let mut bytes = 0u64;
@@ -54,7 +55,8 @@ impl Fetcher {
                 self.in_flight = true;
                 return Ok(Some(missing));
             } else if self.failed {
-                (self.is_current, self.not_before) = (false, now + RETRY_AFTER);
+                self.is_current = false;
+                self.not_before = now + RETRY_AFTER;
             } else {
                 self.problem = None;
             }
@@ -66,7 +68,9 @@ impl Fetcher {
     pub fn finished(&mut self, stopped_at: Option<(Hash, String)>) {
         self.in_flight = false;
         if let Some((hash, reason)) = stopped_at {
-            (self.pass, self.problem, self.failed) = (Some(hash), Some(reason), true);
+            self.pass = Some(hash);
+            self.problem = Some(reason);
+            self.failed = true;
         }
     }
 }

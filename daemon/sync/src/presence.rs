@@ -54,10 +54,11 @@ pub(crate) struct Exchange {
 
 impl Exchange {
     pub fn changed(&mut self, topic: &Topic, is_set: bool) {
-        match &mut self.unsent {
-            Some(unsent) if is_set || self.told.contains(topic) => drop(unsent.insert(topic.clone())),
-            Some(unsent) => drop(unsent.remove(topic)),
-            None => {}
+        let Some(unsent) = &mut self.unsent else { return };
+        if is_set || self.told.contains(topic) {
+            unsent.insert(topic.clone());
+        } else {
+            unsent.remove(topic);
         }
     }
 

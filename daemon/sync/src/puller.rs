@@ -51,20 +51,18 @@ pub(crate) struct Puller {
 
 impl Puller {
     pub fn new(peer: DeviceId) -> Self {
-        let (planned, wanted, in_flight, refused) = Default::default();
-        let retry_at = Duration::ZERO;
         Self {
             peer,
             seen: None,
             gap: true,
             walking: false,
-            retry_at,
-            planned,
-            wanted,
+            retry_at: Duration::ZERO,
+            planned: Vec::new(),
+            wanted: BTreeSet::new(),
             announced: Announcements::default(),
             progressed: Duration::ZERO,
-            in_flight,
-            refused,
+            in_flight: VecDeque::new(),
+            refused: BTreeMap::new(),
             overflowed: false,
             acked: None,
         }
@@ -87,7 +85,9 @@ impl Puller {
 
     pub fn committed(&mut self, replica: &Replica, commit: &Commit) {
         self.gap |= commit.dropped;
-        commit.docs.iter().for_each(|committed| self.announced.check(replica, &committed.delta.name));
+        for committed in &commit.docs {
+            self.announced.check(replica, &committed.delta.name);
+        }
     }
 
     /// The peer's last commit of which everything is on disk here, but for the refused documents.
@@ -113,7 +113,8 @@ impl Puller {
         self.planned.clear();
         self.wanted.clear();
         self.announced.clear();
-        (self.gap, self.retry_at) = (true, now + RETRY_AFTER);
+        self.gap = true;
+        self.retry_at = now + RETRY_AFTER;
     }
 
     /// Without `trusted`, the documents in it are ignored.
@@ -141,7 +142,8 @@ impl Puller {
     /// `pushed` is the time, if the delta was not asked for.
     fn accept(&mut self, replica: &mut Replica, delta: Delta, pushed: Option<Duration>) -> Result<()> {
         let name = delta.name.clone();
-        let (asked, pushed) = (pushed.is_none(), pushed.map(|now| (delta.state.clone(), delta.via, now)));
+        let asked = pushed.is_none();
+        let pushed = pushed.map(|now| (delta.state.clone(), delta.via, now));
         let accepted = replica.accept(self.peer, delta, asked);
         if let (Ok(Accepted::Behind), Some((state, via, now))) = (&accepted, pushed) {
             self.announced.note(name, state, via, now);
@@ -152,7 +154,9 @@ impl Puller {
 
     fn note(&mut self, name: DocName, accepted: Result<Accepted>) -> Result<()> {
         match accepted {
-            Ok(Accepted::Held) => drop(self.refused.remove(&name)),
+            Ok(Accepted::Held) => {
+                self.refused.remove(&name);
+            }
             Ok(Accepted::Behind) => self.refuse(name, "the peer did not send what it says it holds".into()),
             Err(error) if error.is_storage() => return Err(error),
             Err(error) => self.refuse(name, error.to_string()),
@@ -240,7 +244,8 @@ impl Puller {
             self.planned.clear();
             self.wanted.clear();
             self.announced.clear();
-            (self.refused, self.overflowed) = (BTreeMap::new(), false);
+            self.refused = BTreeMap::new();
+            self.overflowed = false;
         }
         self.walking &= self.is_asking();
         if !self.is_asking() {
@@ -251,9 +256,11 @@ impl Puller {
             .wants_walk()
             .is_some_and(|at| at <= now && (company.walking_until <= now || root.count() == 0))
         {
-            (self.refused, self.overflowed) = (BTreeMap::new(), false);
+            self.refused = BTreeMap::new();
+            self.overflowed = false;
             self.plan(Prefix::ROOT, replica.root(), root);
-            (self.gap, self.walking) = (false, self.is_asking());
+            self.gap = false;
+            self.walking = self.is_asking();
         }
         if (equal || !(self.gap || self.is_asking() || self.announced.len() > 0)) && !self.overflowed {
             let ack = Ack {

@@ -120,7 +120,8 @@ fn list(replica: &Replica, prefix: Prefix) -> Result<Message> {
 }
 
 fn batch(replica: &mut Replica, docs: &mut VecDeque<(DocName, DocState)>, rest: &mut Rest) -> Result<Batch> {
-    let (mut batch, mut bytes) = (Batch::default(), 0);
+    let mut batch = Batch::default();
+    let mut bytes = 0;
     while bytes < BATCH_BYTES {
         while docs.is_empty() && !rest.is_empty() {
             docs.extend(rest.next(replica)?.into_iter().map(|name| (name, DocState::default())));

@@ -82,9 +82,11 @@ impl SpaceSync {
 
     /// Commits the open group, and notes what the peers are to be told of it.
     pub fn commit(&mut self, replica: &mut Replica, now: Duration) -> Result<Commit> {
-        self.sessions.values_mut().for_each(|session| session.resume(replica));
-        let (commit, peers) =
-            (replica.commit(), Vec::from_iter(self.sessions.values().map(|session| session.peer)));
+        for session in self.sessions.values_mut() {
+            session.resume(replica);
+        }
+        let commit = replica.commit();
+        let peers = Vec::from_iter(self.sessions.values().map(|session| session.peer));
         for session in self.sessions.values_mut() {
             let twinned = peers.iter().filter(|peer| **peer == session.peer).count() > 1;
             match &commit {
@@ -161,7 +163,9 @@ impl SpaceSync {
     pub fn publish(&mut self, topic: Topic, value: Value) -> Result<()> {
         let is_set = value != Value::Null;
         presence::set(&mut self.presence, topic.clone(), value)?;
-        self.sessions.values_mut().for_each(|session| session.presence.changed(&topic, is_set));
+        for session in self.sessions.values_mut() {
+            session.presence.changed(&topic, is_set);
+        }
         Ok(())
     }
 

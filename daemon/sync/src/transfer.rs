@@ -52,7 +52,9 @@ pub fn serve(
     }
     let mut piece = Vec::new();
     let mut send = |bytes: Option<&[u8]>| {
-        allowed().then_some(()).ok_or_else(|| Error::network("the peer is no member"))?;
+        if !allowed() {
+            return Err(Error::network("the peer is no member"));
+        }
         out.write_all(&[bytes.is_some().into()])
             .and_then(|()| out.write_all(bytes.unwrap_or_default()))
             .map_err(Error::network)

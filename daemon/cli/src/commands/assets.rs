@@ -24,7 +24,8 @@ fn fields(info: &AssetInfo) -> Value {
 }
 
 fn fetch(asset: &Asset, patience: Duration) -> Outcome {
-    let (mut bar, mut known) = (Bar::new("Fetching"), None);
+    let mut bar = Bar::new("Fetching");
+    let mut known = None;
     let fetch = async {
         while known.is_none_or(|known: parrotlet::Progress| known.done < known.total) {
             let progress = asset.fetch_progress(known).await?;
@@ -49,7 +50,8 @@ fn print(asset: &Asset) -> Outcome {
 }
 
 pub fn asset(context: Context, action: AssetAction) -> Outcome {
-    let (json, standard) = (context.json, Path::new("-"));
+    let json = context.json;
+    let standard = Path::new("-");
     let result = match action {
         AssetAction::Add { name, file } => {
             let asset = context.space()?.asset(name)?;

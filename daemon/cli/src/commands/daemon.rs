@@ -33,11 +33,14 @@ pub fn run(context: Context) -> Outcome {
     let mut signals = Signals::catch()?;
     // Opening can wait for the folder's owner, and must not keep a signal waiting too.
     let (opened, node) = tokio::sync::oneshot::channel();
-    std::thread::spawn(move || drop(opened.send(context.options.daemon(true).open())));
+    std::thread::spawn(move || {
+        let _ = opened.send(context.options.daemon(true).open());
+    });
     let Some(node) = signals.until(node) else { return Ok(()) };
     let node = node.map_err(parrotlet::Error::internal)??;
 
-    let (device, addresses) = (node.device().wait()?, node.listen().wait()?);
+    let device = node.device().wait()?;
+    let addresses = node.listen().wait()?;
     let shown: Vec<_> = addresses.iter().map(ToString::to_string).collect();
     tracing::info!(device = ?device.name, id = ?device.id, dir = ?node.dir(), "listening on {}", shown.join(", "));
     if context.json {

@@ -32,13 +32,15 @@ pub fn show(context: &Context, mut pages: impl Iterator<Item = parrotlet::Result
 
 pub fn log(context: &Context, doc: Option<DocName>, options: LogOptions, mut left: u32) -> Outcome {
     let space = context.space()?;
-    let (doc, mut next) = (doc.map(|name| space.doc(name)).transpose()?, Some(options));
+    let doc = doc.map(|name| space.doc(name)).transpose()?;
+    let mut next = Some(options);
     let pages = std::iter::from_fn(|| {
         let options = next.take()?.limit(left.min(PAGE));
         let page =
             doc.as_ref().map_or_else(|| space.log(options.clone()), |doc| doc.log(options.clone())).wait();
         let last = page.as_ref().ok().and_then(|page| page.get(PAGE as usize - 1));
-        (next, left) = (last.map(|last| options.after(Some(last.place.clone()))), left.saturating_sub(PAGE));
+        next = last.map(|last| options.after(Some(last.place.clone())));
+        left = left.saturating_sub(PAGE);
         Some(page)
     });
     show(context, pages)
@@ -74,7 +76,8 @@ pub fn diff(context: &Context, name: &DocName, from: Moment, to: Option<Moment>)
         return output::json(&found.into_iter().map(fields).collect::<Vec<_>>());
     }
     for (path, before, after) in &found {
-        let (mut old, mut new) = (as_lines(before), as_lines(after));
+        let mut old = as_lines(before);
+        let mut new = as_lines(after);
         if old == new || (!old.contains('\n') && !new.contains('\n')) {
             [old, new] =
                 [before, after].map(|value| value.iter().map(|value| format!("{value}\n")).collect());

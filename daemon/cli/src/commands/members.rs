@@ -16,7 +16,8 @@ fn shown(member: &Member) -> String {
 
 pub fn devices(context: &Context, action: Option<DevicesAction>) -> Outcome {
     let node = context.node()?;
-    let (space, own) = (node.space(&context.space)?, node.device().wait()?.id);
+    let space = node.space(&context.space)?;
+    let own = node.device().wait()?.id;
     let (member, done) = match action {
         None => {
             let mut members = space.devices().wait()?;
@@ -59,7 +60,8 @@ pub fn spaces(context: &Context) -> Outcome {
 }
 
 pub fn leave(context: &Context, name: &SpaceName) -> Outcome {
-    let (node, mut signals) = (context.node()?, Signals::catch()?);
+    let node = context.node()?;
+    let mut signals = Signals::catch()?;
     let left = signals.finish(node.space(name)?.leave())?;
     if context.json {
         return output::json(&left);

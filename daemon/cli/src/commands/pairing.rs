@@ -69,7 +69,8 @@ async fn is_under_way(space: &Space, device: parrotlet::DeviceId) -> parrotlet::
 }
 
 pub fn invite(context: &Context, role: Role, expires: Duration) -> Outcome {
-    let (node, mut signals) = (context.node()?, Signals::catch()?);
+    let node = context.node()?;
+    let mut signals = Signals::catch()?;
     let space = node.space(&context.space)?;
     let invitation = signals.finish(space.invite(role, expires))?;
     show(context, &invitation, expires)?;
@@ -98,7 +99,8 @@ pub fn invite(context: &Context, role: Role, expires: Duration) -> Outcome {
 }
 
 pub fn join(context: &Context, code: &str, options: JoinOptions) -> Outcome {
-    let (node, mut signals) = (context.node()?, Signals::catch()?);
+    let node = context.node()?;
+    let mut signals = Signals::catch()?;
     let joined = signals.finish(node.join(code, options))?;
     let space = node.space(&joined.space)?;
     if !node.status().wait()?.daemon {

@@ -13,7 +13,8 @@ use crate::{
 const PAGE: u32 = 1000;
 
 fn line(op: &QueuedOp) -> String {
-    let (state, time) = (if op.failed { "failed" } else { "pending" }, moment::shown(op.created_at));
+    let state = if op.failed { "failed" } else { "pending" };
+    let time = moment::shown(op.created_at);
     let reason = op.reason.as_ref().map_or(String::new(), |reason| format!("\t{}", inline(reason)));
     format!(
         "{}\t{state}\t{time}\t{}{reason}",
@@ -23,7 +24,8 @@ fn line(op: &QueuedOp) -> String {
 }
 
 fn list(context: &Context, space: &Space) -> Outcome {
-    let (mut after, mut all) = (0, Vec::new());
+    let mut after = 0;
+    let mut all = Vec::new();
     loop {
         let page = space.queue(after, PAGE).wait()?;
         let Some(last) = page.last() else { break };

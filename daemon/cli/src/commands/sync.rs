@@ -14,11 +14,14 @@ use crate::{
 
 /// Waits for sync, with a bar while documents are coming in.
 pub async fn with_progress(space: &Space, options: SyncOptions) -> parrotlet::Result<Vec<DeviceId>> {
-    let (synced, mut states, mut bar) =
-        (space.wait_synced(options), space.watch_sync(), Bar::new("Receiving"));
+    let synced = space.wait_synced(options);
+    let mut states = space.watch_sync();
+    let mut bar = Bar::new("Receiving");
     let show = async {
         while let Ok(state) = states.recv().await {
-            state.progress.into_iter().for_each(|progress| bar.show(progress));
+            if let Some(progress) = state.progress {
+                bar.show(progress);
+            }
         }
         std::future::pending().await
     };
@@ -29,7 +32,8 @@ pub async fn with_progress(space: &Space, options: SyncOptions) -> parrotlet::Re
 }
 
 pub fn sync(context: &Context, timeout: Duration) -> Outcome {
-    let (space, mut signals) = (context.space()?, Signals::catch()?);
+    let space = context.space()?;
+    let mut signals = Signals::catch()?;
     if space.devices().wait()?.len() < 2 {
         output::hint(format_args!("Space {:?} has no other member yet.", space.name()));
     }

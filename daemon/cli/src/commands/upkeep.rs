@@ -36,7 +36,8 @@ async fn repair(node: &Node, peers: bool) -> parrotlet::Result<(Diagnosis, Diagn
 }
 
 pub fn doctor(context: &Context, repairs: bool, peers: bool) -> Outcome {
-    let (node, mut signals) = (context.node()?, Signals::catch()?);
+    let node = context.node()?;
+    let mut signals = Signals::catch()?;
     let (found, left) = match repairs {
         true => signals.finish(repair(&node, peers))?,
         false => signals.finish(node.doctor(peers)).map(|found| (found.clone(), found))?,

@@ -23,7 +23,8 @@ fn change_json(change: &Change) -> Value {
 }
 
 pub fn watch(context: &Context, prefix: &str, present: bool) -> Outcome {
-    let (node, mut signals) = (context.node()?, Signals::catch()?);
+    let node = context.node()?;
+    let mut signals = Signals::catch()?;
     let options = WatchOptions::default().present(present).backlog(BACKLOG);
     let mut watch = signals.finish(node.space(&context.space)?.watch(prefix, options))?;
     output::hint(match node.status().wait()?.daemon {
@@ -42,13 +43,17 @@ pub fn watch(context: &Context, prefix: &str, present: bool) -> Outcome {
             }
             Event::Document(event) if context.json => {
                 let changes: Vec<_> = event.changes.iter().map(change_json).collect();
-                let (doc, kind, version, local) = (event.doc, event.kind, event.version, event.local);
+                let doc = event.doc;
+                let kind = event.kind;
+                let version = event.version;
+                let local = event.local;
                 output::json(
                     &json!({"doc": doc, "kind": kind, "version": version, "local": local, "changes": changes}),
                 )?;
             }
             Event::Document(event) => {
-                let (kind, from) = (json!(event.kind), if event.local { "local" } else { "remote" });
+                let kind = json!(event.kind);
+                let from = if event.local { "local" } else { "remote" };
                 let from = if event.kind == parrotlet::EventKind::Present { "-" } else { from };
                 output::line(format_args!(
                     "{}\t{}\t{from}",

@@ -111,7 +111,8 @@ fn is_installed(file: &Path) -> Outcome<bool> {
 }
 
 fn install(supervisor: &dyn Supervisor, service: &Service) -> Outcome {
-    let (file, text) = (supervisor.file()?, supervisor.describe(service)?);
+    let file = supervisor.file()?;
+    let text = supervisor.describe(service)?;
     let earlier = is_installed(&file)?.then(|| fs::read_to_string(&file).ok()).flatten();
     let written = file.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&file, &text));
     written.map_err(|error| Error::file(&file, error))?;
@@ -131,7 +132,8 @@ pub fn service(dir: Option<PathBuf>, system: bool, json: bool, action: ServiceAc
         Manager::Systemd => &Systemd { system },
         Manager::Launchd => &Launchd { system },
     };
-    let (file, is_status) = (supervisor.file()?, matches!(action, ServiceAction::Status));
+    let file = supervisor.file()?;
+    let is_status = matches!(action, ServiceAction::Status);
     match action {
         ServiceAction::Install { print: true, network, .. } => {
             let text = supervisor.describe(&plan(dir, system, manager, &network)?)?;
@@ -154,7 +156,8 @@ pub fn service(dir: Option<PathBuf>, system: bool, json: bool, action: ServiceAc
         }
         ServiceAction::Uninstall => {}
     }
-    let (installed, running) = (file.exists(), supervisor.is_running());
+    let installed = file.exists();
+    let running = supervisor.is_running();
     match (json, installed, running) {
         (true, ..) => output::json(&json!({"installed": installed, "running": running, "file": file})),
         (_, true, true) => output::line(format_args!("Running, from {}.", inline(file.display()))),
@@ -165,7 +168,9 @@ pub fn service(dir: Option<PathBuf>, system: bool, json: bool, action: ServiceAc
         (_, false, false) => output::line("Not installed."),
     }?;
     if (installed || running) && !json {
-        supervisor.hints().iter().for_each(output::hint);
+        for hint in supervisor.hints() {
+            output::hint(hint);
+        }
     }
     if is_status && !running { Err(Failure::Told) } else { Ok(()) }
 }

@@ -51,10 +51,9 @@ impl AddressBook {
         let entries = std::fs::read(&path).ok().and_then(|bytes| cbor::decode(&bytes).ok());
         let mut entries: Entries = entries.unwrap_or_default();
         // These lack their interface, which is not stored since the next boot may number it otherwise.
-        entries
-            .devices
-            .values_mut()
-            .for_each(|known| known.addresses.retain(|address| !is_link_local(address)));
+        for known in entries.devices.values_mut() {
+            known.addresses.retain(|address| !is_link_local(address));
+        }
         Self { path, entries: Mutex::new(entries) }
     }
 
@@ -84,7 +83,8 @@ impl AddressBook {
         known.addresses.retain(|other| *other != address);
         known.addresses.insert(0, address);
         known.addresses.truncate(ADDRESSES_EACH);
-        (known.at, known.problem) = (Some(wall_ms()), None);
+        known.at = Some(wall_ms());
+        known.problem = None;
         more(known);
         self.write(&entries);
     }

@@ -13,10 +13,11 @@ pub(crate) fn read(file: &Path) -> Option<(SpaceName, Vec<MembershipEntry>)> {
 
 /// With no fsync: the entries are signed, and it only needs to outlive a different fault than the file's.
 pub(crate) fn write(file: &Path, roster: &Roster) {
-    let written = cbor::encode(&(&roster.name, roster.members.entries())).map_err(std::io::Error::other);
-    if let Err(error) = written.and_then(|bytes| {
+    let write = || {
+        let bytes = cbor::encode(&(&roster.name, roster.members.entries())).map_err(std::io::Error::other)?;
         private_file().truncate(true).open(file.with_extension(MEMBERS_BACKUP))?.write_all(&bytes)
-    }) {
+    };
+    if let Err(error) = write() {
         tracing::debug!(%error, "cannot keep a spare copy of the members");
     }
 }

@@ -159,8 +159,10 @@ impl Folder {
     pub fn key(&self, supplied: Option<[u8; 32]>) -> Result<DeviceKey> {
         let refuse = |detail: &str| Err(Error::invalid("device key", format!("{detail} ({:?})", self.path)));
         let stored = self.read_hex(KEY_FILE)?.map(|seed| DeviceKey::from_seed(seed.0)).transpose()?;
-        let known = self.read_hex(ID_FILE)?.map(|id| DeviceId(id.0)).or(stored.as_ref().map(DeviceKey::id));
-        match (supplied.map(DeviceKey::from_seed).transpose()?.or(stored), known) {
+        let stored_id = self.read_hex(ID_FILE)?.map(|id| DeviceId(id.0));
+        let known = stored_id.or(stored.as_ref().map(DeviceKey::id));
+        let supplied = supplied.map(DeviceKey::from_seed).transpose()?;
+        match (supplied.or(stored), known) {
             (Some(key), Some(known)) if key.id() == known => Ok(key),
             (Some(_), Some(_)) => refuse("it is not the one that this data folder was made with"),
             (None, Some(_)) => refuse("the app that made this data folder keeps the key, and must supply it"),
@@ -168,7 +170,8 @@ impl Folder {
                 refuse("the device key is missing, and the spaces need it; restore device.key from a backup")
             }
             (Some(key), None) => {
-                replace_file(&self.path.join(ID_FILE), format!("{}\n", key.id()).as_bytes()).map(|()| key)
+                replace_file(&self.path.join(ID_FILE), format!("{}\n", key.id()).as_bytes())?;
+                Ok(key)
             }
             (None, None) => {
                 let seed = Hash(platform::random());

@@ -88,12 +88,18 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub fn read(options: HostOptions, config: &Path) -> Result<Self> {
-        let (file, cache) = (File::read(config)?, CacheLimits::default());
-        let host = platform::host_name().parse();
+        let file = File::read(config)?;
+        let cache = CacheLimits::default();
+        let name = match options.name.or(file.name) {
+            Some(name) => name,
+            None => platform::host_name().parse().or_else(|_| "device".parse())?,
+        };
+        let redial = options.redial.or(file.redial_seconds.map(Duration::from_secs)).unwrap_or(REDIAL);
+        // In the file, 0 means for ever.
         let file_idle =
             file.cache_idle_seconds.map(|seconds| (seconds > 0).then(|| Duration::from_secs(seconds)));
         Ok(Self {
-            name: options.name.or(file.name).map_or_else(|| host.or_else(|_| "device".parse()), Ok)?,
+            name,
             online: options.online,
             daemon: options.daemon,
             read_only: options.read_only,
@@ -103,11 +109,7 @@ impl Settings {
                 mdns: options.mdns.unwrap_or(file.mdns.unwrap_or(true) && !file.no_mdns),
                 interfaces: if options.interfaces.is_empty() { file.interfaces } else { options.interfaces },
                 peers: [options.peers, file.peers].concat(),
-                redial: options
-                    .redial
-                    .or(file.redial_seconds.map(Duration::from_secs))
-                    .unwrap_or_default()
-                    .clamp(REDIAL, LONGEST_REDIAL),
+                redial: redial.clamp(REDIAL, LONGEST_REDIAL),
             },
             cache: CacheLimits {
                 documents: options.cache_documents.or(file.cache_documents).unwrap_or(cache.documents),

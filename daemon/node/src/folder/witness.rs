@@ -61,10 +61,11 @@ impl Witness for FileWitness {
     }
 
     fn leave_token(&mut self, token: Hash) {
-        let write = |path| {
-            private_file().truncate(true).open(path)?.write_all(format!("{}{token}", boot_id()).as_bytes())
-        };
-        if let Some(Err(error)) = self.token_path().map(write) {
+        let Some(path) = self.token_path() else { return };
+        let text = format!("{}{token}", boot_id());
+        let written =
+            private_file().truncate(true).open(path).and_then(|mut file| file.write_all(text.as_bytes()));
+        if let Err(error) = written {
             tracing::debug!(%error, "cannot leave a witness; the next run takes a new writer id");
         }
     }

@@ -43,13 +43,15 @@ pub(super) struct Connection {
 impl Connection {
     pub async fn open(folder: &Path, daemon: bool) -> Result<Self> {
         let (source, sink) = platform::connect_local(folder).await.map_err(Error::network)?;
-        let (mut incoming, mut outgoing) = (Incoming::new(source), Outgoing::new(sink, Encoder::plain()));
+        let mut incoming = Incoming::new(source);
+        let mut outgoing = Outgoing::new(sink, Encoder::plain());
         outgoing.send(&Greeting { version: VERSION, daemon }).await?;
         let greeting = tokio::time::timeout(GREETING_PATIENCE, incoming.expect::<Greeting>()).await;
-        Ok(Self { incoming, outgoing, to_daemon: greeting.map_err(Error::network)??.daemon })
+        let greeting = greeting.map_err(Error::network)??;
+        Ok(Self { incoming, outgoing, to_daemon: greeting.daemon })
     }
 
-    /// Makes this the router's home, and returns the future that carries its operations until the owner leaves.
+    /// Makes this the router's home, and returns the future that carries its requests until the owner leaves.
     pub fn attach(self, router: Arc<Router>) -> impl Future<Output = Result<()>> {
         let Self { mut incoming, outgoing, .. } = self;
         let (requests, queued) = mpsc::unbounded_channel();
@@ -57,9 +59,12 @@ impl Connection {
         let read = async move {
             while let Some(response) = incoming.next(|| LARGE_MESSAGE).await? {
                 let ((id, failure), body): ((u64, Option<String>), _) = cbor::decode_first(&response)?;
-                // A later release may have errors that this one cannot decode, but can still show.
-                let error = |text| cbor::decode(body).unwrap_or(Error::Internal { detail: text });
-                router.answer(id, failure.map_or(Ok(body), |text| Err(error(text))));
+                let result = match failure {
+                    None => Ok(body),
+                    // A later release may have errors that this one cannot decode, but can still show.
+                    Some(text) => Err(cbor::decode(body).unwrap_or(Error::Internal { detail: text })),
+                };
+                router.answer(id, result);
             }
             Ok(())
         };

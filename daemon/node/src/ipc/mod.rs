@@ -1,7 +1,7 @@
 //! The local socket, by which other processes use a folder through its owner.
 //!
 //! It carries the wire's frames. After a `Greeting` each way, a request is the CBOR pair of an id
-//! and an operation's name, and then its fields. A response is the pair of that id and either null
+//! and a request's name, and then its fields. A response is the pair of that id and either null
 //! or an error's text, and then the result or the error.
 
 mod client;
@@ -37,7 +37,9 @@ async fn write_all(
 ) -> Result<()> {
     let mut ready = Vec::new();
     while messages.recv_many(&mut ready, 64).await > 0 {
-        ready.drain(..).for_each(|message| outgoing.push(&message));
+        for message in ready.drain(..) {
+            outgoing.push(&message);
+        }
         outgoing.flush().await?;
     }
     Ok(())

@@ -25,12 +25,13 @@ const OWNER_PATIENCE: Duration = Duration::from_secs(30);
 /// How long a new daemon waits for one that no longer answers, and is probably closing.
 const DAEMON_PATIENCE: Duration = Duration::from_secs(3);
 
+/// How long an owner's tasks get to end, once it is closed.
 const TASK_PATIENCE: Duration = Duration::from_millis(100);
 
 const UNANSWERING: &str = "another process owns this data folder and does not answer; if it was stopped, as by Ctrl-Z, continue or end it";
 
 enum Hold {
-    Owner(Arc<Owner>, Option<Server>, FileLock),
+    Owner { owner: Arc<Owner>, server: Option<Server>, lock: FileLock },
     Attached(Connection),
 }
 
@@ -62,9 +63,10 @@ pub(crate) struct Ownership {
     pub applied: watch::Sender<Applied>,
 }
 
+/// Waits before the next try, for longer the longer ago the first was.
 async fn pause(began: Instant) {
-    tokio::time::sleep((began.elapsed() / 8).clamp(Duration::from_millis(1), Duration::from_millis(50)))
-        .await;
+    let time = (began.elapsed() / 8).clamp(Duration::from_millis(1), Duration::from_millis(50));
+    tokio::time::sleep(time).await;
 }
 
 impl Ownership {
@@ -126,8 +128,10 @@ impl Ownership {
                         _ = attached => {}
                     }
                 }
-                Hold::Owner(owner, server, _lock) => {
-                    if self.own(owner, server).await? {
+                Hold::Owner { owner, server, lock } => {
+                    let released = self.own(owner, server).await?;
+                    drop(lock);
+                    if released {
                         return Ok(());
                     }
                 }
@@ -135,7 +139,8 @@ impl Ownership {
         }
     }
 
-    /// Returns once the owner is closed: whether because the folder is to be let go.
+    /// Serves as the owner, and closes it. Returns true if the folder is to be let go, and false
+    /// if it was closed for a daemon or for a restart.
     async fn own(&self, owner: Arc<Owner>, mut server: Option<Server>) -> Result<bool> {
         self.router.move_to(Home::Embedded(owner.clone()));
         let serve = async {
@@ -152,7 +157,8 @@ impl Ownership {
         owner.begin_closing();
         self.router.move_to(Home::Moving);
         drop(server);
-        let (closed, began) = (owner.close().await, Instant::now());
+        let closed = owner.close().await;
+        let began = Instant::now();
         // Its tasks are ending, and the last one to end frees the socket.
         while Arc::strong_count(&owner) > 1 && began.elapsed() < TASK_PATIENCE {
             pause(began).await;
@@ -179,26 +185,38 @@ impl Ownership {
         }
     }
 
+    async fn become_owner(&self, lock: FileLock) -> Result<Hold> {
+        let owner = Owner::start(self.folder.clone(), self.settings.clone()).await?;
+        let mut server = None;
+        if self.settings.local_socket {
+            match Server::bind(&owner) {
+                Ok(bound) => server = Some(bound),
+                Err(error) if self.settings.daemon => {
+                    owner.close().await?;
+                    return Err(error);
+                }
+                // Where the disk is full or read-only, reads must go on. Other processes wait their turn.
+                Err(error) => tracing::debug!(%error, "cannot serve the local socket"),
+            }
+        }
+        Ok(Hold::Owner { owner, server, lock })
+    }
+
+    /// Takes the folder once it is free, or attaches to its owner.
     async fn acquire(&self) -> Result<Hold> {
-        let (began, daemon, mut warned) = (Instant::now(), self.settings.daemon, false);
+        let began = Instant::now();
+        let daemon = self.settings.daemon;
+        let mut warned = false;
         loop {
-            if began.elapsed() > Duration::from_secs(3) && !std::mem::replace(&mut warned, true) {
+            if !warned && began.elapsed() > Duration::from_secs(3) {
+                warned = true;
                 tracing::warn!(dir = ?self.folder.path(), "waiting: {UNANSWERING}");
             }
             // Others leave a free folder to a daemon that is starting.
             if (daemon || !self.folder.has_daemon()?)
                 && let Some(lock) = self.folder.try_own()?
             {
-                let owner = Owner::start(self.folder.clone(), self.settings.clone()).await?;
-                return match self.settings.local_socket.then(|| Server::bind(&owner)).transpose() {
-                    Ok(server) => Ok(Hold::Owner(owner, server, lock)),
-                    // Where the disk is full or read-only, reads must go on. Other processes wait their turn.
-                    Err(error) if !daemon => {
-                        tracing::debug!(%error, "cannot serve the local socket");
-                        Ok(Hold::Owner(owner, None, lock))
-                    }
-                    Err(error) => owner.close().await.and(Err(error)),
-                };
+                return self.become_owner(lock).await;
             }
             match Connection::open(self.folder.path(), daemon).await {
                 Ok(connection) if !daemon => return Ok(Hold::Attached(connection)),

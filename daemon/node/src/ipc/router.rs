@@ -1,4 +1,4 @@
-//! Gets each operation to the folder's owner, whoever that is and however often it changes.
+//! Gets each request to the folder's owner, whoever that is and however often it changes.
 
 use std::{
     collections::BTreeMap,
@@ -16,8 +16,9 @@ use crate::{
     types::Cancelled,
 };
 
+/// Where requests go.
 pub(crate) enum Home {
-    /// Between two owners. Operations wait.
+    /// Between two owners. Requests wait.
     Moving,
     Embedded(Arc<Owner>),
     Attached(Client),
@@ -26,15 +27,18 @@ pub(crate) enum Home {
     Closed(Error),
 }
 
-/// An operation with its types hidden.
+/// A request with its types hidden.
 trait Submitted: Send + Sync {
+    /// Starts it in an owner that is in this process.
     fn embed(self: Arc<Self>, owner: &Arc<Owner>, cancelled: Cancelled, router: Weak<Router>, id: u64);
+    /// Its name and its fields, for the local socket.
     fn encode(&self) -> Result<(&'static str, Vec<u8>)>;
+    /// Gives its caller an error, or the answer that came over the local socket.
     fn answer(&self, result: Result<&[u8]>);
 }
 
 struct Typed<R: Request> {
-    op: Arc<R>,
+    request: Arc<R>,
     caller: Mutex<Option<oneshot::Sender<Result<R::Output>>>>,
 }
 
@@ -49,18 +53,22 @@ impl<R: Request> Typed<R> {
 
 impl<R: Handled> Submitted for Typed<R> {
     fn embed(self: Arc<Self>, owner: &Arc<Owner>, cancelled: Cancelled, router: Weak<Router>, id: u64) {
-        let op = self.op.clone();
+        let request = self.request.clone();
         let answer = move |result: Result<R::Output>| {
-            if !matches!(result, Err(Error::Closed)) {
-                router.upgrade().and_then(|router| router.remove(id));
-                self.finish(result);
+            // It stays unanswered, and goes to the next owner.
+            if matches!(result, Err(Error::Closed)) {
+                return;
             }
+            if let Some(router) = router.upgrade() {
+                router.remove(id);
+            }
+            self.finish(result);
         };
-        op.start(owner, owner.reply(cancelled, answer));
+        request.start(owner, owner.reply(cancelled, answer));
     }
 
     fn encode(&self) -> Result<(&'static str, Vec<u8>)> {
-        Ok((R::NAME, cbor::encode(&*self.op)?))
+        Ok((R::NAME, cbor::encode(&*self.request)?))
     }
 
     fn answer(&self, result: Result<&[u8]>) {
@@ -69,15 +77,21 @@ impl<R: Handled> Submitted for Typed<R> {
 }
 
 struct Unanswered {
-    op: Arc<dyn Submitted>,
+    request: Arc<dyn Submitted>,
     kind: Kind,
-    /// Dropping it cancels the operation in an embedded owner.
+    /// Dropping it cancels the request in an embedded owner.
     interest: Option<oneshot::Sender<()>>,
 }
 
+struct Route {
+    home: Home,
+    /// The id of the request that was submitted last.
+    last_id: u64,
+}
+
 pub(crate) struct Router {
-    /// With the next id. Held while submitting, which keeps operations in order.
-    home: Mutex<(Home, u64)>,
+    /// Held while submitting, which keeps requests in order.
+    route: Mutex<Route>,
     unanswered: Mutex<BTreeMap<u64, Unanswered>>,
     write_answered: Notify,
 }
@@ -85,37 +99,44 @@ pub(crate) struct Router {
 impl Router {
     pub fn new() -> Arc<Self> {
         Arc::new(Self {
-            home: Mutex::new((Home::Moving, 0)),
+            route: Mutex::new(Route { home: Home::Moving, last_id: 0 }),
             unanswered: Mutex::default(),
             write_answered: Notify::new(),
         })
     }
 
-    pub fn submit<R: Handled>(self: &Arc<Self>, op: Arc<R>) -> (u64, oneshot::Receiver<Result<R::Output>>) {
+    /// Returns the id by which to cancel the request, and its result to come.
+    pub fn submit<R: Handled>(
+        self: &Arc<Self>,
+        request: Arc<R>,
+    ) -> (u64, oneshot::Receiver<Result<R::Output>>) {
         let (caller, result) = oneshot::channel();
-        let op = Arc::new(Typed { op, caller: Mutex::new(Some(caller)) });
-        let (home, next_id) = &mut *lock(&self.home);
-        *next_id += 1;
-        lock(&self.unanswered).insert(*next_id, Unanswered { op, kind: R::KIND, interest: None });
-        self.send(home, *next_id);
-        (*next_id, result)
+        let request = Arc::new(Typed { request, caller: Mutex::new(Some(caller)) });
+        let mut route = lock(&self.route);
+        route.last_id += 1;
+        let id = route.last_id;
+        lock(&self.unanswered).insert(id, Unanswered { request, kind: R::KIND, interest: None });
+        self.send(&route.home, id);
+        (id, result)
     }
 
     fn send(self: &Arc<Self>, home: &Home, id: u64) {
         let (interest, cancelled) = oneshot::channel();
-        let Some((op, kind)) = lock(&self.unanswered).get_mut(&id).map(|entry| {
-            entry.interest = Some(interest);
-            (entry.op.clone(), entry.kind)
-        }) else {
-            return;
-        };
+        let mut unanswered = lock(&self.unanswered);
+        let Some(entry) = unanswered.get_mut(&id) else { return };
+        entry.interest = Some(interest);
+        let request = entry.request.clone();
+        let kind = entry.kind;
+        // A handler may answer at once, which takes this lock.
+        drop(unanswered);
         match home {
             Home::Moving => {}
             Home::Suspended if kind == Kind::Watch => {}
             Home::Suspended => self.answer(id, Err(Error::Suspended)),
-            Home::Embedded(owner) => op.embed(owner, cancelled, Arc::downgrade(self), id),
+            Home::Embedded(owner) => request.embed(owner, cancelled, Arc::downgrade(self), id),
             Home::Attached(client) => {
-                if let Err(error) = op.encode().and_then(|(name, body)| client.request(id, name, &body)) {
+                if let Err(error) = request.encode().and_then(|(name, body)| client.request(id, name, &body))
+                {
                     self.answer(id, Err(error));
                 }
             }
@@ -125,56 +146,64 @@ impl Router {
 
     /// Sends all that is unanswered to the new home, in order.
     pub fn move_to(self: &Arc<Self>, new_home: Home) {
-        self.send_all(&mut lock(&self.home).0, new_home);
+        self.send_all(&mut lock(&self.route).home, new_home);
     }
 
     fn send_all(self: &Arc<Self>, home: &mut Home, new_home: Home) {
         *home = new_home;
         let ids: Vec<u64> = lock(&self.unanswered).keys().copied().collect();
-        ids.into_iter().for_each(|id| self.send(home, id));
+        for id in ids {
+            self.send(home, id);
+        }
     }
 
     /// Moves to `Suspended` if `is_suspended` still says so. That is asked under the lock that
     /// `wake` takes, so that no call after a resume is refused.
     pub fn suspend(self: &Arc<Self>, is_suspended: impl FnOnce() -> bool) {
-        let (home, _) = &mut *lock(&self.home);
+        let mut route = lock(&self.route);
         if is_suspended() {
-            self.send_all(home, Home::Suspended);
+            self.send_all(&mut route.home, Home::Suspended);
         }
     }
 
+    /// Has requests wait for an owner again, after a suspension or a failure to open.
     pub fn wake(&self) {
-        let (home, _) = &mut *lock(&self.home);
-        if matches!(home, Home::Suspended) || matches!(home, Home::Closed(error) if *error != Error::Closed) {
-            *home = Home::Moving;
+        let mut route = lock(&self.route);
+        let can_wake = match &route.home {
+            Home::Suspended => true,
+            Home::Closed(cause) => *cause != Error::Closed,
+            _ => false,
+        };
+        if can_wake {
+            route.home = Home::Moving;
         }
     }
 
     pub fn answer(&self, id: u64, result: Result<&[u8]>) {
         if let Some(entry) = self.remove(id) {
-            entry.op.answer(result);
+            entry.request.answer(result);
         }
     }
 
     pub fn cancel(&self, id: u64) {
         if self.remove(id).is_some()
-            && let (Home::Attached(client), _) = &*lock(&self.home)
+            && let Home::Attached(client) = &lock(&self.route).home
         {
             client.cancel(id);
         }
     }
 
     fn remove(&self, id: u64) -> Option<Unanswered> {
-        lock(&self.unanswered).remove(&id).inspect(|entry| {
-            if entry.kind == Kind::Write {
-                self.write_answered.notify_one();
-            }
-        })
+        let entry = lock(&self.unanswered).remove(&id)?;
+        if entry.kind == Kind::Write {
+            self.write_answered.notify_one();
+        }
+        Some(entry)
     }
 
     /// Returns once the writes submitted so far are answered. One task at a time may wait.
     pub async fn writes_answered(&self) {
-        let last = lock(&self.home).1;
+        let last = lock(&self.route).last_id;
         while lock(&self.unanswered).range(..=last).any(|(_, entry)| entry.kind == Kind::Write) {
             self.write_answered.notified().await;
         }

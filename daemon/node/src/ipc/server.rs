@@ -44,12 +44,7 @@ impl Server {
                 Some(_) = self.connections.join_next() => {}
                 accepted = self.listener.accept() => match accepted {
                     Ok((source, sink)) => {
-                        let (owner, wanted) = (owner.clone(), wanted.clone());
-                        self.connections.spawn(async move {
-                            if let Err(error) = converse(source, sink, owner, wanted).await {
-                                tracing::debug!(%error, "an attached process left");
-                            }
-                        });
+                        self.connections.spawn(serve_one(source, sink, owner.clone(), wanted.clone()));
                     }
                     Err(error) => {
                         tracing::warn!(%error, "cannot accept on the local socket");
@@ -68,13 +63,21 @@ fn response(id: u64, result: Result<Vec<u8>>) -> Result<Vec<u8>> {
     })
 }
 
+/// Serves one attached process. `wanted` is told if that is a daemon which wants the folder.
+async fn serve_one(source: LocalSource, sink: LocalSink, owner: Arc<Owner>, wanted: Arc<Notify>) {
+    if let Err(error) = converse(source, sink, owner, wanted).await {
+        tracing::debug!(%error, "an attached process left");
+    }
+}
+
 async fn converse(
     source: LocalSource,
     sink: LocalSink,
     owner: Arc<Owner>,
     wanted: Arc<Notify>,
 ) -> Result<()> {
-    let (mut incoming, mut outgoing) = (Incoming::new(source), Outgoing::new(sink, Encoder::plain()));
+    let mut incoming = Incoming::new(source);
+    let mut outgoing = Outgoing::new(sink, Encoder::plain());
     let greeting: Greeting = incoming.expect().await?;
     if greeting.daemon && !owner.is_daemon() {
         wanted.notify_one();
@@ -82,7 +85,7 @@ async fn converse(
     outgoing.send(&Greeting { version: VERSION, daemon: owner.is_daemon() }).await?;
 
     let (responses, queued) = mpsc::unbounded_channel();
-    // Dropping an entry, or all of them with the connection, cancels the operation.
+    // Dropping an entry, or all of them with the connection, cancels the request.
     let interests = Arc::new(Mutex::new(HashMap::new()));
     let read = async {
         while let Some(request) = incoming.next(|| LARGE_MESSAGE).await? {
@@ -93,12 +96,19 @@ async fn converse(
             }
             let (interest, cancelled) = oneshot::channel();
             lock(&interests).insert(id, interest);
-            let (responses, interests) = (responses.clone(), Arc::downgrade(&interests));
+            let responses = responses.clone();
+            let interests = Arc::downgrade(&interests);
             owner::start_encoded(&name, body, &owner, cancelled, move |result| {
-                interests.upgrade().and_then(|interests| lock(&interests).remove(&id));
-                if !matches!(result, Err(Error::Closed)) {
+                if let Some(interests) = interests.upgrade() {
+                    lock(&interests).remove(&id);
+                }
+                // It stays unanswered, and the process sends it to the next owner.
+                if matches!(result, Err(Error::Closed)) {
+                    return;
+                }
+                if let Ok(bytes) = response(id, result) {
                     // The process may have left.
-                    let _ = response(id, result).map(|bytes| responses.send(bytes));
+                    let _ = responses.send(bytes);
                 }
             });
         }

@@ -20,12 +20,13 @@ pub struct PeerAddress {
 
 impl PeerAddress {
     pub(crate) async fn resolve(&self) -> Vec<SocketAddr> {
-        let found = tokio::net::lookup_host((self.host.as_str(), self.port)).await;
-        found
-            .inspect_err(|error| tracing::debug!(address = %self, %error, "cannot look up"))
-            .into_iter()
-            .flatten()
-            .collect()
+        match tokio::net::lookup_host((self.host.as_str(), self.port)).await {
+            Ok(found) => found.collect(),
+            Err(error) => {
+                tracing::debug!(address = %self, %error, "cannot look up");
+                Vec::new()
+            }
+        }
     }
 }
 

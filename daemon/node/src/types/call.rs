@@ -1,4 +1,4 @@
-//! The two ends of an operation under way: the caller's `Call` and the owner's `Reply`.
+//! The two ends of a request under way: the caller's `Call` and the owner's `Reply`.
 
 use std::{
     pin::Pin,
@@ -91,11 +91,9 @@ impl<T> Drop for Reply<T> {
     fn drop(&mut self) {
         if let Some(answer) = self.answer.take() {
             let closing = *self.closing.borrow();
-            answer(Err(if closing {
-                Error::Closed
-            } else {
-                Error::internal("the operation panicked; see the log")
-            }));
+            let error =
+                if closing { Error::Closed } else { Error::internal("the operation panicked; see the log") };
+            answer(Err(error));
         }
     }
 }

@@ -24,12 +24,8 @@ pub struct Code(String);
 
 impl Code {
     pub(crate) fn generate() -> Self {
-        Self(
-            platform::random::<LENGTH>()
-                .iter()
-                .map(|byte| char::from(ALPHABET[usize::from(byte % 32)]))
-                .collect(),
-        )
+        let letter = |byte: &u8| char::from(ALPHABET[usize::from(byte % 32)]);
+        Self(platform::random::<LENGTH>().iter().map(letter).collect())
     }
 
     pub(crate) fn selector(&self) -> &str {
@@ -51,8 +47,12 @@ impl Code {
     /// Reads a code, or a link with the addresses in it.
     pub(crate) fn with_addresses(text: &str) -> Result<(Self, Vec<PeerAddress>)> {
         let text = text.trim();
-        let link = text.split_at_checked(LINK.len()).filter(|(start, _)| start.eq_ignore_ascii_case(LINK));
-        let (code, query) = link.map_or((text, ""), |(_, rest)| rest.split_once('?').unwrap_or((rest, "")));
+        let (code, query) = match text.split_at_checked(LINK.len()) {
+            Some((start, rest)) if start.eq_ignore_ascii_case(LINK) => {
+                rest.split_once('?').unwrap_or((rest, ""))
+            }
+            _ => (text, ""),
+        };
         let peers = query.split('&').filter_map(|field| field.strip_prefix("peer=")).take(LINK_ADDRESSES);
         let peers = peers.map(|peer| peer.replace("%5B", "[").replace("%5D", "]").parse());
 
@@ -123,8 +123,8 @@ mod tests {
 
     #[test]
     fn a_link_carries_the_code_and_the_addresses() {
-        let (code, addresses) =
-            (Code::generate(), ["10.0.0.1:7".parse().unwrap(), "[fd00::1]:7".parse().unwrap()]);
+        let code = Code::generate();
+        let addresses = ["10.0.0.1:7".parse().unwrap(), "[fd00::1]:7".parse().unwrap()];
         assert_eq!(
             Code::with_addresses(&code.link(&addresses)).unwrap(),
             (code, addresses.map(Into::into).to_vec())

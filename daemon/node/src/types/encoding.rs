@@ -1,6 +1,6 @@
 //! From a file's bytes to its text, without guessing.
 
-use std::str::FromStr;
+use std::{str::FromStr, string::FromUtf8Error};
 
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_16BE, UTF_16LE};
 use parrotlet_replica::{Error, Result};
@@ -67,33 +67,44 @@ pub(crate) fn is_binary(head: &[u8]) -> bool {
 ///
 /// `legacy` is for bytes that are neither, so a folder may mix the two. Without it they are an error.
 pub fn decode_text(bytes: Vec<u8>, legacy: Option<TextEncoding>) -> Result<String> {
-    let strictly = |encoding: &'static Encoding, bytes: &[u8]| {
-        let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
-        text.map(Into::into)
-            .ok_or_else(|| Error::invalid("text", format!("it is not valid {}", encoding.name())))
-    };
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::invalid("text", "it is UTF-32; save it as UTF-8"));
     }
     if let Some((encoding, mark)) = Encoding::for_bom(&bytes) {
-        return strictly(encoding, &bytes[mark..]);
+        return decode_strictly(encoding, &bytes[mark..]);
     }
     let legacy = legacy.map(|legacy| legacy.0);
-    let (is_wide, bare_utf16) = (
-        legacy == Some(UTF_16LE) || legacy == Some(UTF_16BE),
-        is_bare_utf16(&bytes[..bytes.len().min(SNIFFED_BYTES)]),
-    );
-    match legacy {
-        // Text in these is valid UTF-8 as well.
-        Some(encoding) if (is_wide && bytes.contains(&0)) || (encoding == ISO_2022_JP && bytes.contains(&0x1b)) => strictly(encoding, &bytes),
-        _ if bare_utf16 => Err(Error::invalid("text", "it looks like UTF-16 with no byte-order mark; name it with --encoding utf-16le or utf-16be")),
-        _ if !is_wide && is_binary(&bytes) => Err(Error::invalid("text", "it is a binary file")),
-        _ => String::from_utf8(bytes).or_else(|error| match legacy {
-            Some(encoding) => strictly(encoding, error.as_bytes()),
-            None => {
-                let line = 1 + error.as_bytes()[..error.utf8_error().valid_up_to()].iter().filter(|byte| **byte == b'\n').count();
-                Err(Error::invalid("text", format!("line {line} is not UTF-8; name the file's code page with --encoding, such as windows-1252")))
-            }
-        }),
+    let is_wide = legacy == Some(UTF_16LE) || legacy == Some(UTF_16BE);
+    // Text in these is valid UTF-8 as well.
+    if let Some(encoding) = legacy
+        && ((is_wide && bytes.contains(&0)) || (encoding == ISO_2022_JP && bytes.contains(&0x1b)))
+    {
+        return decode_strictly(encoding, &bytes);
     }
+    if is_bare_utf16(&bytes[..bytes.len().min(SNIFFED_BYTES)]) {
+        let advice =
+            "it looks like UTF-16 with no byte-order mark; name it with --encoding utf-16le or utf-16be";
+        return Err(Error::invalid("text", advice));
+    }
+    if !is_wide && is_binary(&bytes) {
+        return Err(Error::invalid("text", "it is a binary file"));
+    }
+    String::from_utf8(bytes).or_else(|error| match legacy {
+        Some(encoding) => decode_strictly(encoding, error.as_bytes()),
+        None => Err(not_utf8(&error)),
+    })
+}
+
+fn decode_strictly(encoding: &'static Encoding, bytes: &[u8]) -> Result<String> {
+    match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
+        Some(text) => Ok(text.into()),
+        None => Err(Error::invalid("text", format!("it is not valid {}", encoding.name()))),
+    }
+}
+
+fn not_utf8(error: &FromUtf8Error) -> Error {
+    let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+    let line = 1 + valid.iter().filter(|byte| **byte == b'\n').count();
+    let advice = "name the file's code page with --encoding, such as windows-1252";
+    Error::invalid("text", format!("line {line} is not UTF-8; {advice}"))
 }

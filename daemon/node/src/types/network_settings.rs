@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::address::PeerAddress;
 
-/// How to open the network. It travels with each operation that needs the network.
+/// How to open the network. It travels with each request that needs the network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct NetworkSettings {
     pub listen: Option<SocketAddr>,

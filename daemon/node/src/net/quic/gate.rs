@@ -90,7 +90,8 @@ mod tests {
 
     #[test]
     fn strangers_fill_neither_anothers_share_nor_a_members() {
-        let (gate, address) = (Gate::default(), |last| IpAddr::from([10, 0, 0, last]));
+        let gate = Gate::default();
+        let address = |last| IpAddr::from([10, 0, 0, last]);
         let held = |last| (0..100).filter_map(|_| gate.admit(address(last), false)).collect::<Vec<_>>();
         let passes = [held(1), held(2), held(3), held(4)];
         assert_eq!(passes.each_ref().map(Vec::len), [24, 24, 16, 0]);
@@ -108,8 +109,10 @@ mod tests {
             let options = Options::new(folder.path().join(name)).witness_dir(folder.path().join("witness"));
             options.listen(([127, 0, 0, 1], 0).into()).mdns(false).open().unwrap()
         };
-        let (a, b) = (open("a"), open("b"));
-        let (space, address) = (a.space("s").unwrap(), a.listen().await.unwrap()[0]);
+        let a = open("a");
+        let b = open("b");
+        let space = a.space("s").unwrap();
+        let address = a.listen().await.unwrap()[0];
         b.join(&space.invite(Role::Writer, MINUTE).await.unwrap().link, JoinOptions::default())
             .await
             .unwrap();
