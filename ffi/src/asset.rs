@@ -17,7 +17,7 @@ use crate::{
 };
 
 records! {
-    AssetInfo = AssetInfo {
+    AssetInfo {
         name: String,
         /// Its content's BLAKE3 hash, in hex.
         hash: String,

@@ -32,47 +32,67 @@ impl<A: Out<B>, B> Out<HashMap<String, B>> for BTreeMap<String, A> {
     }
 }
 
-macro_rules! out {
-    ($($($from:ty),+ => $to:ty: |$value:ident| $convert:expr;)*) => {$(
-        const _: () = {
-            macro_rules! one {
-                ($source:ty) => {
-                    impl Out<$to> for $source {
-                        fn out(self) -> $to {
-                            let $value = self;
-                            $convert
-                        }
-                    }
-                };
+/// Types that cross as they are.
+macro_rules! unchanged {
+    ($($type:ty),*) => {$(
+        impl Out<$type> for $type {
+            fn out(self) -> $type {
+                self
             }
-            $(one!($from);)+
-        };
+        }
     )*};
 }
 
-out! {
-    () => (): |unit| unit;
-    bool => bool: |value| value;
-    u8 => u8: |byte| byte;
-    f64 => f64: |number| number;
-    u16 => i32: |number| number.into();
-    u32 => i32: |number| number.try_into().unwrap_or(i32::MAX);
-    u64 => i64: |number| number.try_into().unwrap_or(i64::MAX);
-    u64 => SystemTime: |milliseconds| SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds);
-    String => String: |text| text;
-    SocketAddr, parrotlet::AssetName, parrotlet::Code, parrotlet::Cursor, parrotlet::DeviceId, parrotlet::DeviceName, parrotlet::DocName,
-    parrotlet::Hash, parrotlet::Part, parrotlet::SpaceId, parrotlet::SpaceName, parrotlet::TxId, parrotlet::Version
-        => String: |value| value.to_string();
+unchanged!((), bool, u8, f64, String, parrotlet::Existence, parrotlet::Role);
+
+/// Types that cross as the text that they display as.
+macro_rules! as_text {
+    ($($type:ty),*) => {$(
+        impl Out<String> for $type {
+            fn out(self) -> String {
+                self.to_string()
+            }
+        }
+    )*};
 }
 
-/// Declares records with the fields of the Rust API's struct after the `=`.
+as_text!(SocketAddr, parrotlet::AssetName, parrotlet::Code, parrotlet::Cursor, parrotlet::DeviceId, parrotlet::DeviceName, parrotlet::DocName, parrotlet::Hash, parrotlet::Part, parrotlet::SpaceId, parrotlet::SpaceName, parrotlet::TxId, parrotlet::Version);
+
+impl Out<i32> for u16 {
+    fn out(self) -> i32 {
+        self.into()
+    }
+}
+
+impl Out<i32> for u32 {
+    fn out(self) -> i32 {
+        self.try_into().unwrap_or(i32::MAX)
+    }
+}
+
+impl Out<i64> for u64 {
+    fn out(self) -> i64 {
+        self.try_into().unwrap_or(i64::MAX)
+    }
+}
+
+/// From milliseconds since 1970.
+impl Out<SystemTime> for u64 {
+    fn out(self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + Duration::from_millis(self)
+    }
+}
+
+/// Declares records, each filled from the Rust API's struct of the same name, or from the one after an `=`.
 macro_rules! records {
-    ($($(#[$doc:meta])* $name:ident = $source:ident { $($(#[$field_doc:meta])* $field:ident: $type:ty,)* })*) => {$(
+    (@source $name:ident) => { parrotlet::$name };
+    (@source $name:ident $source:ident) => { parrotlet::$source };
+    ($($(#[$doc:meta])* $name:ident $(= $source:ident)? { $($(#[$field_doc:meta])* $field:ident: $type:ty,)* })*) => {$(
         $(#[$doc])*
         #[derive(uniffi::Record)]
         pub struct $name { $($(#[$field_doc])* pub $field: $type,)* }
 
-        impl Out<$name> for parrotlet::$source {
+        impl Out<$name> for records!(@source $name $($source)?) {
             fn out(self) -> $name {
                 $name { $($field: self.$field.out(),)* }
             }

@@ -70,7 +70,7 @@ impl Out<Event> for parrotlet::Event {
 
 records! {
     /// A change at one path. Applying an event's changes in order turns the old value into the new.
-    Change = Change {
+    Change {
         path: AnyPath,
         kind: ChangeKind,
     }

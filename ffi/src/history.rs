@@ -15,7 +15,7 @@ use crate::{
 
 records! {
     /// One transaction that changed a document's content.
-    LogEntry = LogEntry {
+    LogEntry {
         doc: String,
         /// The document as its author had it after this.
         version: String,
@@ -29,19 +29,19 @@ records! {
     }
 
     /// A step that can be undone or redone, by its last transaction.
-    UndoStep = UndoStep {
+    UndoStep {
         tx_id: String,
         label: Option<String>,
     }
 
     /// Each list has the next one first.
-    UndoStack = UndoStack {
+    UndoStack {
         undo: Vec<UndoStep>,
         redo: Vec<UndoStep>,
     }
 
     /// A document, or a page, that a search found.
-    Hit = Hit {
+    Hit {
         doc: String,
         /// Greater is better.
         score: f64,
@@ -50,7 +50,7 @@ records! {
     }
 
     /// A place that matched. Its path is empty if it is in a search text that a host supplied.
-    Match = Match {
+    Match {
         doc: String,
         path: AnyPath,
         start: i64,

@@ -16,7 +16,7 @@ use crate::{
 
 records! {
     /// One value that another device shows.
-    Presence = Presence {
+    Presence {
         device: String,
         device_name: String,
         /// Absent if it is for the space as a whole.

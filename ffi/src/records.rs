@@ -27,18 +27,6 @@ pub enum Existence {
     Deleted,
 }
 
-impl Out<Role> for Role {
-    fn out(self) -> Role {
-        self
-    }
-}
-
-impl Out<Existence> for Existence {
-    fn out(self) -> Existence {
-        self
-    }
-}
-
 /// A value with the version that it is of, to use as an edit's base.
 #[derive(uniffi::Record)]
 pub struct Reading {
@@ -71,7 +59,7 @@ impl Out<SyncOutcome> for parrotlet::SyncOutcome {
 
 records! {
     /// The result of a write that is on disk.
-    Receipt = Receipt {
+    Receipt {
         version: String,
         changed: bool,
         /// Some of an imported blob waits for an earlier update.
@@ -80,18 +68,18 @@ records! {
         nodes: Vec<String>,
     }
     /// A stretch of text with one set of marks.
-    TextRun = TextRun {
+    TextRun {
         text: String,
         marks: HashMap<String, AnyValue>,
     }
     /// Where a cursor is now.
-    Location = Location {
+    Location {
         path: AnyPath,
         position: i64,
         /// Its character or item was deleted, and `position` is where that would be.
         deleted: bool,
     }
-    DocStats = DocStats {
+    DocStats {
         existence: Existence,
         version: String,
         updates: i64,
@@ -104,7 +92,7 @@ records! {
         /// Imported updates that wait for an earlier one.
         waiting: i64,
     }
-    SpaceStats = SpaceStats {
+    SpaceStats {
         documents: i64,
         deleted: i64,
         assets: i64,
@@ -123,7 +111,7 @@ records! {
         loads: i64,
     }
     /// A transaction that no other writer has acknowledged yet, or one that failed.
-    QueuedOp = QueuedOp {
+    QueuedOp {
         id: i64,
         kind: String,
         doc: String,
@@ -135,7 +123,7 @@ records! {
         reason: Option<String>,
     }
 
-    Status = Status {
+    Status {
         device: Device,
         /// Where peers can reach this device. Empty while the network is closed.
         listen: Vec<String>,
@@ -150,11 +138,11 @@ records! {
         /// What is wrong with this device, and what to do.
         problems: Vec<String>,
     }
-    Device = Device {
+    Device {
         id: String,
         name: String,
     }
-    SpaceStatus = SpaceStatus {
+    SpaceStatus {
         name: String,
         id: String,
         role: Option<Role>,
@@ -163,7 +151,7 @@ records! {
         stats: SpaceStats,
         peers: Vec<PeerStatus>,
     }
-    PeerStatus = PeerStatus {
+    PeerStatus {
         id: String,
         name: String,
         role: Role,
@@ -180,11 +168,11 @@ records! {
         problems: Vec<Problem>,
     }
     /// Why a document, or with no `doc` the connection, does not sync.
-    Problem = Problem {
+    Problem {
         doc: Option<String>,
         reason: String,
     }
-    SyncState = SyncState {
+    SyncState {
         pending: i64,
         failed: i64,
         peers: Vec<PeerStatus>,
@@ -197,7 +185,7 @@ records! {
     }
 
     /// An open invitation. Its code works once.
-    Invitation = Invitation {
+    Invitation {
         space: String,
         code: String,
         /// The code with this device's addresses. It also works where multicast is blocked.
@@ -205,20 +193,20 @@ records! {
         role: Role,
         expires_at: SystemTime,
     }
-    Joined = Joined {
+    Joined {
         /// The space's name on this device.
         space: String,
         role: Role,
         inviter: Member,
     }
     /// What `doctor` found. With no findings there is no damage.
-    Diagnosis = Diagnosis {
+    Diagnosis {
         findings: Vec<Finding>,
         repairs: Vec<String>,
         network: Vec<String>,
     }
 
-    Finding = Finding {
+    Finding {
         space: Option<String>,
         /// Such as `database`, `document` or `asset`.
         part: String,
@@ -226,41 +214,41 @@ records! {
     }
 
     /// A space that this device has left.
-    Left = Left {
+    Left {
         /// Its documents and unsent edits can still be read under this name.
         kept_as: String,
         /// A member has heard of it.
         heard: bool,
     }
 
-    Member = Member {
+    Member {
         id: String,
         name: String,
         role: Role,
     }
     /// A DNS-SD service to register. Browsing must start again whenever `name` changes.
-    Advertisement = Advertisement {
+    Advertisement {
         service: String,
         name: String,
         port: i32,
         txt: HashMap<String, String>,
     }
 
-    ImportReport = ImportReport {
+    ImportReport {
         imported: i64,
         assets: i64,
         unchanged: i64,
         skipped: Skipped,
         failed: Vec<FileProblem>,
     }
-    Skipped = Skipped {
+    Skipped {
 
         hidden_folders: i64,
         litter: i64,
         symlinks: i64,
         special: i64,
     }
-    ExportReport = ExportReport {
+    ExportReport {
         exported: i64,
         assets: i64,
         without_text: i64,
@@ -268,12 +256,12 @@ records! {
         failed: Vec<FileProblem>,
     }
     /// A document whose name could not be its file's.
-    Renamed = Renamed {
+    Renamed {
         doc: String,
         file: String,
         reason: String,
     }
-    FileProblem = FileProblem {
+    FileProblem {
         name: String,
         reason: String,
     }
