@@ -20,6 +20,16 @@ use crate::{
 };
 
 /// A named file, stored and sent by its BLAKE3 hash. The methods that return no [`Call`] block.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+/// let photo = node.space("default")?.asset("photos/cat.jpg")?;
+/// let info = photo.add(&b"any bytes, or any reader"[..])?;
+/// assert_eq!(info.size, 24);
+/// assert_eq!(photo.read_range(4, 5)?, b"bytes");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Asset {
     space: Space,
@@ -67,6 +77,7 @@ impl Asset {
         Self { space, name }
     }
 
+    /// Its name within the space, in Unicode's NFC.
     pub fn name(&self) -> &AssetName {
         &self.name
     }
@@ -94,10 +105,13 @@ impl Asset {
         })
     }
 
+    /// Its hash and size, and whether its content is here. Fails with [`Error::NoSuchAsset`] if there is
+    /// none.
     pub fn info(&self) -> Call<AssetInfo> {
         self.call(requests::ReadAsset { space: self.space_name(), name: self.name.clone() })
     }
 
+    /// Starts new content, to be written in pieces. Fails with [`Error::ReadOnly`] on a read-only node.
     pub fn writer(&self) -> Result<AssetWriter> {
         self.space.node.running().check_writable()?;
         Ok(AssetWriter { asset: self.clone(), staging: Staging::new(&self.assets_root(), &System)? })
@@ -108,6 +122,7 @@ impl Asset {
         self.add_from(source, Path::new(self.name.as_str()))
     }
 
+    /// Like [`add`](Self::add), with a copy of a file. One that cannot be read gives [`Error::File`].
     pub fn add_file(&self, file: impl AsRef<Path>) -> Result<AssetInfo> {
         let file = file.as_ref();
         let source = File::open(file).map_err(|error| Error::file(file, error))?;
@@ -148,6 +163,8 @@ impl Asset {
         Ok(bytes)
     }
 
+    /// All the content, in memory. Fails with [`Error::NotHere`] until it has come, and with
+    /// [`Error::DamagedAsset`] if it fails its hash.
     pub fn read(&self) -> Result<Vec<u8>> {
         self.read_range(0, u64::MAX)
     }
@@ -227,6 +244,7 @@ impl Write for AssetWriter {
 }
 
 impl AssetReader {
+    /// The length of the whole content, in bytes.
     pub fn size(&self) -> u64 {
         self.content.outline.size
     }

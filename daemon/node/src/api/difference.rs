@@ -9,9 +9,11 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Difference {
+    /// From the top of the document.
     pub path: Path,
     /// `None` if there was nothing.
     pub before: Option<Value>,
+    /// `None` if it has been removed.
     pub after: Option<Value>,
 }
 

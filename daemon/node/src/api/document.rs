@@ -26,6 +26,19 @@ pub(super) const TEXT: &str = "text";
 /// A named, plain Loro document.
 ///
 /// A write ends once it is on disk. A read sees the writes that have ended, and waits for no other.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+/// let note = node.space("default")?.doc("note")?;
+/// let first = note.set_text("Buy milk").wait()?.version;
+/// note.set_text("Buy oat milk").wait()?;
+/// assert_eq!(note.at(first).text().wait()?, "Buy milk");
+///
+/// note.undo().wait()?;
+/// assert_eq!(note.text().wait()?, "Buy milk");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Document {
     space: Space,
@@ -40,6 +53,7 @@ impl Document {
         Self { space, name, at: None, label: None, group: None }
     }
 
+    /// Its name within the space, in Unicode's NFC.
     pub fn name(&self) -> &DocName {
         &self.name
     }
@@ -117,6 +131,8 @@ impl Document {
         })
     }
 
+    /// The text at `path`. Fails with [`Error::NoSuchPath`] if nothing is there, and with
+    /// [`Error::WrongType`] if it is no text.
     pub fn text_at(&self, path: impl Into<Path>) -> Call<String> {
         self.call(requests::ReadText { of: self.target(), path: path.into() }).map(|(text, _)| text)
     }
@@ -186,6 +202,7 @@ impl Document {
         self.call(requests::ReadSearchText { of: self.target() })
     }
 
+    /// Whether it exists, its version, and how much of it this device stores.
     pub fn stats(&self) -> Call<DocStats> {
         self.call(requests::ReadDocStats { of: self.target() })
     }
@@ -195,6 +212,8 @@ impl Document {
         self.write(Action::Delete)
     }
 
+    /// Brings a deleted document back whole, on every device. Fails with [`Error::NoSuchDocument`] if it
+    /// never existed, or was purged.
     pub fn restore(&self) -> Call<Receipt> {
         self.write(Action::Restore)
     }
@@ -219,6 +238,7 @@ impl Document {
         self.write(Action::Undo { tx_id: Some(tx_id) })
     }
 
+    /// Makes again the step that was last undone. Fails with [`Error::NothingToRedo`] if there is none.
     pub fn redo(&self) -> Call<Receipt> {
         self.write(Action::Redo)
     }
@@ -274,10 +294,12 @@ impl Document {
         )
     }
 
+    /// What the connected members show now for this document.
     pub fn presence(&self) -> Call<Vec<Presence>> {
         self.watch_presence().ask()
     }
 
+    /// Gives [`presence`](Self::presence) as it is now, and then whenever it has changed.
     pub fn watch_presence(&self) -> PresenceWatch {
         PresenceWatch::new(self.space.clone(), Some(self.name.clone()))
     }

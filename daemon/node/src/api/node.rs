@@ -22,6 +22,7 @@ use crate::{
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SyncOutcome {
+    /// The space's name on this device.
     pub space: SpaceName,
     /// The members that were reached, or why none was.
     pub reached: Result<Vec<DeviceId>>,
@@ -30,6 +31,17 @@ pub struct SyncOutcome {
 /// A device: one data folder, open.
 ///
 /// Clones share it. It closes when the last handle of any kind is dropped, or at [`close`](Self::close).
+///
+/// ```
+/// let folder = tempfile::tempdir()?;
+/// let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+/// node.space("work")?.doc("plan")?.set_text("Ship it").wait()?;
+/// assert_eq!(node.spaces().wait()?, ["work".parse()?]);
+///
+/// node.close()?;
+/// assert_eq!(node.spaces().wait(), Err(parrotlet::Error::Closed));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Node(Arc<Running>);
 
@@ -70,6 +82,7 @@ impl Node {
         Ok(Space::new(self.clone(), name.as_ref().parse()?))
     }
 
+    /// The names of the spaces on this device, without those that it has left.
     pub fn spaces(&self) -> Call<Vec<SpaceName>> {
         self.call(requests::Spaces {})
     }
@@ -79,6 +92,8 @@ impl Node {
         self.call(requests::ReadDevice {})
     }
 
+    /// The device's addresses, its spaces, and how each peer stands. It pings the connected peers first, so
+    /// one that has just gone silent delays it by about a second.
     pub fn status(&self) -> Call<Status> {
         self.call(requests::ReadStatus {})
     }

@@ -10,10 +10,25 @@ use crate::{
     types::{HostOptions, PeerAddress},
 };
 
-/// Whatever is not set here comes from `config.toml` in the data folder, or else is the default.
+/// How to open a data folder. Whatever is not set here comes from `config.toml` in it, or else is the default.
 ///
 /// Where another process owns the folder, its cache and its open network stay as they are, except
 /// that it also dials the [`peer`](Self::peer)s given here.
+///
+/// ```
+/// use parrotlet::{Error, Options};
+///
+/// let folder = tempfile::tempdir()?;
+/// let owner = Options::new(folder.path()).online(false).device_name("kitchen".parse()?).open()?;
+/// owner.space("default")?.doc("note")?.set_text("Hello").wait()?;
+///
+/// // The folder has an owner, so this node attaches to it.
+/// let viewer = Options::new(folder.path()).online(false).read_only(true).open()?;
+/// let note = viewer.space("default")?.doc("note")?;
+/// assert_eq!(note.text().wait()?, "Hello");
+/// assert_eq!(note.set_text("Bye").wait().err(), Some(Error::ReadOnly));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct Options {

@@ -9,6 +9,27 @@ use crate::{
 };
 
 /// All that the others show, each time that it differs. As an iterator it blocks, and ends when the node closes.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let open = |name: &str| {
+/// #     parrotlet::Options::new(folder.path().join(name)).listen(([127, 0, 0, 1], 0).into()).mdns(false).open()
+/// # };
+/// # let laptop = open("laptop")?;
+/// # let phone = open("phone")?;
+/// # let invitation = laptop.space("default")?.invite(parrotlet::Role::Writer, std::time::Duration::from_secs(60)).wait()?;
+/// # phone.join(&invitation.link, Default::default()).wait()?;
+/// // The laptop and the phone are members of one space, and online.
+/// laptop.space("default")?.doc("note")?.set_presence("caret", 12)?;
+///
+/// for shown in phone.space("default")?.doc("note")?.watch_presence() {
+///     if let [caret] = &shown?[..] {
+///         assert_eq!(caret.value, 12.into());
+///         break;
+///     }
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct PresenceWatch {
     space: Space,
     doc: Option<DocName>,

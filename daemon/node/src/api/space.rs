@@ -23,6 +23,20 @@ use crate::{
 };
 
 /// Documents and members that sync together.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+/// use parrotlet::{ListOptions, SearchOptions};
+///
+/// let space = node.space("default")?;
+/// space.doc("recipes/soup")?.set_text("Leeks and potatoes").wait()?;
+/// space.doc("diary")?.set_text("It rained").wait()?;
+///
+/// assert_eq!(space.list("recipes/", ListOptions::default()).wait()?, ["recipes/soup".parse()?]);
+/// assert_eq!(space.search("leeks", SearchOptions::default()).wait()?.len(), 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Space {
     pub(super) node: Node,
@@ -59,14 +73,17 @@ impl Default for ListOptions {
 }
 
 impl ListOptions {
+    /// Starts after this name, or with `None` at the first.
     pub fn after(self, after: Option<DocName>) -> Self {
         Self { after, ..self }
     }
 
+    /// Sets the most names that a page may have.
     pub fn limit(self, limit: u32) -> Self {
         Self { limit, ..self }
     }
 
+    /// Chooses the deleted documents instead of the live ones.
     pub fn deleted(self, deleted: bool) -> Self {
         Self { deleted, ..self }
     }
@@ -77,6 +94,7 @@ impl Space {
         Self { node, name }
     }
 
+    /// What this device calls the space. Other members may call it otherwise.
     pub fn name(&self) -> &SpaceName {
         &self.name
     }
@@ -117,6 +135,7 @@ impl Space {
         })
     }
 
+    /// Its counts of documents, assets and unsent operations, and the checksum by which two devices compare.
     pub fn stats(&self) -> Call<SpaceStats> {
         self.node.call(requests::ReadSpaceStats { space: self.name.clone() })
     }
@@ -126,6 +145,7 @@ impl Space {
         Watch::start(self.clone(), DocName::normalize_prefix(prefix), false, options)
     }
 
+    /// How many operations are pending or have failed, and how each other member stands.
     pub fn sync_state(&self) -> Call<SyncState> {
         self.node.call(requests::ReadSyncState { space: self.name.clone() })
     }
@@ -165,6 +185,8 @@ impl Space {
         })
     }
 
+    /// Closes an invitation. A device that then tries its code gets
+    /// [`Error::CodeCancelled`](crate::Error::CodeCancelled).
     pub fn cancel_invitation(&self, code: &Code) -> Call<()> {
         self.node.call(requests::CancelInvitation { space: self.name.clone(), code: code.clone() })
     }
@@ -297,6 +319,7 @@ impl Space {
         self.watch_presence().ask()
     }
 
+    /// Gives [`presence`](Self::presence) as it is now, and then whenever it has changed.
     pub fn watch_presence(&self) -> PresenceWatch {
         PresenceWatch::new(self.clone(), None)
     }

@@ -8,9 +8,29 @@ use parrotlet_replica::{Operation, Path, TxId, Value, Version};
 ///
 /// The methods add the [`Operation`] of the same name. Text positions count the node's
 /// [`text_unit`](crate::Options::text_unit).
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+/// let list = node.space("default")?.doc("groceries")?;
+/// let mut tx = parrotlet::Transaction::default();
+/// tx.append("items", "milk");
+/// tx.insert("items", 0, "bread");
+/// list.apply(tx).wait()?;
+///
+/// // The second edit is out of range, so the first does not apply either.
+/// let refused = list.edit(|tx| {
+///     tx.delete("items/0");
+///     tx.move_item("items", 7, 0);
+/// });
+/// assert!(refused.wait().is_err());
+/// assert_eq!(list.value("items").wait()?.to_string(), r#"["bread","milk"]"#);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Transaction {
+    /// In the order in which they apply. An error names the one that failed by its index here.
     pub operations: Vec<Operation>,
     /// The version in which positions were counted, if that may no longer be the present one.
     pub base: Option<Version>,
@@ -30,34 +50,45 @@ struct Counted {
 }
 
 impl Transaction {
+    /// Makes `path` hold `value`. Missing parents are created as maps, and maps and lists become containers
+    /// that merge.
     pub fn set(&mut self, path: impl Into<Path>, value: impl Into<Value>) {
         self.operations.push(Operation::Set { path: path.into(), value: value.into() });
     }
 
+    /// Removes a map's key, a list's item, or a tree's node with all below it. A root is emptied.
     pub fn delete(&mut self, path: impl Into<Path>) {
         self.operations.push(Operation::Delete { path: path.into() });
     }
 
+    /// Puts `value` into the list at `path`, so that it has the position `index`, counted from 0.
     pub fn insert(&mut self, path: impl Into<Path>, index: u64, value: impl Into<Value>) {
         self.operations.push(Operation::Insert { path: path.into(), index, value: value.into() });
     }
 
+    /// Adds `value` at the end of the list at `path`.
     pub fn append(&mut self, path: impl Into<Path>, value: impl Into<Value>) {
         self.operations.push(Operation::Append { path: path.into(), value: value.into() });
     }
 
+    /// Moves a list's item so that it ends at `to`. An item that two devices move is not doubled.
     pub fn move_item(&mut self, path: impl Into<Path>, from: u64, to: u64) {
         self.operations.push(Operation::Move { path: path.into(), from, to });
     }
 
+    /// In the text at `path`, removes `delete` units at `position`, and puts `text` there.
     pub fn splice(&mut self, path: impl Into<Path>, position: u64, delete: u64, text: impl Into<String>) {
         self.operations.push(Operation::Splice { path: path.into(), position, delete, text: text.into() });
     }
 
+    /// Makes the smallest edit that gives the text at `path` this content, so that changes to other parts of
+    /// it merge.
     pub fn set_text(&mut self, path: impl Into<Path>, text: impl Into<String>) {
         self.operations.push(Operation::SetText { path: path.into(), text: text.into() });
     }
 
+    /// Gives a range of a text the mark `key`. Text typed at its end takes the mark too, unless that is
+    /// `link`, `code`, `comment` or `highlight`.
     pub fn mark(&mut self, path: impl Into<Path>, range: Range<u64>, key: &str, value: impl Into<Value>) {
         self.operations.push(Operation::Mark {
             path: path.into(),
@@ -69,6 +100,7 @@ impl Transaction {
         });
     }
 
+    /// Takes the mark `key` off a range of a text.
     pub fn unmark(&mut self, path: impl Into<Path>, range: Range<u64>, key: &str) {
         self.operations.push(Operation::Unmark {
             path: path.into(),
@@ -78,10 +110,13 @@ impl Transaction {
         });
     }
 
+    /// Adds `by` to the counter at `path`. The increments of all devices count.
     pub fn increment(&mut self, path: impl Into<Path>, by: impl Into<f64>) {
         self.operations.push(Operation::Increment { path: path.into(), by: by.into() });
     }
 
+    /// Adds a node to the tree at `path`: with no `parent` at the top, and with no `index` after its siblings.
+    ///
     /// Returns the node's name within this transaction. Its lasting id is in the receipt.
     pub fn create_node(
         &mut self,
@@ -113,6 +148,8 @@ impl Transaction {
         self.counted.nodes
     }
 
+    /// Moves a tree's node with all below it. With no `parent` it goes to the top, and with no `index` after
+    /// its siblings.
     pub fn move_node(&mut self, path: impl Into<Path>, node: &str, parent: Option<&str>, index: Option<u64>) {
         self.operations.push(Operation::MoveNode {
             path: path.into(),
@@ -122,6 +159,7 @@ impl Transaction {
         });
     }
 
+    /// Removes a node from the tree at `path`, with all below it.
     pub fn delete_node(&mut self, path: impl Into<Path>, node: &str) {
         self.delete(path.into().join(node));
     }

@@ -14,6 +14,7 @@ use crate::{
     types::{Call, Event, SyncState},
 };
 
+/// What a [`Watch`] tells, and how far its subscriber may fall behind.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 #[must_use]
@@ -33,20 +34,39 @@ impl Default for WatchOptions {
 }
 
 impl WatchOptions {
+    /// Chooses whether the watch starts with the documents that exist already. By default it does not.
     pub fn present(self, present: bool) -> Self {
         Self { present, ..self }
     }
 
+    /// Chooses whether events carry Loro bytes, for a host with a `LoroDoc` of its own. By default they do
+    /// not.
     pub fn updates(self, updates: bool) -> Self {
         Self { updates, ..self }
     }
 
+    /// Sets how many events may wait before they are dropped for an [`Event::Lagged`].
     pub fn backlog(self, backlog: u32) -> Self {
         Self { backlog, ..self }
     }
 }
 
 /// Events, in the order of their commits. As an iterator it blocks, and ends when the node closes.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+/// use parrotlet::{Event, EventKind, WatchOptions};
+///
+/// let space = node.space("default")?;
+/// let mut watch = space.watch("notes/", WatchOptions::default()).wait()?;
+/// space.doc("notes/today")?.set_text("Hello").wait()?;
+///
+/// let Some(Event::Document(event)) = watch.next().transpose()? else { panic!("no event") };
+/// assert_eq!(event.doc.as_str(), "notes/today");
+/// assert_eq!(event.kind, EventKind::Edited);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Watch {
     space: Space,
     subscription: Arc<Subscribe>,

@@ -22,15 +22,19 @@ const READS_AT_ONCE: usize = 4;
 const NAME_BYTES: usize = 255;
 const ALTERNATIVES: u32 = 100;
 
+/// What [`Space::export_folder`](crate::Space::export_folder) wrote, and what it could not.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct ExportReport {
-    /// With those that were renamed, and those whose file was right already.
+    /// The documents that have a file now, with those that were renamed and those whose file was right already.
     pub exported: u64,
+    /// The assets that have a file now.
     pub assets: u64,
     /// Documents that have no root text, and so no file.
     pub without_text: u64,
+    /// The documents and assets whose files have other names than they do.
     pub renamed: Vec<Renamed>,
+    /// Those that got no file, such as an asset whose content has not come.
     pub failed: Vec<FileProblem>,
 }
 
@@ -59,9 +63,11 @@ impl ExportReport {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Renamed {
+    /// The name of the document or asset.
     pub doc: DocName,
     /// Relative to the folder.
     pub file: String,
+    /// What stood in the way, for people.
     pub reason: String,
 }
 

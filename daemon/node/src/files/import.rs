@@ -26,6 +26,7 @@ const ASSET_WEIGHT: usize = WINDOW_BYTES / 64;
 const LITTER: [&str; 7] =
     [".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory", ".localized", "icon\r"];
 
+/// What [`Space::import_folder`](crate::Space::import_folder) did with the files that it found.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct ImportReport {
@@ -33,17 +34,23 @@ pub struct ImportReport {
     pub imported: u64,
     /// Assets that were added or replaced.
     pub assets: u64,
+    /// Files whose document or asset had that content already.
     pub unchanged: u64,
+    /// What was left out on purpose.
     pub skipped: Skipped,
+    /// The files that could not be read, decoded or stored.
     pub failed: Vec<FileProblem>,
 }
 
+/// How many entries of each kind an import passed over.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Skipped {
-    /// With any data folders.
+    /// Folders whose names start with a dot, and data folders.
     pub hidden_folders: u64,
+    /// What file managers leave behind, such as `.DS_Store` and `Thumbs.db`.
     pub litter: u64,
+    /// Symbolic links, which are never followed.
     pub symlinks: u64,
     /// Pipes, sockets and devices.
     pub special: u64,

@@ -52,6 +52,8 @@ pub(crate) trait SpaceAccess {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct FileProblem {
+    /// The file's path within the folder, or the name of the document or asset.
     pub name: String,
+    /// What went wrong, for people.
     pub reason: String,
 }

@@ -50,7 +50,7 @@ pub(crate) trait Request: Serialize + DeserializeOwned + Send + Sync + 'static {
 /// Implements [`Request`] for a struct, given its name on the socket, its kind and its output.
 macro_rules! request {
     ($request:ty, $name:literal, $kind:expr, $output:ty) => {
-        impl super::Request for $request {
+        impl $crate::requests::Request for $request {
             type Output = $output;
             const NAME: &str = $name;
             const KIND: Kind = $kind;

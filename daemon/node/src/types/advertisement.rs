@@ -13,6 +13,8 @@ pub struct Advertisement {
     /// The instance's name. It is new each time that the network opens, and then all that was
     /// reported is forgotten, so browsing must start again.
     pub name: String,
+    /// The UDP port to register.
     pub port: u16,
+    /// The TXT record: the device's id, and the public parts of its invitations' codes.
     pub txt: BTreeMap<String, String>,
 }

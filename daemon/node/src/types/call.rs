@@ -13,6 +13,21 @@ use tokio::sync::{oneshot, watch};
 /// Writes apply in the order in which they were submitted, and those submitted together share a
 /// commit, so there is no need to wait for one before making the next. Dropping a call cancels it
 /// if it is a wait; a write goes on.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let node = parrotlet::Options::new(folder.path()).online(false).open()?;
+/// let log = node.space("default")?.doc("log")?;
+/// // All three are under way before the first is waited for.
+/// let writes: Vec<_> = (1..=3).map(|number| log.edit(|tx| tx.append("entries", number))).collect();
+/// for write in writes {
+///     write.wait()?;
+/// }
+///
+/// let entries = pollster::block_on(async { log.value("entries").await })?;
+/// assert_eq!(entries.to_string(), "[1,2,3]");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[must_use = "its result tells whether the operation succeeded"]
 pub struct Call<T>(Pin<Box<dyn Future<Output = Result<T>> + Send>>);
 

@@ -12,9 +12,11 @@ pub(crate) const AHEAD: &str = "it holds edits that this device lacks, and as a 
 pub(crate) const CLONED: &str = "its data folder is cloned: two copies of it are running, with one key. No edit is lost. \
     Let both sync, then stop one, give it an empty data folder, and pair it as a device of its own";
 
+/// How a device stands, from [`Node::status`](crate::Node::status).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
+    /// This device.
     pub device: Device,
     /// Where peers can reach this device. Empty while the network is closed.
     pub listen: Vec<SocketAddr>,
@@ -22,6 +24,7 @@ pub struct Status {
     pub connections: u64,
     /// A daemon owns the data folder.
     pub daemon: bool,
+    /// The spaces that could be read, by name, without those that were left.
     pub spaces: Vec<SpaceStatus>,
     /// Why some of the folder's spaces cannot be opened.
     pub unreadable: Vec<String>,
@@ -31,33 +34,45 @@ pub struct Status {
     pub problems: Vec<String>,
 }
 
+/// Who a data folder is to others.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Device {
+    /// The public half of its key. It never changes.
     pub id: DeviceId,
+    /// What it calls itself when it founds or joins a space. Names need not be unique.
     pub name: DeviceName,
 }
 
+/// How one space stands on this device.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SpaceStatus {
+    /// What this device calls it.
     pub name: SpaceName,
+    /// The same on all its members, whatever they call it.
     pub id: SpaceId,
     /// This device's role, or `None` if it is no longer a member.
     pub role: Option<Role>,
     /// Why it is not.
     pub removed: Option<String>,
+    /// Its counts, and its checksum.
     pub stats: SpaceStats,
     /// The other members.
     pub peers: Vec<PeerStatus>,
 }
 
+/// How another member stands, as far as this device knows.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PeerStatus {
+    /// The public half of its key.
     pub id: DeviceId,
+    /// Its name in this space.
     pub name: DeviceName,
+    /// What it may do in this space.
     pub role: Role,
+    /// It has a connection to this device, and answers on it.
     pub connected: bool,
     /// It is connected, its checksum equals this device's, and neither misses an asset that it should hold.
     pub in_sync: bool,
@@ -69,6 +84,7 @@ pub struct PeerStatus {
     pub address: Option<SocketAddr>,
     /// When its last connection ended, in milliseconds since 1970. `None` if it is connected, or never was.
     pub last_seen: Option<u64>,
+    /// What keeps it from syncing. Empty if nothing is known to.
     pub problems: Vec<Problem>,
 }
 
@@ -78,6 +94,7 @@ pub struct PeerStatus {
 pub struct Problem {
     /// `None` if it is about the connection.
     pub doc: Option<DocName>,
+    /// What is wrong, for people.
     pub reason: String,
 }
 
@@ -85,15 +102,23 @@ pub struct Problem {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SyncState {
+    /// The operations that were written here, and are not yet on another writer's or admin's disk.
     pub pending: u64,
+    /// The operations that were set aside, and wait to be [retried](crate::Space::retry) or
+    /// [discarded](crate::Space::discard).
     pub failed: u64,
+    /// The other members, connected or not.
     pub peers: Vec<PeerStatus>,
     /// In documents, while this device is receiving some that it never had.
     pub progress: Option<Progress>,
 }
 
+/// How far some work has come: in documents for a sync, in files for an import or export, and in bytes for an
+/// asset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Progress {
+    /// How much is finished. It is at most `total`.
     pub done: u64,
+    /// How much there is in all.
     pub total: u64,
 }

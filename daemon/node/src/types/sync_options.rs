@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::address::PeerAddress;
 
+/// For how long, and for whom, [`Space::wait_synced`](crate::Space::wait_synced) waits. A `Duration` converts
+/// into it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -33,11 +35,13 @@ impl From<Duration> for SyncOptions {
 }
 
 impl SyncOptions {
+    /// Adds an address to dial for as long as the wait lasts.
     pub fn peer(mut self, address: impl Into<PeerAddress>) -> Self {
         self.peers.push(address.into());
         self
     }
 
+    /// Waits for this member alone, and does not count any other.
     pub fn device(self, device: DeviceId) -> Self {
         Self { device: Some(device), ..self }
     }
