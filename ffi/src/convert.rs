@@ -56,7 +56,21 @@ macro_rules! as_text {
     )*};
 }
 
-as_text!(SocketAddr, parrotlet::AssetName, parrotlet::Code, parrotlet::Cursor, parrotlet::DeviceId, parrotlet::DeviceName, parrotlet::DocName, parrotlet::Hash, parrotlet::Part, parrotlet::SpaceId, parrotlet::SpaceName, parrotlet::TxId, parrotlet::Version);
+as_text!(
+    SocketAddr,
+    parrotlet::AssetName,
+    parrotlet::Code,
+    parrotlet::Cursor,
+    parrotlet::DeviceId,
+    parrotlet::DeviceName,
+    parrotlet::DocName,
+    parrotlet::Hash,
+    parrotlet::Part,
+    parrotlet::SpaceId,
+    parrotlet::SpaceName,
+    parrotlet::TxId,
+    parrotlet::Version
+);
 
 impl Out<i32> for u16 {
     fn out(self) -> i32 {

@@ -17,7 +17,8 @@ use crate::{
 /// # };
 /// # let laptop = open("laptop")?;
 /// # let phone = open("phone")?;
-/// # let invitation = laptop.space("default")?.invite(parrotlet::Role::Writer, std::time::Duration::from_secs(60)).wait()?;
+/// # let minute = std::time::Duration::from_secs(60);
+/// # let invitation = laptop.space("default")?.invite(parrotlet::Role::Writer, minute).wait()?;
 /// # phone.join(&invitation.link, Default::default()).wait()?;
 /// // The laptop and the phone are members of one space, and online.
 /// laptop.space("default")?.doc("note")?.set_presence("caret", 12)?;

@@ -19,7 +19,8 @@ use crate::{
 #[non_exhaustive]
 #[must_use]
 pub struct WatchOptions {
-    /// Starts with an [`EventKind::Present`] for each document. No change is missed or told twice.
+    /// Starts with an [`EventKind::Present`](crate::EventKind::Present) for each document.
+    /// No change is missed or told twice.
     pub present: bool,
     /// Events carry Loro bytes.
     pub updates: bool,
