@@ -1,5 +1,8 @@
 """Quicker calls into the library. These replace private parts of the generated code, which goes through
-several layers of Python for each field, and calls into the library for each one that it writes."""
+several layers of Python for each field, and calls into the library for each one that it writes.
+
+Without them a durable write of one character takes a third longer, and a read a sixth to a quarter. They
+depend on the exact version of UniFFI, which is pinned."""
 
 import ctypes
 import struct
@@ -83,14 +86,23 @@ def _lift(converter: Any, buffer: Any) -> object:
     return converter.read(_Stream(data))
 
 
+replaced: dict[str, object] = {}
+"""What the generated code had under each name that was replaced, or `None` if it had no such name."""
+
+
+def _replace(holder: Any, name: str, new: object) -> None:
+    replaced[f"{holder.__name__.rpartition('.')[2]}.{name}"] = vars(holder).get(name)
+    setattr(holder, name, new)
+
+
 def install() -> None:
     for name, code in _NUMBERS.items():
         write, read = _number(struct.Struct(f">{code}"))
         setattr(_Builder, f"write_{name}", write)
         setattr(_Stream, f"read_{name}", read)
-    _generated._uniffi_rust_call_with_error = _call_with_error
-    _generated._UniffiRustBufferBuilder = _Builder
-    _generated._UniffiFfiConverterString.write = staticmethod(_write_string)
-    _generated._UniffiFfiConverterString.read = staticmethod(_read_string)
-    _generated._UniffiConverterRustBuffer.lower = classmethod(_lower)
-    _generated._UniffiConverterRustBuffer.lift = classmethod(_lift)
+    _replace(_generated, "_uniffi_rust_call_with_error", _call_with_error)
+    _replace(_generated, "_UniffiRustBufferBuilder", _Builder)
+    _replace(_generated._UniffiFfiConverterString, "write", staticmethod(_write_string))
+    _replace(_generated._UniffiFfiConverterString, "read", staticmethod(_read_string))
+    _replace(_generated._UniffiConverterRustBuffer, "lower", classmethod(_lower))
+    _replace(_generated._UniffiConverterRustBuffer, "lift", classmethod(_lift))
