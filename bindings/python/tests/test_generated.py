@@ -4,9 +4,8 @@ import inspect
 import re
 
 from parrotlet import _buffers
-from parrotlet._ffi import parrotlet_ffi
 
-SOURCE = inspect.getsource(parrotlet_ffi)
+SOURCE = inspect.getsource(_buffers._generated)
 
 
 def test_each_replaced_name_exists():
