@@ -1,11 +1,13 @@
 //! Telling one peer of commits as they happen.
 
-use parrotlet_replica::{Delta, Origin, Replica};
+use parrotlet_replica::{Delta, Fact, Origin, Replica};
 
 use crate::Update;
 
 /// With more than this waiting for a slow peer, the changes are dropped and the peer walks the tree.
 const BACKLOG_BYTES: usize = 4 << 20;
+
+const BACKLOG_FACTS: usize = 4096;
 
 #[derive(Default)]
 pub(crate) struct Feed {
@@ -17,6 +19,8 @@ pub(crate) struct Feed {
     gap: bool,
     /// Contents have arrived since `told`.
     pub gained: bool,
+    /// They are sent even after a gap, since they say what some changes of documents mean.
+    facts: Vec<Fact>,
 }
 
 impl Feed {
@@ -40,9 +44,18 @@ impl Feed {
         }
     }
 
+    /// Beyond the backlog they are left out, and the peer asks for them.
+    pub fn push_facts(&mut self, facts: &[Fact]) {
+        if self.facts.len() + facts.len() <= BACKLOG_FACTS {
+            self.facts.extend_from_slice(facts);
+        }
+    }
+
     /// Gives up on telling what changed.
     pub fn skip(&mut self) {
-        *self = Self { told: self.told, gap: true, gained: self.gained, ..Self::default() };
+        self.docs = Vec::new();
+        self.bytes = 0;
+        self.gap = true;
     }
 
     pub fn poll(&mut self, replica: &Replica) -> Option<Update> {
@@ -51,7 +64,7 @@ impl Feed {
         if self.told == Some(tx) {
             return None;
         }
-        let Self { told, docs, gap, gained, .. } =
+        let Self { told, docs, gap, gained, facts, .. } =
             std::mem::replace(self, Self { told: Some(tx), ..Self::default() });
         let since = told.filter(|_| !gap);
         Some(Update {
@@ -62,6 +75,8 @@ impl Feed {
             missing: !replica.missing().is_empty(),
             gained,
             docs: if since.is_some() { docs } else { Vec::new() },
+            facts: replica.facts_digest(),
+            new_facts: facts,
         })
     }
 }

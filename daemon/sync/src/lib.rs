@@ -6,6 +6,7 @@
 mod announcements;
 mod barrier;
 pub mod comparison;
+mod facts;
 mod feed;
 mod fetcher;
 pub mod frame;

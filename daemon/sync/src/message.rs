@@ -3,8 +3,8 @@
 //! Unknown kinds and fields are skipped, which is how later releases add to the protocol.
 
 use parrotlet_replica::{
-    Delta, Digest, DocName, DocState, Error, Hash, Leaf, MembershipEntry, Prefix, Result, SpaceId, Value,
-    cbor,
+    Delta, Digest, DocName, DocState, Error, Fact, Hash, Leaf, MembershipEntry, Prefix, Result, SpaceId,
+    Value, cbor,
 };
 use serde::{Deserialize, Serialize};
 
@@ -74,6 +74,16 @@ pub struct Update {
     pub gained: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub docs: Vec<Delta>,
+    /// The digest of the sender's facts.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub facts: u64,
+    /// Facts that the sender has gained since its last update.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub new_facts: Vec<Fact>,
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 /// The sender has on disk all that the receiver had at its commit `held`, but for `refused`.
@@ -176,6 +186,10 @@ messages! {
         "fetch" => Fetch { prefix: Prefix },
         /// Asks for what the sender lacks of these documents, given the states that it has.
         "want" => Want { docs: Vec<(DocName, DocState)> },
+        /// Asks for the facts in the buckets whose digests are not among these. The answer is `facts`.
+        "want_facts" => WantFacts { buckets: Vec<(u8, u64)> },
+        /// Part of that answer. With the last part, the receiver holds all facts that `digest` sums up.
+        "facts" => Facts { facts: Vec<Fact>, more: bool, digest: u64 },
     }
 }
 
@@ -183,9 +197,11 @@ impl Message {
     /// Roughly its encoded size.
     pub fn size(&self) -> usize {
         128 + match self {
-            Self::Update(Update { docs, .. }) | Self::Batch(Batch { docs, .. }) => {
-                docs.iter().map(Delta::size).sum()
+            Self::Update(Update { docs, new_facts, .. }) => {
+                docs.iter().map(Delta::size).chain(new_facts.iter().map(Fact::size)).sum()
             }
+            Self::Batch(Batch { docs, .. }) => docs.iter().map(Delta::size).sum(),
+            Self::Facts { facts, .. } => facts.iter().map(Fact::size).sum(),
             Self::Members { entries } => entries.iter().map(|entry| 100 + entry.body.len()).sum(),
             Self::Want { docs } => 128 * docs.len(),
             Self::Presence { values } => {

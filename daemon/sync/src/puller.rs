@@ -6,9 +6,10 @@ use std::{
 };
 
 use parrotlet_replica::{
-    Accepted, Commit, Delta, DeviceId, Digest, DocName, Error, FAN_OUT, Leaf, Prefix, Replica, Result,
+    Accepted, Commit, Delta, DeviceId, Digest, DocName, Error, FAN_OUT, Fact, Leaf, Prefix, Replica, Result,
 };
 
+use super::facts::PeerFacts;
 use crate::{
     Ack, Batch, Message, Update,
     announcements::{Announcements, Company},
@@ -26,6 +27,10 @@ enum Request {
     List(Prefix),
     Fetch(Prefix),
     Want,
+    /// With whether all parts of the answer so far were stored.
+    Facts {
+        stored: bool,
+    },
 }
 
 pub(crate) struct Puller {
@@ -47,6 +52,7 @@ pub(crate) struct Puller {
     /// More were refused than are listed, so no acknowledgement could name them all.
     overflowed: bool,
     acked: Option<Ack>,
+    facts: PeerFacts,
 }
 
 impl Puller {
@@ -65,6 +71,7 @@ impl Puller {
             refused: BTreeMap::new(),
             overflowed: false,
             acked: None,
+            facts: PeerFacts::default(),
         }
     }
 
@@ -79,6 +86,9 @@ impl Puller {
 
     /// When `poll` will have something to ask, if nothing else happens.
     pub fn deadline(&self, company: &Company) -> Option<Duration> {
+        if self.facts.are_missing() {
+            return self.may_ask_for_facts().then_some(self.retry_at);
+        }
         let walk = self.wants_walk().map(|at| at.max(company.walking_until));
         walk.into_iter().chain(self.announced.next_due(company)).min()
     }
@@ -115,6 +125,12 @@ impl Puller {
         self.announced.clear();
         self.gap = true;
         self.retry_at = now + RETRY_AFTER;
+        self.facts.set_back();
+        for request in &mut self.in_flight {
+            if let Request::Facts { stored } = request {
+                *stored = false;
+            }
+        }
     }
 
     /// Without `trusted`, the documents in it are ignored.
@@ -128,8 +144,14 @@ impl Puller {
         let follows = update.since.is_some() && update.since == self.seen.map(|(tx, _)| tx);
         self.gap |= !follows || !trusted;
         self.seen = Some((update.tx, update.root));
-        if trusted {
-            update.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, Some(now)))?;
+        self.facts.update(replica, update.facts, update.new_facts, trusted)?;
+        for delta in update.docs.into_iter().filter(|_| trusted) {
+            if self.facts.are_missing() {
+                // A missing fact may say that this change is part of a rename.
+                self.announced.note(delta.name, delta.state, delta.via, now);
+            } else {
+                self.accept(replica, delta, Some(now))?;
+            }
         }
         if self.announced.len() + self.wanted.len() > WANTED {
             self.announced.clear();
@@ -229,6 +251,49 @@ impl Puller {
         batch.docs.into_iter().try_for_each(|delta| self.accept(replica, delta, None))
     }
 
+    /// `digest` comes with the last part of the answer.
+    pub fn facts(
+        &mut self,
+        replica: &mut Replica,
+        facts: Vec<Fact>,
+        digest: Option<u64>,
+        trusted: bool,
+    ) -> Result<()> {
+        let Some(Request::Facts { stored }) = self.in_flight.front_mut() else {
+            return Err(unasked("list of facts"));
+        };
+        *stored &= trusted;
+        let is_whole = *stored;
+        if digest.is_some() {
+            self.in_flight.pop_front();
+        }
+        if trusted {
+            replica.accept_facts(facts)?;
+        }
+        if let Some(digest) = digest.filter(|_| is_whole) {
+            self.facts.answered(digest);
+        }
+        Ok(())
+    }
+
+    pub fn misses_facts(&self) -> bool {
+        self.facts.are_missing()
+    }
+
+    /// Nothing else is asked for until the facts are here, since they say what some changes mean.
+    fn request_facts(&mut self, replica: &Replica, now: Duration) -> Result<Option<Message>> {
+        if !self.may_ask_for_facts() || self.retry_at > now {
+            return Ok(None);
+        }
+        self.in_flight.push_back(Request::Facts { stored: true });
+        Ok(Some(Message::WantFacts { buckets: replica.fact_buckets()? }))
+    }
+
+    fn may_ask_for_facts(&self) -> bool {
+        self.in_flight.len() < WINDOW
+            && !self.in_flight.iter().any(|request| matches!(request, Request::Facts { .. }))
+    }
+
     /// The next request or acknowledgement. All that was accepted must be durable.
     pub fn poll(
         &mut self,
@@ -238,6 +303,10 @@ impl Puller {
         now: Duration,
     ) -> Result<Option<Message>> {
         let Some((tx, root)) = self.seen else { return Ok(None) };
+        self.facts.compare(replica);
+        if self.facts.are_missing() {
+            return self.request_facts(replica, now);
+        }
         let equal = root == replica.root();
         if equal {
             self.gap = false;

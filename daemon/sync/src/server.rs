@@ -10,6 +10,7 @@ use crate::{Batch, Message};
 pub(crate) const WINDOW: usize = 32;
 /// The most documents in one `want`.
 pub(crate) const WANT_DOCS: usize = 256;
+const BATCH_FACTS: usize = 2048;
 const BATCH_BYTES: usize = 768 << 10;
 
 /// The documents that are still to be sent whole.
@@ -49,6 +50,13 @@ enum Request {
     /// These documents, and then the rest.
     Docs(VecDeque<(DocName, DocState)>, Rest),
     Everything,
+    /// The facts with these keys. The others of those that `digest` sums up are there already.
+    Facts {
+        keys: Vec<Range<u64>>,
+        digest: u64,
+    },
+    /// Which facts those are is worked out when its turn comes.
+    FactsUnlike(Vec<(u8, u64)>),
 }
 
 #[derive(Default)]
@@ -76,6 +84,13 @@ impl Server {
         self.push(Request::Docs(docs.into(), Rest::Nodes(Vec::new())))
     }
 
+    pub fn want_facts(&mut self, buckets: Vec<(u8, u64)>) -> Result<()> {
+        if buckets.len() > usize::from(u8::MAX) + 1 {
+            return Err(Error::protocol("more buckets of facts than there are"));
+        }
+        self.push(Request::FactsUnlike(buckets))
+    }
+
     fn push(&mut self, request: Request) -> Result<()> {
         if self.requests.len() >= WINDOW {
             return Err(Error::protocol(format!("over {WINDOW} requests at once")));
@@ -91,12 +106,18 @@ impl Server {
             Some(Request::Docs(docs, rest)) => {
                 Message::Batch(replica.reading(|replica| batch(replica, docs, rest))?)
             }
+            Some(Request::Facts { keys, digest }) => facts(replica, keys, *digest)?,
+            Some(Request::FactsUnlike(buckets)) => {
+                let keys = replica.facts_differing(buckets)?;
+                self.requests[0] = Request::Facts { keys, digest: replica.facts_digest() };
+                return self.poll(replica);
+            }
             Some(everything @ Request::Everything) => {
                 *everything = Request::Docs(VecDeque::new(), Rest::Places(replica.places()?));
                 return self.poll(replica);
             }
         };
-        if !matches!(answer, Message::Batch(Batch { more: true, .. })) {
+        if !matches!(answer, Message::Batch(Batch { more: true, .. }) | Message::Facts { more: true, .. }) {
             self.requests.pop_front();
         }
         Ok(Some(answer))
@@ -141,4 +162,13 @@ fn batch(replica: &mut Replica, docs: &mut VecDeque<(DocName, DocState)>, rest: 
     }
     batch.more = !docs.is_empty() || !rest.is_empty();
     Ok(batch)
+}
+
+fn facts(replica: &Replica, keys: &mut Vec<Range<u64>>, digest: u64) -> Result<Message> {
+    let mut facts = Vec::new();
+    while let Some(last) = keys.last_mut().filter(|_| facts.len() < BATCH_FACTS) {
+        facts.extend(replica.facts_at(last, BATCH_FACTS)?);
+        keys.pop_if(|last| last.is_empty());
+    }
+    Ok(Message::Facts { facts, more: !keys.is_empty(), digest })
 }

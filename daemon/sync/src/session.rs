@@ -218,6 +218,10 @@ impl Session {
             Message::List { prefix } => self.server.list(prefix)?,
             Message::Fetch { prefix } => self.server.fetch(prefix)?,
             Message::Want { docs } => self.server.want(docs)?,
+            Message::WantFacts { buckets } => self.server.want_facts(buckets)?,
+            Message::Facts { facts, more, digest } => {
+                self.puller.facts(replica, facts, (!more).then_some(digest), trusted)?
+            }
             Message::Branch { children } => self.puller.branch(replica, children)?,
             Message::Leaves { leaves } => self.puller.leaves(replica, leaves)?,
             Message::Batch(batch) => self.puller.batch(replica, batch, trusted)?,
@@ -255,11 +259,18 @@ impl Session {
         }
         if self.agreed && may_write(replica) {
             let echo = Origin::Peer { device: self.peer, has_all: true };
-            let apart = commit.docs.iter().filter(|doc| !commit.joined.contains_key(&doc.delta.name));
-            apart
-                .filter(|doc| twinned || doc.origin != echo)
-                .for_each(|doc| self.feed.push(&doc.delta, doc.origin));
-            commit.joined.values().for_each(|delta| self.feed.push(delta, Origin::Local));
+            self.feed.push_facts(&commit.facts);
+            for doc in commit.docs.iter().filter(|doc| !commit.joined.contains_key(&doc.delta.name)) {
+                match &doc.settlement {
+                    // A reader, or a device of release 0.1, shows Loro's own merge until this arrives.
+                    Some(settlement) => self.feed.push(settlement, Origin::Local),
+                    None if twinned || doc.origin != echo => self.feed.push(&doc.delta, doc.origin),
+                    None => {}
+                }
+            }
+            for delta in commit.joined.values() {
+                self.feed.push(delta, Origin::Local);
+            }
         } else if !commit.docs.is_empty() {
             self.feed.skip();
         }

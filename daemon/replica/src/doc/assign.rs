@@ -68,34 +68,51 @@ impl Editor<'_> {
         }
         match self.container(above, None)? {
             None => Ok(()),
-            Some(Container::Map(map)) => self.set_entry(&map, &self.key(&path.0)?, value),
+            Some(Container::Map(map)) => {
+                let key = self.key(&path.0)?;
+                if self.is_as_in_view(&map, &key, value)? {
+                    Ok(())
+                } else {
+                    self.set_entry(&map, &key, value)
+                }
+            }
             Some(Container::Tree(tree)) => self
                 .node(&tree, above, &last.to_string())?
                 .map_or(Ok(()), |node| self.set_node_data(&tree, node, value)),
             Some(other) => {
                 let (list, index) = self.item(&other, &path.0)?;
-                let Some(index) = self.view.item(&self.doc.loro, &list, index) else { return Ok(()) };
-                match (reusable(list.get(index), value), new_kind(value)) {
-                    (Some(item), _) => self.assign(&item, value),
-                    (None, Some(kind)) => {
-                        self.assign(&list.set_container(index, Container::new(kind))?, value)
-                    }
-                    (None, None)
-                        if list.get(index).and_then(|item| item.into_value().ok())
-                            == Some(to_plain(value)) =>
-                    {
-                        Ok(())
-                    }
-                    (None, None) => Ok(list.set(index, to_plain(value))?),
-                }
+                self.set_item(&list, index, value)
             }
         }
     }
 
+    /// `index` is the item's place in the view.
+    pub(super) fn set_item(&mut self, list: &List, index: usize, value: &Value) -> Result<()> {
+        let Some(index) = self.view.item(&self.doc.loro, list, index) else { return Ok(()) };
+        match (reusable(list.get(index), value), new_kind(value)) {
+            (Some(item), _) => self.assign(&item, value),
+            _ if self.holds_already(list.get(index), value)? => Ok(()),
+            (None, Some(kind)) => self.assign(&list.set_container(index, Container::new(kind))?, value),
+            (None, None) => Ok(list.set(index, to_plain(value))?),
+        }
+    }
+
+    /// For what cannot be edited in place, such as a tree or a host's plain map, and was read and is set back.
+    fn holds_already(&self, item: Option<ValueOrContainer>, value: &Value) -> Result<bool> {
+        let held = item.map(|item| Walk::new(&self.doc.loro, self.path).item(&item)).transpose()?;
+        Ok(held.as_ref() == Some(value))
+    }
+
     fn set_root(&mut self, value: &Value) -> Result<()> {
         let segment = &self.path.0[0];
+        let roots = self.doc.roots_named(&segment.to_string());
+        if let [tree @ Container::Tree(_)] = &roots[..]
+            && self.holds_already(Some(ValueOrContainer::Container(tree.clone())), value)?
+        {
+            return Ok(());
+        }
         let mut kept = None;
-        for root in self.doc.roots_named(&segment.to_string()) {
+        for root in roots {
             match reusable(Some(ValueOrContainer::Container(root.clone())), value) {
                 Some(root) if kept.is_none() => kept = Some(root),
                 _ => self.empty(&root, limits::READ_NESTING)?,
@@ -147,6 +164,9 @@ impl Editor<'_> {
 
     /// Makes `container` hold `value`, which is of its type.
     pub(super) fn assign(&mut self, container: &Container, value: &Value) -> Result<()> {
+        if self.merges_with_present && self.assign_merged(container, value)? {
+            return Ok(());
+        }
         match (container, value) {
             (Container::Map(map), Value::Map(entries)) => {
                 for key in self.seen_keys(map).into_iter().filter(|key| !entries.contains_key(key)) {
@@ -159,19 +179,7 @@ impl Editor<'_> {
                 let by = number - counter.get();
                 if by == 0.0 { Ok(()) } else { Ok(counter.increment(by)?) }
             }
-            (_, Value::List(items)) if let Some(list) = List::of(container) => {
-                if list.len() == items.len()
-                    && Walk::new(&self.doc.loro, self.path).container(container)? == *value
-                {
-                    return Ok(());
-                }
-                self.empty(container, 1)?;
-                for (index, item) in items.iter().enumerate() {
-                    let index = self.view.insert(&list.id(), index, 1);
-                    self.insert_item(&list, index, item)?;
-                }
-                Ok(())
-            }
+            (_, Value::List(items)) if let Some(list) = List::of(container) => self.assign_list(&list, items),
             _ => Err(self.refuse(&format!("it cannot hold {}", value.kind()))),
         }
     }
@@ -187,6 +195,7 @@ impl Editor<'_> {
         self.view.write_key(map, key);
         match (reusable(map.get(key), value), new_kind(value)) {
             (Some(child), _) => self.assign(&child, value),
+            _ if self.holds_already(map.get(key), value)? => Ok(()),
             (None, Some(kind)) => {
                 let child = self.new_child(map, key, kind)?;
                 self.assign(&child, value)

@@ -17,8 +17,13 @@ use loro::{
 use super::{
     alignment::{Alignment, Side},
     list::{self, List},
+    node,
+    read::Walk,
 };
-use crate::{merge::text_diff, model::Result};
+use crate::{
+    merge::{self, Node},
+    model::{Path, Result, Value},
+};
 
 /// By default the view is the present, and positions stand as they are.
 #[derive(Default)]
@@ -65,32 +70,19 @@ fn align(diff: &Diff) -> Option<Alignment> {
 
 /// Aligns by content, where Loro reports a container as new although the base version has it.
 fn align_by_content(old: &LoroDoc, now: &LoroDoc, id: &ContainerID) -> Alignment {
-    let mut alignment = Alignment::default();
-    let mut distinct = Vec::new();
-    let items = |loro: &LoroDoc| match loro.get_container(id.clone()) {
+    let parts = |loro: &LoroDoc| match loro.get_container(id.clone()) {
         Some(Container::List(list)) => list.get_value().into_list().unwrap_or_default().to_vec(),
         Some(Container::MovableList(list)) => list.get_value().into_list().unwrap_or_default().to_vec(),
-        _ => Vec::new(),
+        _ => text_of(loro, id).chars().map(|letter| i64::from(u32::from(letter)).into()).collect(),
     };
-    // A list is compared as a text with one character for each distinct item.
-    let mut spell = |loro: &LoroDoc| -> String {
-        let letter = |item| {
-            let index = distinct.iter().position(|known| *known == item).unwrap_or_else(|| {
-                distinct.push(item);
-                distinct.len() - 1
-            });
-            char::from_u32(0xE000 + index as u32).unwrap_or_default()
-        };
-        text_of(loro, id).chars().chain(items(loro).into_iter().map(letter)).collect()
-    };
-    let before = spell(old);
-    let after = spell(now);
-    for step in text_diff::replacements(&before, &after) {
-        alignment.keep(step.range.start - alignment.view_len());
-        alignment.gone(step.range.len());
-        alignment.new_items(step.text.chars().count());
+    let before = parts(old);
+    let mut alignment = Alignment::default();
+    for hunk in merge::hunks(&before, &parts(now)) {
+        alignment.keep(hunk.before.start - alignment.view_len());
+        alignment.gone(hunk.before.len());
+        alignment.new_items(hunk.after.len());
     }
-    alignment.keep(before.chars().count() - alignment.view_len());
+    alignment.keep(before.len() - alignment.view_len());
     alignment
 }
 
@@ -120,6 +112,23 @@ impl View {
     /// The container as it was in the base version, if that is not the present.
     pub fn old(&self, id: ContainerID) -> Option<Container> {
         self.old.as_ref()?.get_container(id)
+    }
+
+    pub fn old_node(&self, id: ContainerID) -> Result<Option<Node>> {
+        let (Some(old), Some(container)) = (&self.old, self.old(id)) else { return Ok(None) };
+        node::read(old, &container).map(Some)
+    }
+
+    /// The value of something that was taken from the base version.
+    pub fn old_value(&self, item: Option<ValueOrContainer>, path: &Path) -> Result<Option<Value>> {
+        self.old.as_ref().zip(item).map(|(old, item)| Walk::new(old, path).item(&item)).transpose()
+    }
+
+    /// The item that the view has at `index`, and that has been deleted since.
+    pub fn gone_item(&mut self, list: &List, index: usize, path: &Path) -> Result<Value> {
+        let was_at = self.alignments.get_mut(&list.id()).and_then(|alignment| alignment.gone_from(index));
+        let old = self.old(list.id()).as_ref().and_then(List::of);
+        Ok(self.old_value(old.zip(was_at).and_then(|(old, index)| old.get(index)), path)?.unwrap_or_default())
     }
 
     /// Notes that the transaction has written `key`, so that the view has it as it is now.

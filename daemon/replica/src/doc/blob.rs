@@ -18,6 +18,8 @@ pub(crate) struct HostBlob {
     pub update: Vec<u8>,
     pub starts: Vector,
     pub ends: Vector,
+    /// It builds on operations that it does not hold.
+    pub has_past: bool,
 }
 
 impl HostBlob {
@@ -35,7 +37,7 @@ impl HostBlob {
                     scratch.loro.export(ExportMode::all_updates()).map_err(Error::loro)?
                 }
             };
-            Ok(Self { update, starts, ends })
+            Ok(Self { update, starts, ends, has_past: !meta.start_frontiers.is_empty() })
         };
         Doc::default().guard(read).map_err(as_damaged_blob)
     }

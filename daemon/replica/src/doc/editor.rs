@@ -1,6 +1,6 @@
 //! Applies a transaction's operations.
 
-use std::ops::Range;
+use std::{collections::BTreeSet, ops::Range};
 
 use loro::{
     Container, ContainerID, ContainerTrait, ContainerType, ExpandType, LoroDoc, LoroText, LoroValue,
@@ -13,11 +13,14 @@ use super::{
     base::View,
     frontiers,
     list::List,
+    message,
     read::{kind_of, no_such_path, out_of_range, wrong_type},
-    roots, utf16,
+    roots, save,
+    text_edit::{self, Splice},
+    utf16,
 };
 use crate::{
-    merge::text_diff,
+    merge::Overlap,
     model::{Error, Expand, Heads, Operation, Path, Result, Segment, TextUnit, Value},
 };
 
@@ -32,6 +35,12 @@ pub(super) struct Editor<'a> {
     new_roots: Vec<Container>,
     /// The list at `path`, for as long as the operations only insert into it.
     growing: Option<List>,
+    /// The operation is a save on an old view, and nothing else in the transaction is near it.
+    pub merges_with_present: bool,
+    /// Where such saves overlapped with what has arrived since.
+    pub overlaps: Vec<Overlap>,
+    /// The transaction is a new document's first text, whose operations must be the same in every release.
+    is_first_text: bool,
 }
 
 impl Doc {
@@ -49,27 +58,33 @@ impl Doc {
             if doc.loro.peer_id() != writer {
                 doc.loro.set_peer_id(writer)?;
             }
+            let present = doc.heads();
+            let is_first_text = doc.vector.is_empty() && matches!(operations, [Operation::SetText { .. }]);
             let path = &Path::default();
-            let mut editor =
-                Editor { doc, view, unit, path, nodes: Vec::new(), new_roots: Vec::new(), growing: None };
-            for (index, operation) in operations.iter().enumerate() {
-                let inserts = matches!(operation, Operation::Insert { .. } | Operation::Append { .. });
-                if !inserts || editor.path != operation.path() {
-                    editor.growing = None;
-                }
-                editor.path = operation.path();
-                editor.apply(operation).map_err(|error| error.in_operation(index))?;
-            }
-            editor.new_roots.iter().filter(|root| roots::is_empty(root)).try_for_each(touch)?;
-            let nodes = editor.nodes.iter().map(TreeID::to_string).collect();
+            let mut editor = Editor {
+                doc,
+                view,
+                unit,
+                path,
+                nodes: Vec::new(),
+                new_roots: Vec::new(),
+                growing: None,
+                merges_with_present: false,
+                overlaps: Vec::new(),
+                is_first_text,
+            };
+            editor.apply_all(operations)?;
+            let Editor { nodes, overlaps, .. } = editor;
+            doc.record_overlaps_of_save(overlaps, &present, writer)?;
             // The editor has noted the roots that it made.
-            Ok((nodes, doc.advance(false)?.map(|before| doc.updates_since(&before)).transpose()?))
+            let update = doc.advance(false)?.map(|before| doc.updates_since(&before)).transpose()?;
+            Ok((nodes.iter().map(TreeID::to_string).collect(), update))
         })
     }
 }
 
 /// Gives an empty root an operation, without which no other device would learn of it.
-fn touch(root: &Container) -> Result<()> {
+pub(super) fn touch(root: &Container) -> Result<()> {
     match root {
         Container::Map(map) => map.insert("", LoroValue::Null).and_then(|()| map.delete(""))?,
         Container::Text(text) => text.insert(0, " ").and_then(|()| text.delete(0, 1))?,
@@ -93,7 +108,33 @@ fn describe(kind: ContainerType) -> &'static str {
     kind_of(&ValueOrContainer::Container(Container::new(kind)))
 }
 
-impl Editor<'_> {
+impl<'a> Editor<'a> {
+    /// Saves and typing go into commits of their own, so that each is known for what it is.
+    fn apply_all(&mut self, operations: &'a [Operation]) -> Result<()> {
+        let alone = if self.view.is_old() { save::paths_alone(operations) } else { BTreeSet::new() };
+        let mut index = 0;
+        for run in operations.chunk_by(|a, b| a.is_save() == b.is_save()) {
+            let _marking =
+                (run[0].is_save() && !self.is_first_text).then(|| message::mark_as_saves(&self.doc.loro));
+            for operation in run {
+                let inserts = matches!(operation, Operation::Insert { .. } | Operation::Append { .. });
+                if !inserts || self.path != operation.path() {
+                    self.growing = None;
+                }
+                self.path = operation.path();
+                self.merges_with_present = operation.is_save() && alone.contains(self.path);
+                self.apply(operation).map_err(|error| error.in_operation(index))?;
+                index += 1;
+            }
+            std::mem::take(&mut self.new_roots)
+                .iter()
+                .filter(|root| roots::is_empty(root))
+                .try_for_each(touch)?;
+            self.doc.loro.commit();
+        }
+        Ok(())
+    }
+
     /// An operation whose target another device has deleted since the base version does nothing.
     fn apply(&mut self, operation: &Operation) -> Result<()> {
         let path = self.path;
@@ -117,7 +158,11 @@ impl Editor<'_> {
                 let range = editor.text_range(target, *position, *delete)?;
                 editor.splice(target, range, text)
             }),
-            Operation::SetText { text, .. } => self.on_text(|editor, target| editor.set_text(target, text)),
+            Operation::SetText { text, .. } => self.on_text(|editor, target| {
+                let merged = editor.merges_with_present
+                    && editor.assign_merged(&Container::Text(target.clone()), &text.as_str().into())?;
+                if merged { Ok(()) } else { editor.set_text(target, text) }
+            }),
             Operation::Mark { start, end, key, value, expand, .. } => {
                 self.on_text(|editor, text| editor.mark(text, *start..*end, key, value, *expand))
             }
@@ -246,7 +291,7 @@ impl Editor<'_> {
         }
     }
 
-    fn move_item(&mut self, list: &List, from: u64, to: u64) -> Result<()> {
+    pub fn move_item(&mut self, list: &List, from: u64, to: u64) -> Result<()> {
         let length = self.view.len(&list.id(), list.len());
         let from = self.within(from, 1, length)?.start;
         let to = self.within(to, 1, length)?.start;
@@ -289,17 +334,24 @@ impl Editor<'_> {
 
     fn splice(&mut self, target: &LoroText, range: Range<usize>, text: &str) -> Result<()> {
         for gone in self.view.remove(&target.id(), range.clone()) {
-            target.delete(gone.start, gone.len())?;
+            text_edit::delete(target, gone)?;
         }
-        if !text.is_empty() {
-            target.insert(self.view.insert(&target.id(), range.start, text.chars().count()), text)?;
+        if text.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let position = self.view.insert(&target.id(), range.start, text.chars().count());
+        if self.is_first_text {
+            Ok(target.insert(position, text)?)
+        } else {
+            text_edit::insert(target, position, text)
+        }
     }
 
     pub fn set_text(&mut self, target: &LoroText, text: &str) -> Result<()> {
-        let steps = text_diff::replacements(&self.view.text(target), text);
-        steps.into_iter().rev().try_for_each(|step| self.splice(target, step.range, step.text))
+        for Splice { position, delete, text } in text_edit::splices(&self.view.text(target), text) {
+            self.splice(target, position..position + delete, &text)?;
+        }
+        Ok(())
     }
 
     fn mark(

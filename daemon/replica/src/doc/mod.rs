@@ -4,12 +4,19 @@ mod alignment;
 mod assign;
 mod base;
 mod blob;
+mod conflicts;
 mod cursor;
 mod editor;
+mod first_text;
 mod list;
+mod message;
+mod node;
 mod observe;
 mod read;
 mod roots;
+mod save;
+mod settle;
+mod text_edit;
 mod tree;
 mod undo;
 mod utf16;
@@ -20,7 +27,9 @@ use loro::{ExportMode, Frontiers, ID, LoroDoc, VersionVector};
 
 pub(crate) use self::{
     blob::{HostBlob, decode_vector, encode_vector},
+    first_text::{Birthplace, derive_writer, first_text_writer},
     roots::Roots,
+    settle::Background,
     undo::{Aliases, Since},
 };
 pub use self::{
@@ -112,6 +121,10 @@ impl Doc {
         sorted(&self.loro.oplog_frontiers())
     }
 
+    pub fn has_several_heads(&self) -> bool {
+        self.loro.oplog_frontiers().len() > 1
+    }
+
     /// Applies stored blobs, of which only the first may be a snapshot.
     pub fn catch_up(&mut self, blobs: &[Vec<u8>], roots: &Roots) -> Result<()> {
         self.change(|doc| {
@@ -201,11 +214,16 @@ impl Doc {
         })
     }
 
+    fn copy_at(&self, heads: &Heads) -> Result<LoroDoc> {
+        // Going back over a long first text would take Loro minutes.
+        if heads.is_empty() { Ok(LoroDoc::new()) } else { Ok(self.loro.fork_at(&frontiers(heads))?) }
+    }
+
     /// A copy in the state at `heads`, which this document must know.
     pub fn at(&mut self, heads: &Heads) -> Result<Self> {
         let heads = &self.minimal(heads)?;
         self.guard(|doc| {
-            let mut old = Self { loro: doc.loro.fork_at(&frontiers(heads))?, ..Self::default() };
+            let mut old = Self { loro: doc.copy_at(heads)?, ..Self::default() };
             old.seal()?;
             Ok(old)
         })

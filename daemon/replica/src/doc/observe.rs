@@ -11,7 +11,7 @@ use loro::{
     event::{ContainerDiff, Diff, DiffEvent, ListDiffItem},
 };
 
-use super::{Doc, read::Walk, utf16::WideCharacters};
+use super::{Doc, read::Walk, settle::UNUSED_KEY, utf16::WideCharacters};
 use crate::model::{Change, ChangeKind, Changes, ListStep, Path, Result, Segment, TextStep, TextUnit};
 
 pub(super) fn path_of(steps: &[(ContainerID, Index)]) -> Path {
@@ -131,6 +131,7 @@ impl Collected {
         match &diff.diff {
             Diff::Map(map) => {
                 let mut entries: Vec<_> = map.updated.iter().collect();
+                entries.retain(|(key, item)| item.is_some() || key.as_ref() != UNUSED_KEY);
                 entries.sort_by_key(|entry| entry.0);
                 for (key, item) in entries {
                     let kind = item

@@ -14,6 +14,11 @@ pub struct Changes {
 }
 
 impl Changes {
+    pub(crate) fn extend(&mut self, later: Self) {
+        self.scalar.extend(later.scalar);
+        self.utf16.extend(later.utf16);
+    }
+
     /// The changes, with text positions in `unit`.
     pub fn counted_in(&self, unit: TextUnit) -> &[Change] {
         match unit {

@@ -34,7 +34,7 @@ pub enum TextUnit {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Operation {
-    /// Makes the path hold `value`. Maps and lists become containers that merge.
+    /// Saves `value` at the path. Maps and lists become containers that merge, and only what differs is changed.
     Set {
         /// The place that it edits.
         path: Path,
@@ -82,7 +82,7 @@ pub enum Operation {
         /// What to insert.
         text: String,
     },
-    /// Makes the smallest edit that gives `text`.
+    /// Saves a whole text. Only the lines and words that differ are changed.
     SetText {
         /// The place that it edits.
         path: Path,
@@ -178,6 +178,11 @@ impl Operation {
             | Self::CreateNode { path, .. }
             | Self::MoveNode { path, .. } => path,
         }
+    }
+
+    /// Whether it hands over a whole value, as opposed to saying what was typed.
+    pub(crate) fn is_save(&self) -> bool {
+        matches!(self, Self::Set { .. } | Self::SetText { .. })
     }
 
     /// Checks what needs no document, and returns the size in bytes.
@@ -327,6 +332,11 @@ pub enum Action {
         /// The version up to which its history is taken, or `None` for all.
         at: Option<Version>,
     },
+    /// Gives the document another name, under which it keeps its history.
+    Rename {
+        /// The new name, which must be free.
+        to: DocName,
+    },
     /// Brings in the edits of a document that shares history with this one.
     Merge {
         /// The other document.
@@ -355,7 +365,8 @@ pub struct Write {
 impl Write {
     /// Checks the limits, and returns the size in bytes.
     pub fn check(&self) -> Result<usize> {
-        if self.doc.as_str().starts_with(super::asset::MARK) {
+        let new_name = if let Action::Rename { to } = &self.action { to } else { &self.doc };
+        if [&self.doc, new_name].iter().any(|name| name.as_str().starts_with(super::asset::MARK)) {
             return Err(Error::invalid("document name", "it starts with U+10FFFF, which is kept for assets"));
         }
         limits::check("label", self.label.as_ref().map_or(0, String::len), limits::SHORT_TEXT)?;

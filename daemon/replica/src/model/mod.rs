@@ -1,12 +1,15 @@
 //! The plain data that every other folder shares. It knows neither Loro nor SQL.
 
 mod asset;
+mod asset_history;
 pub mod cbor;
 mod change;
 pub(crate) mod clock;
+mod conflict;
 mod edit;
 mod environment;
 mod error;
+mod fact;
 mod hash_tree;
 mod history;
 mod ids;
@@ -27,9 +30,11 @@ pub(crate) mod words;
 pub use self::{
     asset::{AssetInfo, AssetState},
     change::{Change, ChangeKind, Changes, ListStep, TextStep},
+    conflict::{Conflict, ConflictKind, ConflictRecord},
     edit::{Action, Expand, Operation, Receipt, TextUnit, TxId, Write},
     environment::{Environment, Tripped, Witness},
     error::{Error, Result},
+    fact::Fact,
     hash_tree::{Digest, FAN_OUT, Prefix},
     history::{LogEntry, LogOptions, UndoStack, UndoStep},
     ids::{DeviceId, Hash, Leaf, SpaceId},
@@ -45,7 +50,10 @@ pub use self::{
     version::Version,
 };
 pub(crate) use self::{
+    asset_history::AssetHistory,
+    conflict::{Author, ConflictSide, Spot, conflict_key},
     edit::too_deep,
+    fact::{AssetRename, AssetWrite, Edition, FACT_BUCKETS, FACT_KEY_BITS, Rename, Statement},
     hash_tree::{HashTree, key_of},
     piece_hashes::{node, root},
     state::creator,

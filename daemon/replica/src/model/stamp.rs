@@ -25,6 +25,17 @@ pub struct Stamp {
 }
 
 impl Stamp {
+    /// The author of a settlement, which is nobody's edit.
+    pub(crate) const NOBODY: DeviceId = DeviceId([0; 32]);
+
+    pub(crate) fn is_settlement(&self) -> bool {
+        self.device == Self::NOBODY
+    }
+
+    pub(crate) fn covers(&self, writer: u64, counter: i32) -> bool {
+        self.writer == writer && (self.start..self.end).contains(&counter)
+    }
+
     /// Whether a peer's stamp is well formed, and covers an operation in `after` but not in `before`.
     pub(crate) fn is_news(&self, before: &Vector, after: &Vector) -> bool {
         (0..self.end).contains(&self.start)

@@ -77,21 +77,38 @@ impl DocState {
         if !self.exists() {
             return Existence::Absent;
         }
-        let mut seen = Vector::default();
-        self.deletions.values().for_each(|vector| seen.merge(vector));
-        if !self.deletions.is_empty() && seen.covers(&self.extent()) {
+        if !self.deletions.is_empty() && self.seen_by_deletions().covers(&self.extent()) {
             Existence::Deleted
         } else {
             Existence::Live
         }
     }
 
-    pub(crate) fn delete(&mut self, seen: Vector, env: &dyn Environment) {
-        let mut id = env.wall_ms() << RANDOM_BITS | u64::from_be_bytes(env.random()) >> (64 - RANDOM_BITS);
+    pub(crate) fn deletion_id(wall: u64, random: u64) -> u64 {
+        wall << RANDOM_BITS | random >> (64 - RANDOM_BITS)
+    }
+
+    /// Returns the deletion's id.
+    pub(crate) fn delete(&mut self, seen: Vector, env: &dyn Environment) -> u64 {
+        let mut id = Self::deletion_id(env.wall_ms(), u64::from_be_bytes(env.random()));
         while self.cancelled.contains_key(&id) {
             id = id.wrapping_add(1);
         }
         self.deletions.insert(id, seen);
+        id
+    }
+
+    /// All that the standing deletions have seen between them.
+    pub(crate) fn seen_by_deletions(&self) -> Vector {
+        let mut seen = Vector::default();
+        self.deletions.values().for_each(|vector| seen.merge(vector));
+        seen
+    }
+
+    /// Makes the deletion `id` cover all that has been written.
+    pub(crate) fn extend_deletion(&mut self, id: u64) {
+        let extent = self.extent();
+        self.deletions.entry(id).or_default().merge(&extent);
     }
 
     pub(crate) fn cancel_deletions(&mut self, wall: u64) {

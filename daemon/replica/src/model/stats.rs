@@ -48,6 +48,9 @@ pub struct SpaceStats {
     pub pending: u64,
     /// The operations that were set aside.
     pub failed: u64,
+    /// The places where changes overlapped, and that nobody has dismissed or edited since.
+    #[serde(default)]
+    pub conflicts: u64,
     /// Equal on two devices exactly when they hold the same documents and members.
     pub checksum: Hash,
     /// The documents in memory.

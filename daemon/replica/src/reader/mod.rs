@@ -2,10 +2,12 @@
 
 pub(crate) mod assets;
 mod cache;
+pub(crate) mod conflicts;
 mod failed;
 mod history;
 #[warn(missing_docs)]
 mod integrity;
+pub(crate) mod names;
 #[warn(missing_docs)]
 mod search;
 
@@ -28,7 +30,7 @@ pub(crate) use self::{
     search::progress,
 };
 use crate::{
-    doc::{self, Cursor, Doc, Location, TextRun},
+    doc::{self, Background, Cursor, Doc, Location, TextRun},
     members::{Members, Roster},
     model::{
         DeviceId, DocName, DocStats, Environment, Error, Existence, Path, QueuedOp, Result, SpaceStats,
@@ -70,6 +72,22 @@ pub(crate) fn live(name: &DocName, row: Option<DocRow>) -> Result<DocRow> {
         }
         _ => Err(Error::NoSuchDocument { doc: name.to_string() }),
     }
+}
+
+/// Like `live`, but a name that a document was renamed from stands for none: there is nothing to restore.
+fn live_or_renamed(storage: &dyn Storage, name: &DocName, row: Option<DocRow>) -> Result<DocRow> {
+    match live(name, row) {
+        Err(Error::Deleted { doc }) if storage.is_renamed(name)? => Err(Error::NoSuchDocument { doc }),
+        other => other,
+    }
+}
+
+/// Settles a copy of an earlier version of the document of `row`. Nothing is stored.
+pub(crate) fn settle_copy(storage: &dyn Storage, row: &DocRow, copy: &mut Doc) -> Result<()> {
+    let clock_of = |writer, counter| {
+        storage.stamp_at(row.id, writer, counter).ok().flatten().map_or(0, |stamp| stamp.clock)
+    };
+    copy.settle(&Background { names: names::names_of(storage, row)?, clock_of: &clock_of }).map(drop)
 }
 
 pub(crate) fn known_heads(version: &Version, row: &DocRow, doc: &mut Doc) -> Result<crate::model::Heads> {
@@ -175,19 +193,43 @@ impl Reader {
         at: Option<&Version>,
         work: impl FnOnce(&mut Doc) -> Result<T>,
     ) -> Result<(T, Version)> {
+        self.with_version(name, at, false, work)
+    }
+
+    /// Like `with_doc`, for reading values. A version that no device ever had is shown as it would have been settled.
+    fn with_value<T>(
+        &self,
+        name: &DocName,
+        at: Option<&Version>,
+        work: impl FnOnce(&mut Doc) -> Result<T>,
+    ) -> Result<(T, Version)> {
+        self.with_version(name, at, true, work)
+    }
+
+    fn with_version<T>(
+        &self,
+        name: &DocName,
+        at: Option<&Version>,
+        settles: bool,
+        work: impl FnOnce(&mut Doc) -> Result<T>,
+    ) -> Result<(T, Version)> {
         let (row, mut loaded) = self.read(|storage| {
             // The past of a deleted document can still be read.
             let row = match storage.document(name)? {
                 Some(row) if at.is_some() && row.state.exists() => row,
-                row => live(name, row)?,
+                row => live_or_renamed(storage, name, row)?,
             };
             let loaded = self.cache.take(storage, &row)?;
             Ok((row, loaded))
         })?;
         let result = match at.filter(|at| **at != row.version()) {
-            Some(at) => known_heads(at, &row, &mut loaded.doc)
-                .and_then(|heads| loaded.doc.at(&heads))
-                .and_then(|mut old| work(&mut old)),
+            Some(at) => known_heads(at, &row, &mut loaded.doc).and_then(|heads| {
+                let mut old = loaded.doc.at(&heads)?;
+                if settles && heads.len() > 1 {
+                    self.read(|storage| settle_copy(storage, &row, &mut old))?;
+                }
+                work(&mut old)
+            }),
             None => work(&mut loaded.doc),
         };
         self.cache.put(row.name.clone(), loaded, self.env.uptime());
@@ -195,15 +237,15 @@ impl Reader {
     }
 
     pub fn value(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(Value, Version)> {
-        self.with_doc(name, at, |doc| doc.value(path))
+        self.with_value(name, at, |doc| doc.value(path))
     }
 
     pub fn text(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(String, Version)> {
-        self.with_doc(name, at, |doc| doc.text(path))
+        self.with_value(name, at, |doc| doc.text(path))
     }
 
     pub fn runs(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(Vec<TextRun>, Version)> {
-        self.with_doc(name, at, |doc| doc.runs(path))
+        self.with_value(name, at, |doc| doc.runs(path))
     }
 
     pub fn cursor(
@@ -243,7 +285,7 @@ impl Reader {
     }
 
     pub fn version(&self, name: &DocName) -> Result<Version> {
-        self.read(|storage| Ok(live(name, storage.document(name)?)?.version()))
+        self.read(|storage| Ok(live_or_renamed(storage, name, storage.document(name)?)?.version()))
     }
 
     pub fn search_text(&self, name: &DocName) -> Result<Option<String>> {
@@ -289,6 +331,7 @@ impl Reader {
                 changed_at: totals.changed_at,
                 pending,
                 failed,
+                conflicts: storage.count_conflicts()?,
                 checksum: meta::read(storage, meta::CHECKSUM)?.unwrap_or_default(),
                 cached,
                 loads,

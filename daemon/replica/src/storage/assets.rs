@@ -38,6 +38,8 @@ pub trait AssetStorage {
     fn is_elsewhere(&self, hash: Hash) -> Result<bool>;
     /// Adds a pending row, which replaces the asset's earlier ones.
     fn push_asset_op(&self, op: &AssetOp) -> Result<()>;
+    /// Whether this device's last change to the asset has yet to reach another writer.
+    fn is_asset_pending(&self, name: &AssetName) -> Result<bool>;
     /// Whether a writer's acknowledgement could change anything.
     fn any_unconfirmed(&self) -> Result<bool>;
     /// Like `acknowledge`, for a peer that holds all contents but those that it `lacks`, or with `None` perhaps none.
@@ -132,6 +134,11 @@ impl AssetStorage for Sqlite {
             ],
         )
         .map(drop)
+    }
+
+    fn is_asset_pending(&self, name: &AssetName) -> Result<bool> {
+        let sql = "SELECT 1 FROM client_ops WHERE kind = 'asset' AND asset_id = ? AND pending";
+        Ok(self.one(sql, [name.as_str()], |_| Ok(()))?.is_some())
     }
 
     fn any_unconfirmed(&self) -> Result<bool> {

@@ -12,7 +12,8 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior, config::Db
 use super::Connect;
 use crate::model::{Error, Result};
 
-const MIGRATIONS: &[&str] = &[include_str!("../../migrations/0001_initial.sql")];
+const MIGRATIONS: &[&str] =
+    &[include_str!("../../migrations/0001_initial.sql"), include_str!("../../migrations/0002_merges.sql")];
 /// The newest format of a space's file that this release reads, and the one that it writes.
 pub const FORMAT: u32 = MIGRATIONS.len() as u32;
 /// "Prlt", in the file's header.

@@ -23,7 +23,7 @@ pub struct StampQuery {
 }
 
 pub trait HistoryStorage {
-    /// The devices that have a stamp.
+    /// The devices that have a stamp. A settlement is nobody's.
     fn authors(&self) -> Result<Vec<DeviceId>>;
     /// One device's stamps, newest first, each with its document's name and generation.
     fn log(&self, query: &StampQuery) -> Result<Vec<(DocName, u32, Stamp)>>;
@@ -32,7 +32,7 @@ pub trait HistoryStorage {
 impl HistoryStorage for Sqlite {
     fn authors(&self) -> Result<Vec<DeviceId>> {
         let sql = "WITH RECURSIVE author (id) AS (
-                       SELECT min(device) FROM stamps
+                       SELECT min(device) FROM stamps WHERE device > zeroblob(32)
                        UNION ALL SELECT (SELECT min(device) FROM stamps WHERE device > id) FROM author WHERE id IS NOT NULL
                    ) SELECT id FROM author WHERE id IS NOT NULL";
         self.all(sql, [], |row| Ok(DeviceId(row.get(0)?)))
@@ -42,7 +42,9 @@ impl HistoryStorage for Sqlite {
         // A clock is never behind its wall time, which gives the index a lower bound.
         let place =
             if query.doc.is_some() { "doc = ?4 AND +device = ?1" } else { "?4 IS NULL AND device = ?1" };
-        let chosen = format!("{place} AND clock <= ?3 AND wall >= ?2");
+        // A renamed document's entries stand under its new name.
+        let renamed = "SELECT id FROM renamed CROSS JOIN documents USING (name)";
+        let chosen = format!("{place} AND clock <= ?3 AND wall >= ?2 AND doc NOT IN ({renamed})");
         let sql = format!(
             "SELECT name, state, writer, start, stop, clock, wall, label FROM stamps JOIN documents ON documents.id = doc
              WHERE {chosen} AND clock >= (

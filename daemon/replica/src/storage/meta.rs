@@ -20,6 +20,10 @@ pub const LEFT_AS: &str = "left-as";
 pub const INDEXED: &str = "indexed";
 /// The random id that the folder of its assets' contents is named by.
 pub const ASSET_DIR: &str = "shelf";
+/// The exclusive or of the keys of all facts.
+pub const FACTS: &str = "facts";
+/// Whether the stored settlements may hold conflicts that the table `conflicts` lacks.
+pub const CONFLICTS_UNREAD: &str = "conflicts-unread";
 /// The last reading of the hybrid clock.
 pub const CLOCK: &str = "clock";
 /// The writer id at the last clean close, and the token left with the witness then.

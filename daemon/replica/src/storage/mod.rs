@@ -3,7 +3,9 @@
 mod asset_dir;
 mod asset_files;
 mod assets;
+mod conflicts;
 mod connection;
+mod facts;
 mod history;
 pub(crate) mod meta;
 mod queue;
@@ -21,7 +23,9 @@ pub use self::{
     asset_dir::AssetDir,
     asset_files::{Content, Download, StagedAsset, Staging},
     assets::{AssetOp, AssetStorage},
+    conflicts::{ConflictRow, ConflictStorage},
     connection::{FORMAT, Sqlite},
+    facts::FactStorage,
     history::{HistoryStorage, StampKey, StampQuery},
     queue::QueueStorage,
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
@@ -39,7 +43,15 @@ pub type Connect = Arc<dyn Fn() -> Result<Box<dyn Storage>> + Send + Sync>;
 
 /// One connection. Between a `begin_*` and its end, reads see one state and the connection's own writes.
 pub trait Storage:
-    UpkeepStorage + AssetStorage + QueueStorage + UndoStorage + HistoryStorage + SearchStorage + Send
+    UpkeepStorage
+    + AssetStorage
+    + QueueStorage
+    + UndoStorage
+    + HistoryStorage
+    + SearchStorage
+    + FactStorage
+    + ConflictStorage
+    + Send
 {
     /// Waits for no writer.
     fn begin_read(&self) -> Result<()>;
@@ -81,6 +93,8 @@ pub trait Storage:
     fn delete_blobs(&self, doc: i64, seq: u32) -> Result<u64>;
     /// The stamps on operations of `writer` from `counter` on.
     fn stamps(&self, doc: i64, writer: u64, counter: i32) -> Result<Vec<Stamp>>;
+    /// The stamp on one operation.
+    fn stamp_at(&self, doc: i64, writer: u64, counter: i32) -> Result<Option<Stamp>>;
     /// Of two stamps on one range, the one with the least clock and device is kept.
     fn put_stamp(&self, doc: i64, stamp: &Stamp) -> Result<()>;
     fn search_text(&self, doc: i64) -> Result<Option<String>>;

@@ -76,8 +76,8 @@ impl QueueStorage for Sqlite {
     }
 
     fn outcome(&self, tx_id: &TxId) -> Result<Option<(DocName, Result<Receipt>)>> {
-        let sql = "SELECT doc, outcome FROM client_ops WHERE tx_id = ?1 AND kind = 'tx'
-                   UNION ALL SELECT doc, outcome FROM outcomes WHERE tx_id = ?1";
+        let sql = "SELECT doc, outcome FROM outcomes WHERE tx_id = ?1
+                   UNION ALL SELECT doc, outcome FROM client_ops WHERE tx_id = ?1 AND kind = 'tx'";
         self.one(sql, [tx_id.as_str()], |row| Ok((parsed(row, 0)?, record(row, 1)?)))
     }
 

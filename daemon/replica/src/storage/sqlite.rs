@@ -15,6 +15,20 @@ use crate::{
     model::{DeviceId, DocName, Error, Existence, Hash, Leaf, Result, Stamp, Vector, cbor, key_of},
 };
 
+const STAMPS_FROM: &str = "SELECT start, stop, device, clock, wall, label FROM stamps WHERE doc = ? AND writer = ? AND stop > ? ORDER BY stop";
+
+fn stamp(row: &Row, writer: u64) -> Result<Stamp> {
+    Ok(Stamp {
+        writer,
+        start: row.get(0)?,
+        end: row.get(1)?,
+        device: DeviceId(row.get(2)?),
+        clock: unsigned(row, 3)?,
+        wall: unsigned(row, 4)?,
+        label: row.get(5)?,
+    })
+}
+
 fn blob_id(doc: i64, seq: u32) -> i64 {
     doc << 32 | i64::from(seq)
 }
@@ -74,7 +88,7 @@ impl Storage for Sqlite {
     }
 
     fn totals(&self) -> Result<Totals> {
-        let sql = "SELECT count(*) FILTER (WHERE existence = 1), count(*) FILTER (WHERE existence = 2),
+        let sql = "SELECT count(*) FILTER (WHERE existence = 1), count(*) FILTER (WHERE existence = 2 AND name NOT IN renamed),
                           coalesce(sum(updates), 0), coalesce(sum(bytes), 0), max(changed_at),
                    (SELECT count(*) FROM assets) FROM documents";
         let read = |row: &Row| {
@@ -161,7 +175,7 @@ impl Storage for Sqlite {
 
     fn names(&self, names: Range<&[u8]>, existence: Existence, limit: usize) -> Result<Vec<DocName>> {
         let sql = "SELECT name FROM documents WHERE name >= CAST(? AS TEXT) AND name < CAST(? AS TEXT)
-                   AND existence = ? ORDER BY name LIMIT ?";
+                   AND existence = ? AND (existence != 2 OR name NOT IN renamed) ORDER BY name LIMIT ?";
         self.all(sql, params![names.start, names.end, code(existence), rows(limit)], |row| parsed(row, 0))
     }
 
@@ -207,14 +221,11 @@ impl Storage for Sqlite {
     }
 
     fn stamps(&self, doc: i64, writer: u64, counter: i32) -> Result<Vec<Stamp>> {
-        let sql = "SELECT start, stop, device, clock, wall, label FROM stamps WHERE doc = ? AND writer = ? AND stop > ?";
-        self.all(sql, params![doc, writer as i64, counter], |row| {
-            let start = row.get(0)?;
-            let end = row.get(1)?;
-            let device = DeviceId(row.get(2)?);
-            let label = row.get(5)?;
-            Ok(Stamp { writer, start, end, device, clock: unsigned(row, 3)?, wall: unsigned(row, 4)?, label })
-        })
+        self.all(STAMPS_FROM, params![doc, writer as i64, counter], |row| stamp(row, writer))
+    }
+
+    fn stamp_at(&self, doc: i64, writer: u64, counter: i32) -> Result<Option<Stamp>> {
+        self.one(STAMPS_FROM, params![doc, writer as i64, counter], |row| stamp(row, writer))
     }
 
     fn put_stamp(&self, doc: i64, stamp: &Stamp) -> Result<()> {

@@ -71,6 +71,8 @@ pub trait UndoStorage {
     fn set_undone(&self, op: u64) -> Result<()>;
     /// For a document whose content is erased.
     fn forget_steps(&self, doc: &DocName) -> Result<()>;
+    /// For a rename: puts the rows of one generation of a document behind those of another.
+    fn move_steps(&self, from: (&DocName, u32), to: (&DocName, u32), wall: u64) -> Result<()>;
     /// Drops the rows up to the step `last`, but for those that failed. The pending ones become one.
     fn prune(&self, doc: &DocName, last: u64, wall: u64) -> Result<()>;
 }
@@ -123,6 +125,17 @@ impl UndoStorage for Sqlite {
     fn forget_steps(&self, doc: &DocName) -> Result<()> {
         let sql = "UPDATE client_ops SET inverse = NULL, step_group = NULL, label = iif(failed, label, NULL) WHERE doc = ?";
         self.run(sql, [doc.as_str()]).map(drop)
+    }
+
+    fn move_steps(&self, from: (&DocName, u32), to: (&DocName, u32), wall: u64) -> Result<()> {
+        // A transaction that is sent again names the document as it was called then.
+        let chosen = "WHERE doc = ?1 AND generation = ?2 AND inverse IS NOT NULL AND NOT failed";
+        let sql =
+            format!("INSERT OR IGNORE INTO outcomes SELECT tx_id, doc, outcome, ?3 FROM client_ops {chosen}");
+        self.run(&sql, params![from.0.as_str(), from.1, wall as i64])?;
+        let (last, _) = self.last_step(to.0)?;
+        let sql = format!("UPDATE client_ops SET doc = ?3, generation = ?4, step = step + ?5 {chosen}");
+        self.run(&sql, params![from.0.as_str(), from.1, to.0.as_str(), to.1, last as i64]).map(drop)
     }
 
     fn prune(&self, doc: &DocName, last: u64, wall: u64) -> Result<()> {

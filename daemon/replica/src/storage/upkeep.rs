@@ -15,7 +15,7 @@ use super::{
 use crate::model::{DocName, Error, Hash, Leaf, Receipt, Result};
 
 /// Those that are not derived, with whether they have row ids.
-const TABLES: [(&str, bool); 14] = [
+const TABLES: [(&str, bool); 15] = [
     ("client_ops", true),
     ("set_aside", true),
     ("waiting", true),
@@ -30,6 +30,7 @@ const TABLES: [(&str, bool); 14] = [
     ("outcomes", false),
     ("quarantine", false),
     ("indexed_texts", true),
+    ("facts", true),
 ];
 
 /// A document's row, as far as it can be read without decoding it.
@@ -221,32 +222,59 @@ fn copy_table(from: &Connection, to: &Connection, table: &str, has_ids: bool) ->
     Ok(())
 }
 
+/// Gives a file whose schema is damaged that of `fresh`. A space's tables begin at the same pages in every file.
+fn replace_schema(path: &Path, fresh: &Connection, fresh_path: &Path) -> Result<()> {
+    /// Where the header says how many pages there are, which are free, and whether it vacuums itself.
+    const COUNTS: [std::ops::Range<usize>; 3] = [28..40, 52..56, 64..68];
+    const HEADER_BYTES: usize = 100;
+    const TABLE_LEAF: u8 = 0x0d;
+
+    let mut page = fs::read(fresh_path).map_err(|error| Error::file(fresh_path, error))?;
+    let size = [page[16], page[17]];
+    page.truncate(u16::from_be_bytes(size).into());
+    for count in COUNTS {
+        page[count].fill(0);
+    }
+    // An empty schema, whose rows then go to new pages at the end, and so overwrite no data.
+    page[HEADER_BYTES..].fill(0);
+    page[HEADER_BYTES..HEADER_BYTES + 7].copy_from_slice(&[TABLE_LEAF, 0, 0, 0, 0, size[0], size[1]]);
+    let written = File::options().write(true).open(path).and_then(|file| file.write_all_at(&page, 0));
+    written.map_err(|error| Error::file(path, error))?;
+
+    let damaged = open_damaged(path)?;
+    let mut tables = fresh
+        .prepare("SELECT name, rootpage, sql FROM sqlite_schema WHERE type = 'table' AND rootpage > 0")?;
+    let rows: Vec<(String, i64, String)> =
+        tables.query_map([], |row| row.try_into())?.collect::<Result<_, _>>()?;
+    damaged.execute_batch("BEGIN")?;
+    for (name, root, sql) in rows {
+        damaged.execute("INSERT INTO sqlite_schema VALUES ('table', ?1, ?1, ?2, ?3)", (name, root, sql))?;
+    }
+    Ok(damaged.execute_batch("COMMIT")?)
+}
+
+fn open_damaged(path: &Path) -> Result<Connection> {
+    let db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+    // This makes SQLite bear with a file that is shorter than it should be.
+    db.execute_batch("PRAGMA writable_schema = ON; PRAGMA cell_size_check = ON;")?;
+    Ok(db)
+}
+
 /// Fills the new file `to` with all rows that can be read in `from`, which is a copy that may be changed.
 pub fn salvage(from: &Path, to: &Path) -> Result<()> {
     let fresh = Sqlite::open(to)?;
     fresh.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
-    let schema = fs::read(to).map_err(|error| Error::file(to, error))?;
     let open = || {
-        let old = Connection::open_with_flags(from, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-        // This makes SQLite bear with a file that is shorter than it should be.
-        old.execute_batch("PRAGMA writable_schema = ON; PRAGMA cell_size_check = ON;")?;
-        TABLES.iter().try_for_each(|(table, _)| old.prepare(&format!("SELECT * FROM {table}")).map(drop))?;
+        let old = open_damaged(from)?;
+        // A file of format 1 has no facts.
+        for (table, _) in TABLES.iter().filter(|(table, _)| *table != "facts") {
+            old.prepare(&format!("SELECT * FROM {table}"))?;
+        }
         Ok::<_, Error>(old)
     };
-    // Every space's tables begin at the same pages, so a new file's schema can stand in for a damaged one.
-    let with_fresh_schema = |_| {
-        let file = File::options().write(true).open(from).map_err(|error| Error::file(from, error))?;
-        let size = usize::from(u16::from_be_bytes([schema[16], schema[17]]));
-        for (index, page) in schema.chunks(size).enumerate() {
-            if index == 0 || page.windows(7).any(|bytes| bytes == b"CREATE ") {
-                file.write_all_at(page, (index * size) as u64).map_err(|error| Error::file(from, error))?;
-            }
-        }
-        // With no count of pages in its header, the file's size counts.
-        file.write_all_at(&[0; 4], 28).map_err(|error| Error::file(from, error))?;
-        open()
+    let Ok(old) = open().or_else(|_| replace_schema(from, &fresh, to).and_then(|()| open())) else {
+        return Ok(());
     };
-    let Ok(old) = open().or_else(with_fresh_schema) else { return Ok(()) };
     fresh.execute_batch("BEGIN")?;
     TABLES.into_iter().try_for_each(|(table, has_ids)| copy_table(&old, &fresh, table, has_ids))?;
     Ok(fresh.execute_batch("COMMIT")?)

@@ -10,7 +10,7 @@ use super::{
     store::{Draft, Origin, Shape},
 };
 use crate::{
-    model::{Changes, DeviceId, DocName, DocState, Error, Result, TextUnit, Vector},
+    model::{Changes, DeviceId, DocName, DocState, Error, Existence, Result, Stamp, TextUnit, Vector},
     reader::LoadedDoc,
     storage::DocRow,
 };
@@ -30,7 +30,7 @@ pub enum Accepted {
 }
 
 /// What an update has made of a document.
-struct Imported {
+pub(super) struct Imported {
     update: Option<Vec<u8>>,
     changes: Changes,
     vector: Vector,
@@ -55,14 +55,22 @@ fn import_whole(
     Some(quarantine.admit(update).and_then(|()| import(&mut LoadedDoc::default(), delta, watched, true)))
 }
 
+/// Whether more than storing is to be done with a new document: settling it, reading its conflicts, or following a rename.
+fn needs_document(delta: &Delta, imported: &Option<Result<Imported>>) -> bool {
+    !delta.state.deletions.is_empty()
+        || delta.stamps.iter().any(Stamp::is_settlement)
+        || matches!(imported, Some(Ok(imported)) if imported.shape.has_several_heads())
+}
+
 impl Replica {
     /// Merges a writer's or an admin's delta. `asked` says that it was made for this replica's state.
     ///
     /// Unless the error [`is_storage`](crate::Error::is_storage), it concerns this document alone.
     pub fn accept(&mut self, from: DeviceId, delta: Delta, asked: bool) -> Result<Accepted> {
         let is_likely_news = delta.update.is_some();
+        let origin = Origin::Peer { device: from, has_all: false };
         let merge =
-            |replica: &mut Self| replica.merge_delta(from, replica.row(&delta.name)?, delta, asked, None);
+            |replica: &mut Self| replica.merge_delta(origin, replica.row(&delta.name)?, delta, asked, None);
         // Reading the row within the group spares it a lock of its own.
         if is_likely_news { self.grouped(merge) } else { merge(self) }
     }
@@ -97,8 +105,9 @@ impl Replica {
                 let _ = thread::Builder::new().name("parrotlet".into()).spawn_scoped(scope, check);
                 for (imported, delta) in handed.into_iter().flatten() {
                     match self.row(&delta.name) {
-                        Ok(row) if row.id == 0 => {
-                            outcome(delta.name.clone(), self.merge_delta(from, row, delta, true, imported))?
+                        Ok(row) if row.id == 0 && !needs_document(&delta, &imported) => {
+                            let origin = Origin::Peer { device: from, has_all: false };
+                            outcome(delta.name.clone(), self.merge_delta(origin, row, delta, true, imported))?
                         }
                         _ => known.push(delta),
                     }
@@ -113,10 +122,10 @@ impl Replica {
     }
 
     /// `imported` is what the delta's update makes of an empty document, if that is known and `row` is new.
-    fn merge_delta(
+    pub(super) fn merge_delta(
         &mut self,
-        from: DeviceId,
-        mut row: DocRow,
+        origin: Origin,
+        row: DocRow,
         mut delta: Delta,
         asked: bool,
         imported: Option<Result<Imported>>,
@@ -144,6 +153,20 @@ impl Replica {
             }
         }
         self.grouped(|replica| {
+            // What the purge had not seen of a renamed document belongs under the new name.
+            let mut is_kept =
+                purged && !row.state.vector.is_empty() && draft.state.vector.covers(&row.state.vector);
+            if purged
+                && !is_kept
+                && replica.carry_unseen(&row, &draft.state.purges[row.state.generation() as usize])?
+            {
+                let now = replica.row(&row.name)?;
+                if now.state.generation() > row.state.generation() {
+                    let delta = Delta { search_text: draft.search_text, ..delta };
+                    return replica.merge_delta(origin, now, delta, asked, None);
+                }
+                is_kept = true;
+            }
             if let Some(update) = delta.update.as_ref().filter(|_| grows) {
                 let imported = imported.unwrap_or_else(|| {
                     let loaded = draft.loaded.insert(if purged {
@@ -165,13 +188,49 @@ impl Replica {
                 draft.stamps.retain(|stamp| stamp.is_news(&have.vector, &draft.state.vector));
                 draft.stamps.iter().for_each(|stamp| replica.clock.observe(stamp.clock));
             }
-            if purged {
+            if purged && !is_kept {
                 replica.set_aside_unseen(&row, &draft.state.purges[row.state.generation() as usize])?;
             }
-            let has_all = draft.state == delta.state;
-            replica.store(&mut row, draft, Origin::Peer { device: from, has_all })?;
-            replica.apply_waiting(&mut row)?;
+            replica.store_merged(row, draft, origin, &delta.state)?;
             Ok(Accepted::Held)
         })
+    }
+
+    /// Stores what merging a delta in the state `theirs` has given, with all that follows from it.
+    fn store_merged(
+        &mut self,
+        mut row: DocRow,
+        mut draft: Draft,
+        mut origin: Origin,
+        theirs: &DocState,
+    ) -> Result<()> {
+        if let (Some(name), Some(held), Some(new)) = (row.name.asset(), row.state.asset, draft.state.asset) {
+            self.keep_loser(&name, held, new)?;
+        }
+        self.keep_renamed(&row, &mut draft)?;
+        self.keep_deleted(&row, &mut draft);
+        let is_restored =
+            row.state.existence() == Existence::Deleted && draft.state.existence() == Existence::Live;
+        if is_restored
+            && draft.update.is_none()
+            && row.heads.len() > 1
+            && draft.state.vector == row.state.vector
+        {
+            draft.loaded = Some(self.take_loaded(&row)?);
+        }
+        self.settle(&row, &mut draft)?;
+        let is_derived = origin == self.derived();
+        if let Origin::Peer { has_all, .. } = &mut origin {
+            *has_all = draft.state == *theirs && !is_derived;
+        }
+        self.store(&mut row, draft, origin)?;
+        self.apply_waiting(&mut row)?;
+        if row.state.asset.is_some() {
+            self.follow_asset_rename(&row.name)
+        } else if row.state.deletions.is_empty() {
+            Ok(())
+        } else {
+            self.follow_rename(&row.name)
+        }
     }
 }

@@ -131,9 +131,12 @@ impl Replica {
             (None, None) => return Ok(false),
         };
         self.found()?;
-        let draft =
-            Draft { state: DocState { asset: Some(state), ..DocState::default() }, ..Draft::default() };
-        self.store(&mut row, draft, Origin::Local)?;
+        self.note_asset_change(name, row.state.asset, state)?;
+        self.store(
+            &mut row,
+            Draft::of(DocState { asset: Some(state), ..DocState::default() }),
+            Origin::Local,
+        )?;
         self.storage.push_asset_op(&AssetOp {
             name,
             state,

@@ -26,12 +26,18 @@ impl Replica {
         let history = loaded.doc.at(&heads)?.updates_since(&Default::default())?;
         self.keep_loaded(&source, loaded);
         let search_text = self.storage.search_text(source.id)?.filter(|_| heads == source.heads);
-        self.import(
+        let name = row.name.clone();
+        let receipt = self.import(
             row,
             &history,
             search_text,
             TxDetails { label: details.label.or(Some("Fork")), ..details },
-        )
+        )?;
+        // The conflicts in that history are the original's to deal with.
+        for inherited in self.storage.conflicts_of(&name)? {
+            self.end_conflict(&inherited)?;
+        }
+        Ok(receipt)
     }
 
     pub(super) fn merge(&mut self, row: DocRow, from: &DocName, details: TxDetails) -> Result<Receipt> {

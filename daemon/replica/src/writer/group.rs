@@ -10,7 +10,7 @@ use super::{
     store::Committed,
 };
 use crate::{
-    model::{DocName, Error, Result},
+    model::{DocName, Error, Fact, Result},
     reader::LoadedDoc,
     storage::{DocRow, meta},
 };
@@ -32,6 +32,10 @@ pub struct Commit {
     pub assets_missing: bool,
     /// Contents have arrived.
     pub assets_arrived: bool,
+    /// The facts that are new here.
+    pub facts: Vec<Fact>,
+    /// The number of open conflicts may have changed.
+    pub conflicts: bool,
 }
 
 /// The changes that will share the next commit.

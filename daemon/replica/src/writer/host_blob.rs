@@ -24,6 +24,9 @@ impl Replica {
         details: TxDetails,
     ) -> Result<Receipt> {
         let blob = self.cached.quarantine.risking(blob, || HostBlob::read(blob))?;
+        if !blob.has_past && blob.ends.iter().all(|(writer, _)| row.state.vector.get(writer) == 0) {
+            self.free_name(&mut row)?;
+        }
         let mut draft = self.apply_blob(&row, &blob)?;
         let have = draft.loaded.as_ref().map_or(&row.state.vector, |loaded| loaded.doc.vector());
         let waiting = !have.covers(&blob.ends);
@@ -83,7 +86,12 @@ impl Replica {
             for blob in waiting {
                 if may_apply(&blob.starts, &blob.ends, &row.state.vector) {
                     let (update, search_text) = self.storage.read_waiting(blob.id)?;
-                    let host = HostBlob { update, starts: blob.starts.clone(), ends: blob.ends.clone() };
+                    let host = HostBlob {
+                        update,
+                        starts: blob.starts.clone(),
+                        ends: blob.ends.clone(),
+                        has_past: true,
+                    };
                     match self.apply_blob(row, &host) {
                         Ok(draft) if draft.update.is_none() => {}
                         Ok(draft) => {

@@ -1,7 +1,8 @@
 //! This device's own transactions.
 
-use super::{Replica, record::TxDetails, store::Draft, writer_id};
+use super::{Replica, record::TxDetails, store::Draft};
 use crate::{
+    doc::first_text_writer,
     model::{
         Action, DocState, Error, Existence, Operation, Receipt, Result, TextUnit, Version, Write, creator,
     },
@@ -24,7 +25,10 @@ impl Replica {
         if !state.exists() {
             state.creators.insert(creator(self.device()));
         }
-        state.cancel_deletions(self.reader.env.wall_ms());
+        // An edit that builds on a renamed document goes to the new name.
+        if self.is_renamed(row) != Ok(true) {
+            state.cancel_deletions(self.reader.env.wall_ms());
+        }
         Draft::of(state)
     }
 
@@ -47,7 +51,8 @@ impl Replica {
 
     fn apply(&mut self, write: &Write) -> Result<Receipt> {
         self.require_writer()?;
-        let row = self.row(&write.doc)?;
+        let mut row = self.row(&write.doc)?;
+        self.prepare(&mut row, &write.action)?;
         let details = TxDetails {
             tx_id: Some(&write.tx_id),
             always: write.chosen_id,
@@ -65,9 +70,24 @@ impl Replica {
             Action::Revert { version } => self.revert(row, version, details),
             Action::Fork { from, at } => self.fork(row, from, at.as_ref(), details),
             Action::Merge { from } => self.merge(row, from, details),
+            Action::Rename { to } => self.rename_document(row, to, details),
             Action::Delete => self.delete(row, details),
             Action::Restore => self.restore(row, details),
             Action::Purge => self.purge(row, details),
+        }
+    }
+
+    /// Readies a name whose document is deleted or renamed for an action.
+    fn prepare(&mut self, row: &mut DocRow, action: &Action) -> Result<()> {
+        if !self.is_renamed(row)? {
+            let may_restore = !matches!(action, Action::Delete | Action::Purge);
+            return if may_restore { self.settle_deleted(row) } else { Ok(()) };
+        }
+        match action {
+            Action::Edit { base: None, .. } | Action::Fork { .. } => self.free_name(row),
+            // These may build on the document as it was before the rename.
+            Action::Edit { .. } | Action::Import { .. } => Ok(()),
+            _ => Err(self.renamed_error(row)?),
         }
     }
 
@@ -88,6 +108,7 @@ impl Replica {
     fn purge(&mut self, mut row: DocRow, details: TxDetails) -> Result<Receipt> {
         let had_only_leftovers = self.drop_leftovers(&row.name)? && !row.state.exists();
         let state = if had_only_leftovers { row.state.clone() } else { existing_state(&row)?.purged() };
+        self.purge_former_names(&row)?;
         self.record(&mut row, Draft::of(state), details)
     }
 
@@ -99,7 +120,13 @@ impl Replica {
         unit: TextUnit,
         details: TxDetails,
     ) -> Result<Receipt> {
-        let writer = match writer_id::for_first_text(&row, operations) {
+        let first_text = match operations {
+            [Operation::SetText { path, text }] if row.state.vector.is_empty() => {
+                first_text_writer(&(row.name.clone(), row.state.generation()), path, text)
+            }
+            _ => None,
+        };
+        let writer = match first_text {
             Some(derived) => derived,
             None => self.writer_id(&row)?,
         };

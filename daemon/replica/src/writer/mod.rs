@@ -5,9 +5,12 @@
 
 mod accept;
 mod acknowledgements;
+mod asset_names;
 mod assets;
 mod branches;
+mod conflicts;
 mod exchange;
+mod facts;
 mod failed;
 mod group;
 mod host_blob;
@@ -17,8 +20,10 @@ mod local;
 mod membership;
 mod quarantine;
 mod record;
+mod rename;
 mod repair;
 mod resend;
+mod settle;
 mod store;
 mod undo;
 mod writer_id;
@@ -64,6 +69,10 @@ struct CachedState {
     tree: HashTree,
     tx: u64,
     any_waiting: bool,
+    /// It stays true when the last conflict ends, which only costs a look.
+    any_conflicts: bool,
+    /// The digest of the facts.
+    facts: u64,
     missing: Vec<Hash>,
     quarantine: Quarantine,
 }
@@ -77,6 +86,8 @@ impl CachedState {
             tree: HashTree::from_rows(storage.tree_rows()?)?,
             tx: meta::read(storage, meta::LOCAL_TX)?.unwrap_or(0),
             any_waiting: storage.any_waiting()?,
+            any_conflicts: storage.any_conflicts()?,
+            facts: meta::read(storage, meta::FACTS)?.unwrap_or(0),
             quarantine: Quarantine::load(storage, witness.clone())?,
         })
     }
@@ -123,6 +134,10 @@ impl Replica {
             unrecorded: resend::Unrecorded::default(),
         };
         replica.note_tripped_import()?;
+        if meta::read(&*replica.storage, meta::CONFLICTS_UNREAD)? == Some(true) {
+            replica.grouped(Self::read_all_settlements)?;
+            replica.commit()?;
+        }
         Ok(replica)
     }
 

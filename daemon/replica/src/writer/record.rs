@@ -78,6 +78,10 @@ impl Replica {
         let now = Moment { clock: self.clock.tick(wall), wall };
         let operations = self.stamp(row, &mut draft, now, details.label);
         date_search_text(row, &mut draft, now.clock);
+        self.keep_renamed(row, &mut draft)?;
+        if draft.update.is_some() {
+            self.settle(row, &mut draft)?;
+        }
 
         let before = Before::of(row);
         let changed = draft.state != row.state;
@@ -98,6 +102,9 @@ impl Replica {
         } else if let Some(tx_id) = details.tx_id.filter(|_| details.always) {
             self.storage.push_outcome(&row.name, tx_id, wall, &Ok(receipt.clone()))?;
         }
+        if changed && !row.state.deletions.is_empty() {
+            self.follow_rename(&row.name)?;
+        }
         Ok(receipt)
     }
 
@@ -106,11 +113,15 @@ impl Replica {
         if let Some(loaded) = &draft.loaded {
             draft.state.vector = loaded.doc.vector().clone();
         }
-        let operations: Vec<Span> = draft.state.vector.since(&row.state.vector).collect();
-        for &(writer, start, end) in &operations {
-            let Moment { clock, wall } = now;
-            let label = label.map(str::to_owned);
-            draft.stamps.push(Stamp { writer, start, end, device: self.device(), clock, wall, label });
+        let mut operations = Vec::new();
+        for (writer, start, end) in draft.state.vector.since(&row.state.vector) {
+            // A fork or a host's blob may bring settlements along.
+            let is_settlement =
+                start == 0 && draft.loaded.as_ref().is_some_and(|loaded| loaded.doc.is_settlement(writer));
+            let (device, label) =
+                if is_settlement { (Stamp::NOBODY, None) } else { (self.device(), label.map(str::to_owned)) };
+            draft.stamps.push(Stamp { writer, start, end, device, clock: now.clock, wall: now.wall, label });
+            operations.extend((!is_settlement).then_some((writer, start, end)));
         }
         operations
     }

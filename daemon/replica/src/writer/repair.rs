@@ -58,6 +58,7 @@ fn weed(
         storage.drop_document(id)?;
     }
     storage.clear_index()?;
+    storage.clear_conflicts()?;
     storage.broken_ops()?.into_iter().try_for_each(|op| storage.drop_op(op))?;
 
     let log =
@@ -130,7 +131,7 @@ impl Replica {
             row.state.asset.map_or(Ok(()), |asset| self.find_content(asset.hash))?;
         }
         self.group.advances = true;
-        Ok(())
+        self.derive_from_facts()
     }
 
     fn rescue(&mut self, remains: Remains, unsent: &[(DocName, u64)], done: &mut Vec<String>) -> Result<()> {

@@ -5,7 +5,7 @@ use serde_bytes::ByteBuf;
 use super::{Replica, exchange::Delta};
 use crate::{
     doc::{Doc, Roots},
-    model::{Changes, DeviceId, DocName, DocState, Existence, Heads, Result, Stamp, Version},
+    model::{Changes, Conflict, DeviceId, DocName, DocState, Existence, Heads, Result, Stamp, Version},
     reader::{Folded, LoadedDoc},
     storage::{BlobFormat, DocRow},
 };
@@ -33,6 +33,10 @@ pub struct Committed {
     pub changes: Changes,
     /// The number of updates that are not compacted.
     pub tail: u32,
+    /// The conflicts that it brought.
+    pub conflicts: Vec<Conflict>,
+    /// If this device settled a peer's change: the new state, with the settlement alone.
+    pub settlement: Option<Delta>,
 }
 
 /// A document's present state, for a subscriber that starts with it.
@@ -50,6 +54,10 @@ impl Shape {
     pub fn of(doc: &Doc) -> Self {
         Self(doc.heads(), doc.roots().clone())
     }
+
+    pub fn has_several_heads(&self) -> bool {
+        self.0.len() > 1
+    }
 }
 
 /// A change that is made in memory and not yet stored.
@@ -64,6 +72,8 @@ pub(super) struct Draft {
     pub stamps: Vec<Stamp>,
     pub search_text: Option<String>,
     pub changes: Changes,
+    /// The settlement that ends `update`, if this device made one.
+    pub settlement: Option<Vec<u8>>,
     /// The content is erased although the generation does not grow.
     pub drops: bool,
 }
@@ -78,7 +88,9 @@ impl Draft {
 impl Replica {
     /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
-        let Draft { state, loaded, shape, update, stamps, search_text, changes, drops } = draft;
+        let Draft { state, mut loaded, shape, update, stamps, search_text, changes, settlement, drops } =
+            draft;
+        let has_deletions = !state.deletions.is_empty() || !row.state.deletions.is_empty();
         let old_leaf = row.leaf();
         let was = row.state.existence();
         let was_asset = row.state.asset;
@@ -108,6 +120,17 @@ impl Replica {
         }
         self.follow_asset(row, was_asset)?;
         self.cached.tree.replace(key, old_leaf, leaf);
+        if has_deletions {
+            self.note_renamed(row)?;
+            self.group.commit.conflicts |= self.cached.any_conflicts;
+        }
+        let may_have_conflicts = self.cached.any_conflicts || stamps.iter().any(Stamp::is_settlement);
+        let conflicts = match &mut loaded {
+            Some(loaded) if may_have_conflicts && update.is_some() && !self.is_renamed(row)? => {
+                self.follow_conflicts(row, &mut loaded.doc, &stamps)?
+            }
+            _ => Vec::new(),
+        };
         // A first sync must not push the documents that are in use out of the cache.
         if let Some(loaded) = loaded.filter(|_| in_use) {
             self.keep_loaded(row, loaded);
@@ -115,6 +138,11 @@ impl Replica {
         let name = row.name.clone();
         let state = row.state.clone();
         let update = update.map(ByteBuf::from);
+        let settlement = settlement.filter(|_| origin != Origin::Local).map(|update| Delta {
+            update: Some(update.into()),
+            stamps: stamps.last().into_iter().cloned().collect(),
+            ..Delta::announcing(name.clone(), state.clone())
+        });
         let delta = Delta { name, state, update, stamps, search_text, via: None };
         let tail = row.seq - row.folded;
         self.group.commit.docs.push(Committed {
@@ -125,6 +153,8 @@ impl Replica {
             purged,
             changes,
             tail,
+            conflicts,
+            settlement,
         });
         self.group.advances = true;
         Ok(())
@@ -136,6 +166,7 @@ impl Replica {
             self.unindex(row.id)?;
             self.storage.erase(row.id)?;
             self.storage.forget_steps(&row.name)?;
+            self.group.commit.conflicts |= self.storage.drop_conflicts(&row.name, None)?;
             self.group.erased = true;
         }
         self.group.loaded_docs.remove(&row.name);

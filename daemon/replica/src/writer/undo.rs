@@ -8,7 +8,7 @@ use super::{Replica, record::TxDetails, store::Draft};
 use crate::{
     doc::{Aliases, Since},
     model::{DocName, Error, Existence, Receipt, Result, TxId, Version},
-    reader::{known_heads, live},
+    reader::{known_heads, live, settle_copy},
     storage::{DocRow, Inverse, Mark, Step, StepRow},
 };
 
@@ -87,7 +87,7 @@ impl Replica {
             // Transactions with nothing between them are taken back as one.
             for run in step.chunk_by(|a, b| a.inverse.after == b.inverse.before).rev() {
                 let heads = [&run[0].inverse.before, &run[run.len() - 1].inverse.after];
-                let Since { touched, foreign } = doc.undo(heads, Some(&own), &mut aliases, writer)?;
+                let Since { touched, foreign } = doc.undo(heads, &own, &mut aliases, writer)?;
                 since = Since { touched: since.touched || touched, foreign: since.foreign || foreign };
             }
             doc.seal()
@@ -128,8 +128,12 @@ impl Replica {
         let mut loaded = self.take_loaded(&row)?;
         let (_, mut aliases) = self.steps(&row.name)?;
         let heads = known_heads(version, &row, &mut loaded.doc)?;
+        let mut earlier = loaded.doc.at(&heads)?;
+        if heads != row.heads {
+            settle_copy(&*self.storage, &row, &mut earlier)?;
+        }
         let (update, changes) = loaded.doc.observe((self.watched)(&row.name), |doc| {
-            doc.undo([&heads, &row.heads], None, &mut aliases, writer)?;
+            doc.revert(&earlier, &mut aliases, writer)?;
             doc.seal()
         })?;
         let draft = Draft { loaded: Some(loaded), update, changes, ..self.write_to(&row) };

@@ -6,25 +6,10 @@
 
 use super::quarantine::SharedWitness;
 use crate::{
-    model::{Environment, Hash, Operation, Result},
+    doc::derive_writer,
+    model::{Environment, Hash, Result},
     storage::{DocRow, Storage, meta},
 };
-
-fn derive(purpose: &str, parts: &[&[u8]]) -> u64 {
-    // Loro reserves the greatest id.
-    u64::from_be_bytes(Hash::of(purpose, parts).head()).min(u64::MAX - 1)
-}
-
-/// The id for a transaction that only gives a new document its first text. Every device that
-/// writes this text under this name makes the very same operations, so they merge into one.
-pub(super) fn for_first_text(row: &DocRow, operations: &[Operation]) -> Option<u64> {
-    let ([Operation::SetText { path, text }], true) = (operations, row.state.vector.is_empty()) else {
-        return None;
-    };
-    let generation = row.state.generation().to_be_bytes();
-    let path = crate::model::cbor::encode(path).ok()?;
-    Some(derive("parrotlet first text", &[row.name.as_str().as_bytes(), &generation, &path, text.as_bytes()]))
-}
 
 /// What this run's ids are derived from.
 struct Seed {
@@ -58,7 +43,10 @@ impl WriterIds {
             None => self.choose_seed(storage, env)?,
         };
         let seed = self.seed.insert(seed).value.to_be_bytes();
-        Ok(derive("parrotlet writer", &[&seed, row.name.as_str().as_bytes(), &row.epoch.to_be_bytes()]))
+        Ok(derive_writer(
+            "parrotlet writer",
+            &[&seed, row.name.as_str().as_bytes(), &row.epoch.to_be_bytes()],
+        ))
     }
 
     fn choose_seed(&self, storage: &dyn Storage, env: &dyn Environment) -> Result<Seed> {

@@ -6,8 +6,12 @@ use loro::{Container, LoroDoc, ValueOrContainer};
 
 use super::{Three, Undoer, aliases::Id};
 use crate::{
-    doc::list::{List, element_at},
-    model::{Error, Result},
+    doc::{
+        list::{List, element_at},
+        read::Walk,
+    },
+    merge::Node,
+    model::{Error, Path, Result},
 };
 
 fn id_at(loro: &LoroDoc, list: &List, index: usize) -> Result<Id> {
@@ -27,6 +31,29 @@ pub(super) fn positions(ids: &[Id]) -> HashMap<Id, usize> {
 }
 
 impl Undoer<'_> {
+    /// Of the old items that are `missing`, leaves out those that are among what `others` have put in since.
+    fn skip_brought_back(
+        &self,
+        missing: &mut [bool],
+        old: Option<&List>,
+        others: impl Iterator<Item = ValueOrContainer>,
+    ) -> Result<()> {
+        let identity = |loro: &LoroDoc, item: &ValueOrContainer| -> Result<String> {
+            let node = Node::from(&Walk::new(loro, &Path::default()).item(item)?);
+            Ok(node.id().map_or_else(|| node.json(), |id| format!("id {id}")))
+        };
+        let mut brought = others.map(|item| identity(&self.now, &item)).collect::<Result<Vec<_>>>()?;
+        for (index, is_missing) in missing.iter_mut().enumerate().filter(|(_, is_missing)| **is_missing) {
+            let Some(item) = old.and_then(|old| old.get(index)) else { continue };
+            let wanted = identity(&self.before, &item)?;
+            if let Some(at) = brought.iter().position(|other| *other == wanted) {
+                brought.swap_remove(at);
+                *is_missing = false;
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn list(&mut self, Three { before, after, now }: Three<List>) -> Result<()> {
         self.now.commit();
         let sources = ids(&self.before, before.as_ref())?;
@@ -42,6 +69,11 @@ impl Undoer<'_> {
         // Which of the old items are to be put in their place: those that the step deleted or moved.
         let mut misplaced: Vec<_> =
             old.iter().map(|id| !in_new.contains_key(id) && !in_now.contains_key(id)).collect();
+        if self.saved.contains(&now.id()) {
+            let others = (0..order.len())
+                .filter(|at| !in_old.contains_key(&order[*at]) && !in_new.contains_key(&order[*at]));
+            self.skip_brought_back(&mut misplaced, before.as_ref(), others.filter_map(|at| now.get(at)))?;
+        }
         let mut unwanted = Vec::new();
         for (index, id) in new.iter().enumerate() {
             let left = item(&after, index);

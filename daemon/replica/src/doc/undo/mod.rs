@@ -2,11 +2,13 @@
 //!
 //! Three states are compared: *before* the step, *after* it, and *now*. Whatever differs between
 //! the first two is put back where the third still has it as the step left it. Things are matched
-//! by identity, never by position, so it does not matter where other edits have moved them.
+//! by identity, never by position, so it does not matter where other edits have moved them. Only what
+//! was saved goes by its value, since a save merely guesses which characters it keeps.
 
 mod aliases;
 mod list;
 mod map;
+mod survey;
 mod text;
 mod tree;
 
@@ -16,8 +18,8 @@ use loro::{Container, ContainerID, ContainerTrait, ID, LoroDoc};
 
 pub use self::aliases::Alias;
 pub(crate) use self::aliases::Aliases;
-use self::aliases::Id;
-use super::{Doc, from_loro, frontiers, list::List};
+use self::{aliases::Id, survey::Survey};
+use super::{Doc, from_loro, list::List, message};
 use crate::model::{Heads, Path, Result, limits, too_deep};
 
 /// What happened to a step's work after the step.
@@ -50,6 +52,8 @@ struct Undoer<'a> {
     now: LoroDoc,
     /// The containers that the step changed, and those above them.
     changed: HashSet<ContainerID>,
+    /// The containers in which identities are a guess, since they were saved. These go by their values.
+    saved: HashSet<ContainerID>,
     /// The writers whose later work may be overwritten. `None` for all.
     own: Option<&'a BTreeSet<u64>>,
     aliases: &'a mut Aliases,
@@ -62,37 +66,72 @@ impl Doc {
     pub fn undo(
         &mut self,
         [before, after]: [&Heads; 2],
-        own: Option<&BTreeSet<u64>>,
+        own: &BTreeSet<u64>,
         aliases: &mut Aliases,
         writer: u64,
     ) -> Result<Since> {
         self.change(|doc| {
             doc.loro.commit();
-            let before = doc.loro.fork_at(&frontiers(before))?;
-            let after = doc.loro.fork_at(&frontiers(after))?;
-            let from = from_loro(&before.oplog_vv());
+            let before = doc.copy_at(before)?;
+            let after = doc.copy_at(after)?;
             let to = from_loro(&after.oplog_vv());
-            let mut changed = HashSet::new();
-            for (writer, start, end) in to.since(&from).chain(from.since(&to)) {
-                changed.extend(
-                    doc.loro.get_changed_containers_in(ID::new(writer, start), (end - start) as usize),
-                );
-            }
-            let paths: Vec<_> =
-                changed.iter().filter_map(|id| after.get_path_to_container(id)).flatten().collect();
-            changed.extend(paths.into_iter().map(|(above, _)| above));
-            let foreign = doc.vector.since(&to).any(|span| own.is_some_and(|own| !own.contains(&span.0)));
-            doc.loro.set_peer_id(writer)?;
-            let now = doc.loro.clone();
-            let levels = limits::READ_NESTING;
-            let mut undoer = Undoer { before, after, now, changed, own, aliases, touched: false, levels };
-            for id in doc.roots.ids() {
-                let [before, after, now] =
-                    [&undoer.before, &undoer.after, &undoer.now].map(|loro| loro.get_container(id.clone()));
-                now.map_or(Ok(()), |now| undoer.container(Three { before, after, now }))?;
-            }
-            Ok(Since { touched: undoer.touched, foreign })
+            let survey = Survey::of(&doc.loro, [&from_loro(&before.oplog_vv()), &to, &doc.vector], own);
+            let foreign = doc.vector.since(&to).any(|(writer, ..)| !own.contains(&writer));
+            let _marking = match (survey.is_save, survey.removes) {
+                (true, _) => Some(message::mark_as_saves(&doc.loro)),
+                (false, true) => Some(message::mark_as_restorations(&doc.loro)),
+                (false, false) => None,
+            };
+            // A settlement is nobody's edit, so what it wrote may be overwritten.
+            let own = own | &survey.settlers;
+            let touched = doc.take_back([before, after], Some(&own), survey.saved, aliases, writer)?;
+            Ok(Since { touched, foreign })
         })
+    }
+
+    /// Makes the content that of `earlier`, which is a copy of this document, as a save by `writer`. `seal` must follow.
+    pub fn revert(&mut self, earlier: &Self, aliases: &mut Aliases, writer: u64) -> Result<()> {
+        self.change(|doc| {
+            let _marking = message::mark_as_saves(&doc.loro);
+            let states = [earlier.loro.clone(), doc.loro.fork()];
+            doc.take_back(states, None, HashSet::new(), aliases, writer).map(drop)
+        })
+    }
+
+    /// Returns whether some of the step's work was changed again since.
+    fn take_back(
+        &mut self,
+        [before, after]: [LoroDoc; 2],
+        own: Option<&BTreeSet<u64>>,
+        saved: HashSet<ContainerID>,
+        aliases: &mut Aliases,
+        writer: u64,
+    ) -> Result<bool> {
+        let from = from_loro(&before.oplog_vv());
+        let to = from_loro(&after.oplog_vv());
+        let mut changed = HashSet::new();
+        for (loro, has, lacks) in [(&after, &to, &from), (&before, &from, &to)] {
+            for (writer, start, end) in has.since(lacks) {
+                changed
+                    .extend(loro.get_changed_containers_in(ID::new(writer, start), (end - start) as usize));
+            }
+        }
+        let paths: Vec<_> =
+            changed.iter().filter_map(|id| after.get_path_to_container(id)).flatten().collect();
+        changed.extend(paths.into_iter().map(|(above, _)| above));
+        self.loro.set_peer_id(writer)?;
+        let now = self.loro.clone();
+        let levels = limits::READ_NESTING;
+        let mut undoer = Undoer { before, after, now, changed, saved, own, aliases, touched: false, levels };
+        for id in self.roots.ids() {
+            let [before, after, now] =
+                [&undoer.before, &undoer.after, &undoer.now].map(|loro| loro.get_container(id.clone()));
+            if let Some(now) = now {
+                undoer.container(Three { before, after, now })?;
+            }
+        }
+        self.loro.commit();
+        Ok(undoer.touched)
     }
 }
 

@@ -13,12 +13,16 @@ use loro::{
 
 use super::{Three, Undoer, aliases::Id, list::positions};
 use crate::{
-    doc::editor::set_mark,
+    doc::{editor::set_mark, text_edit},
+    merge,
     model::{Error, Result},
 };
 
 /// Asking Loro where a deleted character was replays the history, so it is done only this often for a text.
 const LOOKUPS: usize = 32;
+
+/// Looking up each character of a longer text takes too long, so one with no marks goes by its value.
+const LONGEST_BY_IDENTITY: usize = 256 << 10;
 
 type Marks = Rc<BTreeMap<String, LoroValue>>;
 
@@ -43,8 +47,40 @@ fn marks(text: Option<&LoroText>) -> Vec<Marks> {
     each
 }
 
+fn has_marks(text: &LoroText) -> bool {
+    text.to_delta().iter().any(|step| matches!(step, TextDelta::Insert { attributes: Some(_), .. }))
+}
+
+/// The text that the `kept` characters make, with each of the `stretches` of `letters` put back in its place.
+fn with_stretches(
+    kept: impl Iterator<Item = Option<char>>,
+    stretches: &[(usize, Range<usize>)],
+    letters: &[char],
+) -> String {
+    let mut text = String::new();
+    let mut stretches = stretches.iter().peekable();
+    for (position, letter) in kept.chain([None]).enumerate() {
+        while let Some((_, range)) = stretches.next_if(|(at, _)| *at <= position) {
+            text.extend(&letters[range.clone()]);
+        }
+        text.extend(letter);
+    }
+    text
+}
+
 impl Undoer<'_> {
     pub(super) fn text(&mut self, Three { before, after, now }: Three<LoroText>) -> Result<()> {
+        let [was, left, has] = [before.as_ref(), after.as_ref(), Some(&now)]
+            .map(|text| text.map(LoroText::to_string).unwrap_or_default());
+        let is_long = was.len().max(left.len()).max(has.len()) > LONGEST_BY_IDENTITY
+            && ![before.as_ref(), Some(&now)].into_iter().flatten().any(has_marks);
+        let by_value = (is_long || self.saved.contains(&now.id()))
+            .then(|| merge::merge_text_yielding(&left, &was, &has));
+        self.touched |= by_value.as_ref().is_some_and(|merged| !merged.conflicts.is_empty());
+        if let Some(merged) = by_value.as_ref().filter(|_| is_long) {
+            return text_edit::splices(&has, &merged.text).iter().try_for_each(|splice| splice.apply(&now));
+        }
+
         let sources = ids(before.as_ref())?;
         let [old, new, present] =
             [&sources, &ids(after.as_ref())?, &ids(Some(&now))?].map(|ids| self.originals(ids));
@@ -80,26 +116,54 @@ impl Undoer<'_> {
             stretches.push((least, range));
         }
 
-        let letters: Vec<char> =
-            before.iter().flat_map(|text| text.to_string().chars().collect::<Vec<_>>()).collect();
+        let letters: Vec<char> = was.chars().collect();
+        if let Some(merged) = by_value {
+            let kept = has.chars().zip(&present).map(|(letter, id)| (!is_inserted(id)).then_some(letter));
+            if merged.text != with_stretches(kept, &stretches, &letters) {
+                self.edit_by_value(&now, [&was, &has, &merged.text], &sources)?;
+                return self.marks(Three { before, after, now }, &in_old, &in_new);
+            }
+        }
         let mut passed = present.len();
         for (position, range) in stretches.into_iter().rev().chain([(0, 0..0)]) {
             // From the end, so that the positions before stay as they are.
             for run in present[position..passed].chunk_by(|a, b| is_inserted(a) == is_inserted(b)).rev() {
                 passed -= run.len();
                 if is_inserted(&run[0]) {
-                    now.delete(passed, run.len())?;
+                    text_edit::delete(&now, passed..passed + run.len())?;
                 }
             }
             if !range.is_empty() {
-                now.insert(position, &letters[range.clone()].iter().collect::<String>())?;
-                let first = id_at(&now, position)?;
-                (0..)
-                    .zip(&sources[range])
-                    .for_each(|(offset, source)| self.aliases.note(first.plus(offset), *source));
+                text_edit::insert(&now, position, &letters[range.clone()].iter().collect::<String>())?;
+                for (at, source) in (position..).zip(&sources[range]) {
+                    self.aliases.note(id_at(&now, at)?, *source);
+                }
             }
         }
         self.marks(Three { before, after, now }, &in_old, &in_new)
+    }
+
+    /// Turns the text that `now` `has` into the one that is `wanted`, and notes which of the new characters
+    /// are copies of the `sources` that `was` consisted of.
+    fn edit_by_value(&mut self, now: &LoroText, [was, has, wanted]: [&str; 3], sources: &[Id]) -> Result<()> {
+        // For each character of `wanted`, the one of `was` that it is.
+        let mut origins: Vec<Option<Id>> = Vec::new();
+        let mut passed = 0;
+        for step in merge::replacements(was, wanted) {
+            origins.extend(sources[passed..step.range.start].iter().copied().map(Some));
+            origins.extend(step.text.chars().map(|_| None));
+            passed = step.range.end;
+        }
+        origins.extend(sources[passed..].iter().copied().map(Some));
+        for splice in text_edit::splices(has, wanted) {
+            splice.apply(now)?;
+            for at in splice.position..splice.position + splice.text.chars().count() {
+                if let Some(Some(source)) = origins.get(at) {
+                    self.aliases.note(id_at(now, at)?, *source);
+                }
+            }
+        }
+        Ok(())
     }
 
     fn marks(

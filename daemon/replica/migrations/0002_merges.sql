@@ -1,0 +1,27 @@
+-- docs/storage.md explains each table.
+
+CREATE TABLE facts (
+    key     INTEGER PRIMARY KEY, -- 62 bits of the hash of the subject and the body
+    subject TEXT NOT NULL,
+    target  TEXT,                -- the new name, for a rename
+    body    BLOB NOT NULL
+) STRICT;
+CREATE INDEX facts_by_subject ON facts (subject);
+CREATE INDEX facts_by_target ON facts (target) WHERE target IS NOT NULL;
+
+CREATE TABLE conflicts (
+    doc         TEXT NOT NULL,
+    id          INTEGER NOT NULL,
+    sameness    INTEGER NOT NULL,
+    record      BLOB NOT NULL,
+    path        BLOB NOT NULL,
+    fingerprint INTEGER NOT NULL,
+    UNIQUE (doc, id)
+) STRICT;
+
+CREATE TABLE renamed (
+    name TEXT NOT NULL UNIQUE
+) STRICT;
+
+-- A device of format 1 stored others' settlements without reading the conflicts in them.
+INSERT INTO sync_meta SELECT 'conflicts-unread', 'true' WHERE EXISTS (SELECT 1 FROM stamps WHERE device = zeroblob(32));
