@@ -88,6 +88,14 @@ impl RawAsset {
         PendingNothing::of(self.0.remove())
     }
 
+    pub fn rename(&self, to: String) -> Result<Arc<PendingNothing>> {
+        PendingNothing::of(self.0.rename(&to))
+    }
+
+    pub fn conflicts(&self) -> Result<Arc<PendingConflicts>> {
+        PendingConflicts::of(self.0.conflicts())
+    }
+
     pub fn fetch(&self) -> Result<Arc<PendingNothing>> {
         PendingNothing::of(self.0.fetch())
     }

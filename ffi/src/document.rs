@@ -115,6 +115,10 @@ impl RawDocument {
         PendingReceipt::of(self.0.purge())
     }
 
+    pub fn rename(&self, to: String) -> Result<Arc<PendingReceipt>> {
+        PendingReceipt::of(self.0.rename(&to))
+    }
+
     pub fn watch(&self, present: bool, updates: bool, backlog: i64) -> Result<Arc<PendingWatch>> {
         PendingWatch::of(self.0.watch(watch_options(present, updates, backlog)?))
     }

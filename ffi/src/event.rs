@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::{
+    conflict::Conflict,
     convert::{Out, records},
     value::{AnyPath, AnyValue},
 };
@@ -35,6 +36,9 @@ pub struct Event {
     pub update: Option<Vec<u8>>,
     /// How many events were dropped, if it says that the watcher lagged.
     pub missed: i64,
+    /// The conflicts that this change brought.
+    #[uniffi(default = [])]
+    pub conflicts: Vec<Conflict>,
 }
 
 impl Out<Event> for parrotlet::Event {
@@ -51,6 +55,7 @@ impl Out<Event> for parrotlet::Event {
                     changes: Vec::new(),
                     update: None,
                     missed: missed.out(),
+                    conflicts: Vec::new(),
                 };
             }
         };
@@ -61,10 +66,16 @@ impl Out<Event> for parrotlet::Event {
             parrotlet::EventKind::Purged => EventKind::Purged,
             _ => EventKind::Edited,
         };
-        let doc = event.doc.out();
-        let version = event.version.out();
-        let changes = event.changes.out();
-        Event { kind, doc, version, local: event.local, changes, update: event.update, missed: 0 }
+        Event {
+            kind,
+            doc: event.doc.out(),
+            version: event.version.out(),
+            local: event.local,
+            changes: event.changes.out(),
+            update: event.update,
+            missed: 0,
+            conflicts: event.conflicts.out(),
+        }
     }
 }
 

@@ -17,8 +17,8 @@ use std::{
 use parrotlet::Error;
 
 use crate::{
-    asset::AssetInfo, convert::Out, error::Result, history::*, log::LogRecord, node::RawNode,
-    presence::Presence, records::*, watch::RawWatch,
+    asset::AssetInfo, conflict::Conflict, convert::Out, error::Result, history::*, log::LogRecord,
+    node::RawNode, presence::Presence, records::*, watch::RawWatch,
 };
 
 type Work<T> = Pin<Box<dyn Future<Output = parrotlet::Result<T>> + Send>>;
@@ -174,6 +174,7 @@ pending! {
     PendingAssetInfo: AssetInfo,
     PendingAssets: Vec<AssetInfo>,
     PendingBytes: Vec<u8>,
+    PendingConflicts: Vec<Conflict>,
     PendingCount: i64,
     PendingDevice: Device,
     PendingDiagnosis: Diagnosis,

@@ -109,6 +109,9 @@ records! {
         cached: i64,
         /// How often a document was loaded since the space was opened.
         loads: i64,
+        /// How many conflicts are open.
+        #[uniffi(default = 0)]
+        conflicts: i64,
     }
     /// A transaction that no other writer has acknowledged yet, or one that failed.
     QueuedOp {
@@ -178,6 +181,9 @@ records! {
         peers: Vec<PeerStatus>,
         /// While this device is receiving documents that it never had.
         progress: Option<SyncProgress>,
+        /// How many conflicts are open.
+        #[uniffi(default = 0)]
+        conflicts: i64,
     }
     SyncProgress = Progress {
         done: i64,

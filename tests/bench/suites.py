@@ -94,6 +94,10 @@ def documents(_: Namespace, built: Built, folder: Path, __: int) -> Columns:
     yield from json.loads(built.bench("documents", folder, folder / "trace.json")).items()
 
 
+def merges(_: Namespace, built: Built, folder: Path, __: int) -> Columns:
+    yield from json.loads(built.bench("merges", folder)).items()
+
+
 def files(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
     assets.make_file(folder / "file", args.asset_mib)
     yield "Parrotlet", assets.large(built, folder / "large", folder / "file")
@@ -113,4 +117,4 @@ def hosts(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
             yield language, cost("attached")
 
 
-SUITES = {"race": race, "scale": scale, "documents": documents, "assets": files, "hosts": hosts}
+SUITES = {"race": race, "scale": scale, "documents": documents, "merges": merges, "assets": files, "hosts": hosts}

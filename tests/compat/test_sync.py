@@ -66,7 +66,7 @@ def test_edits_made_apart_end_the_same_on_both(device, inviting, joining):
         each("set", "list", "items", f'["milk", "{item}"]')
         each("asset", "add", "picture", "-", input=item.encode())
     meet(b.start(), a)
-    # What overlapping edits give may be corrected, so only agreement is asked of them.
+    # What 0.1 saves counts as typing, so only agreement is asked of edits that overlap.
     assert differences(shared_content(a), shared_content(b)) == []
     assert b("cat", "apart") == "zero\none\ntwo\nthree\nfour\n"
     assert {"tea", "jam"} <= set(b.json("get", "list", "items"))
@@ -102,3 +102,17 @@ def test_a_0_1_device_carries_everything_between_two_new_ones(device):
         end.stop()
     assert {"left/containers", "right/containers"} <= expected["documents"].keys()
     assert expected["assets"]["left/large"] and expected["assets"]["right/large"]
+    assert sorted(middle.text("shared").splitlines()) == ["dose: 15 mg", "dose: 20 mg"]
+    assert len(ends[0].json("conflicts", "shared")) == 1
+    assert ends[0].json("conflicts") == ends[1].json("conflicts")
+
+
+def test_an_edit_by_0_1_follows_a_rename_that_it_does_not_know_of(device):
+    new, old = device("new", TODAY).start(), device("old", RELEASED)
+    new.put("plan", "one\n")
+    pair(new, old)
+    new("mv", "plan", "archive/plan")
+    old.put("plan", "one\ntwo\n")
+    meet(old, new)
+    for each in [new, old]:
+        assert (each("ls"), each("cat", "archive/plan")) == ("archive/plan\n", "one\ntwo\n")

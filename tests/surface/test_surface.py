@@ -86,10 +86,17 @@ def test_the_json_fields(a, b, device, tmp_path):
         *[("revert", "note", first), ("fork", "note", "draft"), ("merge", "note", "draft"), ("rm", "draft")],
         *[("restore", "draft"), ("purge", "draft"), ("import", folder), ("export", tmp_path / "out")],
         *[("asset add", "x", "-"), ("asset ls",), ("asset get", "x", tmp_path / "x"), ("asset rm", "x")],
+        *[("asset add", "y", "-"), ("asset mv", "y", "z"), ("mv", "note", "renamed")],
         *[("queue retry",), ("queue discard",), ("doctor",), ("backup", tmp_path / "copy")],
         ("service install --print",),
     ]:
         note(command, *args)
+    a("fork", "renamed", "other")
+    for name in ["renamed", "other"]:
+        a.put(name, f"{name} text")
+    a("merge", "renamed", "other")
+    note("conflicts")
+    note("conflicts dismiss", "--all")
     note("spaces leave", "default", on=b)
     found += [f"any error: {field}" for field in fields(json.loads(a.fails("--json", "cat", "none")))]
     compare("json", found)

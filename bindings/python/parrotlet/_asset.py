@@ -87,6 +87,16 @@ class Asset(Handle[Mode]):
         return self._raw.remove()
 
     @operation
+    def rename(self, to: str) -> Pending[None]:
+        """Gives it the name `to` on every device. This handle keeps the old name."""
+        return self._raw.rename(to)
+
+    @operation
+    def conflicts(self) -> Pending[list[_ffi.Conflict]]:
+        """Like `Space.conflicts`, for this asset."""
+        return self._raw.conflicts()
+
+    @operation
     def fetch(self) -> Pending[None]:
         """Waits until the content is here."""
         return self._raw.fetch()

@@ -73,7 +73,7 @@ class Document(Handle[Mode]):
         label: str | None = None,
         group: str | None = None,
     ) -> Pending[_ffi.Receipt]:
-        """Makes the smallest edit that gives the root text this content."""
+        """Saves the root text. It merges with what others save meanwhile, by lines and then by words."""
         kinds: Any = _ffi.RawOperation
         return self._committer(base, tx_id, label, group)([kinds.SET_TEXT(path="text", text=text)])
 
@@ -153,6 +153,16 @@ class Document(Handle[Mode]):
     def purge(self) -> Pending[_ffi.Receipt]:
         """Erases its content and history on every device, for good."""
         return self._raw.purge()
+
+    @operation
+    def rename(self, to: str) -> Pending[_ffi.Receipt]:
+        """Gives it the name `to` on every device, with its history. This handle keeps the old name."""
+        return self._raw.rename(to)
+
+    @operation
+    def conflicts(self) -> Pending[list[_ffi.Conflict]]:
+        """Like `Space.conflicts`, for this document."""
+        return self._raw.conflicts()
 
     @operation
     def undo(self, tx_id: str | None = None) -> Pending[_ffi.Receipt]:

@@ -70,6 +70,21 @@ class Space(Handle[Mode]):
     def stats(self) -> Pending[_ffi.SpaceStats]:
         return self._raw.stats()
 
+    @operation
+    def conflicts(self) -> Pending[builtins.list[_ffi.Conflict]]:
+        """The places where changes made apart overlapped. Each stays until it is dismissed, or edited."""
+        return self._raw.conflicts()
+
+    @operation
+    def dismiss(self, id: str) -> Pending[int]:
+        """Takes a conflict off the list on every device. Gives 1, or 0 if it has ended already."""
+        return self._raw.dismiss(id)
+
+    @operation
+    def dismiss_all(self) -> Pending[int]:
+        """Dismisses every open conflict, and gives their number."""
+        return self._raw.dismiss_all()
+
     def set_presence(self, key: str, value: object) -> None:
         """Shows a value to the connected members, until it is set to `None` or the node closes. It never waits."""
         self._raw.set_presence(key, lower_value(value))

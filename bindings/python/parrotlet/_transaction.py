@@ -56,7 +56,7 @@ class Transaction:
         self._add(_operations.SPLICE, path, position=position, delete=delete, text=text)
 
     def set_text(self, path: Path, text: str) -> None:
-        """Makes the smallest edit that gives `text`."""
+        """Saves a whole text. It merges with what others save meanwhile, by lines and then by words."""
         self._add(_operations.SET_TEXT, path, text=text)
 
     def mark(

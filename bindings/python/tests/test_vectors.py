@@ -48,5 +48,6 @@ def test_a_vector_gives_its_canonical_json_in_every_order(open_node, case):
         for update in order:
             space.doc(str(index)).import_loro(update)
         results.add(parrotlet.canonical_json(space.doc(str(index)).value()))
+        assert case.get("conflicts") in (None, len(space.doc(str(index)).conflicts()))
     (result,) = results
-    assert result in map(with_ids, [case["expected"], *case.get("with_other_ids", [])])
+    assert result in map(with_ids, [case["expected"], *case.get("with_other_ids", []), *case.get("or", [])])

@@ -31,10 +31,10 @@ mod spaces;
 mod types;
 
 pub use parrotlet_replica::{
-    AssetInfo, AssetName, Change, ChangeKind, Cursor, DeviceId, DeviceName, DocName, DocStats, Error,
-    Existence, Expand, Hash, Hit, ListStep, Location, LogEntry, LogOptions, Match, Member, Operation, Part,
-    Path, QueuedOp, Receipt, Result, Role, SearchOptions, Segment, SpaceId, SpaceName, SpaceStats, TextRun,
-    TextStep, TextUnit, TxId, UndoStack, UndoStep, Value, Version, limits,
+    AssetInfo, AssetName, Change, ChangeKind, Conflict, ConflictKind, Cursor, DeviceId, DeviceName, DocName,
+    DocStats, Error, Existence, Expand, Hash, Hit, ListStep, Location, LogEntry, LogOptions, Match, Member,
+    Operation, Part, Path, QueuedOp, Receipt, Result, Role, SearchOptions, Segment, SpaceId, SpaceName,
+    SpaceStats, TextRun, TextStep, TextUnit, TxId, UndoStack, UndoStep, Value, Version, limits,
 };
 
 pub use self::{

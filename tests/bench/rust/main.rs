@@ -3,6 +3,7 @@
 mod commands;
 mod documents;
 mod floor;
+mod merges;
 mod notes;
 mod peer;
 mod quic;
@@ -21,6 +22,7 @@ fn main() -> Result<()> {
         ["verify", dir, notes] => return notes::verify(Path::new(dir), Path::new(notes)),
         ["search", dir, notes] => notes::search(Path::new(dir), Path::new(notes))?,
         ["documents", dir, trace] => documents::measure(Path::new(dir), Path::new(trace))?,
+        ["merges", dir] => merges::measure(Path::new(dir))?,
         _ => return Err("this is started by tests/bench/run".into()),
     };
     println!("{figures}");

@@ -28,7 +28,7 @@ fn an_attached_node_has_the_same_api_and_the_same_errors() {
         doc.at(first).set_text("zero ").wait().unwrap();
         assert_eq!(
             doc.delta("text").wait().unwrap().iter().map(|run| &*run.text).collect::<Vec<_>>(),
-            ["zero ", "one"]
+            ["one\nzero "]
         );
         assert_eq!(doc.locate(&doc.cursor("text", 2).wait().unwrap()).wait().unwrap().unwrap().position, 2);
         assert!(matches!(

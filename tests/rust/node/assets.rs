@@ -97,7 +97,7 @@ fn unsent_operations_coalesce_and_stay_pending_until_the_content_is_elsewhere() 
 }
 
 #[test]
-fn changes_made_apart_end_the_same_and_what_loses_is_collected() {
+fn changes_made_apart_end_the_same_and_only_what_was_replaced_knowingly_is_collected() {
     let mut world = World::new(2);
     world[0].write_asset("kept", Some(b"old")).unwrap();
     world.meet(0, 1);
@@ -109,7 +109,9 @@ fn changes_made_apart_end_the_same_and_what_loses_is_collected() {
     world.meet(0, 1);
     for device in &world.devices {
         assert_eq!([device.asset("kept").unwrap(), device.asset("both").unwrap()], [&b"new"[..], b"later"]);
-        assert_eq!((files(&device.assets()).len(), device.stats().pending), (2, 0));
+        let loser = device.asset_names().into_iter().find(|name| name.starts_with("both (conflict")).unwrap();
+        assert_eq!(device.asset(&loser).unwrap(), b"earlier");
+        assert_eq!((files(&device.assets()).len(), device.stats().pending), (3, 0));
     }
 }
 

@@ -53,7 +53,7 @@ fn a_text_that_was_created_meanwhile_is_empty_in_the_view() {
     let set = |text: &'static str| move |tx: &mut Transaction| tx.set_text("m/t", text);
     assert_eq!(
         after(|tx| tx.set("m/k", 1), set("theirs"), set("ours ")),
-        r#"{"m":{"k":1,"t":"ours theirs"}}"#
+        r#"{"m":{"k":1,"t":"theirs\nours "}}"#
     );
 }
 

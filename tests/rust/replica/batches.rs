@@ -60,7 +60,7 @@ fn a_document_written_while_its_first_sync_is_on_the_way_keeps_both_texts() {
     world[1].put("note-77", "mine");
     world.run_until_quiet();
     world.assert_in_sync();
-    assert!(["minetext 77", "text 77mine"].contains(&&*world[0].text("note-77")));
+    assert!(["mine\ntext 77", "text 77\nmine"].contains(&&*world[0].text("note-77")));
 }
 
 #[test]

@@ -110,18 +110,31 @@ proptest! {
                 world.meet(device, (device + 1) % 3);
             }
         }
-        let local = world.devices.iter().flat_map(|device| &device.log).filter(|made| made.origin == Origin::Local);
-        let mut updates: Vec<_> = local.filter_map(|made| made.delta.update.clone()).collect();
-        let stock = LoroDoc::new();
-        updates.iter().for_each(|update| drop(stock.import(update).unwrap()));
+        [(0, 1), (1, 2), (0, 1)].into_iter().for_each(|(a, b)| world.meet(a, b));
+        let own_updates = |device: &Device| -> Vec<_> {
+            let edits = device.log.iter().filter(|made| made.origin == Origin::Local).map(|made| &made.delta);
+            let settlements = device.log.iter().filter_map(|made| made.settlement.as_ref());
+            edits.chain(settlements).filter_map(|delta| Some(delta.update.as_ref()?.to_vec())).collect()
+        };
+        let mut updates: Vec<_> = world.devices.iter().flat_map(own_updates).collect();
         updates.extend_from_within(..updates.len() / 3);
         random.shuffle(&mut updates);
+        let shown = |device: &Device| without_empty_roots(device.read("d", "").unwrap());
+        let stock = LoroDoc::new();
+        let in_stock = |updates: &[Vec<u8>]| {
+            updates.iter().for_each(|update| drop(stock.import(update).unwrap()));
+            without_empty_roots(json(&stock.get_deep_value().to_json()))
+        };
+        world.meet_all();
+        world.assert_in_sync();
+        prop_assert_eq!(shown(&world[0]), in_stock(&updates));
+
+        // A device that gets them in another order settles other heads on the way.
         let mut fresh = Device::new(seed);
         updates.iter().for_each(|update| drop(fresh.import("d", update).unwrap()));
-        [(0, 1), (1, 2), (0, 1)].into_iter().for_each(|(a, b)| world.meet(a, b));
-        world.assert_in_sync();
-        prop_assert_eq!((fresh.json("d"), fresh.doc_stats("d").waiting), (world[0].json("d"), 0));
-        prop_assert_eq!(without_empty_roots(fresh.read("d", "").unwrap()), without_empty_roots(json(&stock.get_deep_value().to_json())));
+        prop_assert_eq!((shown(&fresh), fresh.doc_stats("d").waiting), (in_stock(&own_updates(&fresh)), 0));
+        world[0].import("d", &fresh.reader().export(&name("d"), None, None).unwrap()).unwrap();
+        prop_assert_eq!(fresh.json("d"), world[0].json("d"));
     }
 
     #[test]

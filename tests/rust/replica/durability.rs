@@ -101,20 +101,20 @@ fn the_writer_id_is_kept_after_a_clean_close_and_only_then() {
 fn edits_from_before_and_after_a_restored_backup_both_survive() {
     let mut world = World::new(2);
     let append = |device: &mut Device, text: &str| drop(device.put("a", &(device.text("a") + text)));
-    world[0].put("a", "first ");
-    append(&mut world[0], "second ");
+    world[0].put("a", "first\n");
+    append(&mut world[0], "second\n");
     world[0].restart();
     let backup = fs::read(world[0].file()).unwrap();
-    append(&mut world[0], "era-one ");
+    append(&mut world[0], "era-one\n");
     world.meet(0, 1);
     world[0].close();
     fs::write(world[0].file(), backup).unwrap();
     world[0].open().unwrap();
-    append(&mut world[0], "era-two ");
+    append(&mut world[0], "era-two\n");
     world.meet(0, 1);
     world.assert_in_sync();
     assert!(
-        ["first second era-one era-two ", "first second era-two era-one "]
+        ["first\nsecond\nera-one\nera-two\n", "first\nsecond\nera-two\nera-one\n"]
             .contains(&world[1].text("a").as_str())
     );
 }

@@ -2,6 +2,7 @@
 
 mod base;
 mod batches;
+mod conflicts;
 mod convergence;
 mod durability;
 mod edits;
@@ -12,6 +13,9 @@ mod host_blobs;
 mod lifecycle;
 mod members;
 mod protocol;
+mod real_merges;
+mod renames;
+mod saves;
 mod traces;
 mod undo;
 mod vectors;

@@ -111,7 +111,11 @@ proptest! {
         }
         world.run_until_quiet();
         world.assert_in_sync();
-        prop_assert!(!world[0].json("d").contains("long"));
+        // A saved line stays whole once another device has written in it. All that was typed goes.
+        let json = world[0].json("d");
+        let is_written_in = |text: &str| text.chars().any(|c| ('一'..'龥').contains(&c));
+        prop_assert!(json.split('"').all(|text| !text.contains("long") || is_written_in(text)), "{}", json);
+        prop_assert!(!json.contains("long text"), "{}", json);
     }
 }
 

@@ -17,6 +17,9 @@ struct Case {
     expected: String,
     #[serde(default)]
     with_other_ids: Vec<String>,
+    #[serde(default)]
+    or: Vec<String>,
+    conflicts: Option<usize>,
 }
 
 #[derive(Deserialize)]
@@ -72,11 +75,13 @@ fn play(case: &Case, seed: u64) -> Played {
             }
         }
     }
+    assert!(writers.len() > 1, "{}: two replicas must edit", case.name);
     Played { updates, nodes, ids_ascend: writers.values().is_sorted(), world }
 }
 
 /// The value, having checked that it is the same in every order of delivery.
-fn outcome(mut played: Played, name: &str) -> String {
+fn outcome(mut played: Played, case: &Case) -> String {
+    let name = &case.name;
     let count = played.world.devices.len();
     (1..count).chain(1..count).for_each(|other| played.world.meet(0, other));
     played.world.assert_in_sync();
@@ -91,6 +96,7 @@ fn outcome(mut played: Played, name: &str) -> String {
         let mut fresh = Device::new(0);
         order.iter().for_each(|update| drop(fresh.import("d", update).unwrap()));
         assert_eq!(fresh.json("d"), value, "{name}");
+        assert!(case.conflicts.is_none_or(|count| count == fresh.conflicts().len()), "{name}");
     }
     value
 }
@@ -110,15 +116,18 @@ fn every_vector_gives_its_expected_json_in_every_order() {
             let Some(played) =
                 (0..100).map(|seed| play(case, seed)).find(|played| played.ids_ascend == ascending)
             else {
-                panic!("{}: two replicas must edit", case.name)
+                // First texts have writer ids that no seed changes.
+                assert!(case.with_other_ids.is_empty(), "{}: its ids come in one order only", case.name);
+                continue;
             };
             let others = case.with_other_ids.iter().filter(|_| !ascending);
             let allowed: Vec<_> = [&case.expected]
                 .into_iter()
+                .chain(&case.or)
                 .chain(others)
                 .map(|json| with_ids(json, &played.nodes))
                 .collect();
-            let value = outcome(played, &case.name);
+            let value = outcome(played, case);
             assert!(
                 allowed.contains(&value),
                 "{}: {}\n     got {value}\nexpected {allowed:?}",

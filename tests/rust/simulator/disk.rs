@@ -1,9 +1,14 @@
 //! What is durable on a device, read with plain SQL and stock Loro and no code of the product's.
 
-use std::{collections::BTreeSet, path::PathBuf};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
+};
 
 use loro::{LoroDoc, ToJson};
 use rusqlite::{Connection, Params, types::FromSql};
+
+use super::meaning::{Note, words_in};
 
 pub struct Disk(pub Connection, pub PathBuf);
 
@@ -62,7 +67,42 @@ impl Disk {
                 .ok()
                 .inspect(|bytes| assert_eq!(blake3::hash(bytes).to_hex().as_str(), hash))
         };
-        each.map(|asset| (asset.clone(), read(&asset[1..]))).collect()
+        each.map(|asset| (asset.clone(), read(&asset[asset.len() - 64..]))).collect()
+    }
+
+    /// The documents that a user can list, deleted ones too, by name.
+    pub fn notes(&self) -> BTreeMap<String, Note> {
+        let sql =
+            "SELECT name FROM documents WHERE existence > 0 AND name LIKE 'note %' AND name NOT IN renamed";
+        self.column::<String>(sql, []).into_iter().map(|name| (name.clone(), self.note(&name))).collect()
+    }
+
+    pub fn note(&self, name: &str) -> Note {
+        let doc = self.doc(name);
+        let items = doc.get_movable_list("items").get_deep_value().to_json_value();
+        Note { text: doc.get_text("text").to_string(), items: items.as_array().unwrap().clone() }
+    }
+
+    /// The stored conflicts, as text in which the words of their sides can be found.
+    pub fn conflict_records(&self) -> String {
+        let records = self.column::<Vec<u8>>("SELECT record FROM conflicts ORDER BY doc, id", []);
+        String::from_utf8_lossy(&records.concat()).into_owned()
+    }
+
+    /// Every word that is in the history of some note here, or in the content of an asset.
+    pub fn all_that_was_written(&self) -> BTreeSet<String> {
+        let mut words: BTreeSet<_> = self.asset_contents().into_iter().collect();
+        for name in self.column::<String>("SELECT name FROM documents WHERE name LIKE 'note %'", []) {
+            let doc = self.doc(&name);
+            let history = doc.export_json_updates(&Default::default(), &doc.oplog_vv()).unwrap();
+            words.extend(words_in(&serde_json::to_string(&history).unwrap()));
+            words.extend(self.note(&name).words());
+        }
+        words
+    }
+
+    pub fn asset_contents(&self) -> Vec<String> {
+        self.assets().into_iter().filter_map(|(_, content)| String::from_utf8(content?).ok()).collect()
     }
 
     /// All that two devices in sync agree on.

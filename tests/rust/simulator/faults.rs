@@ -95,7 +95,7 @@ impl Simulation {
             }
             return drop(self.backups.insert(device, self.world[device].backup()));
         };
-        let before = self.disk(device).anywhere();
+        let (before, written) = (self.disk(device).anywhere(), self.disk(device).all_that_was_written());
         self.cut_off(device);
         self.waits.clear();
         if self.random.below(2) == 0 {
@@ -110,6 +110,8 @@ impl Simulation {
             .filter(|(name, _)| before.contains(*name) && !after.contains(*name));
         lost.for_each(|(_, token)| token.rolled_back_on.push(device));
         self.ledger.any_restore = true;
+        let kept = self.disk(device).all_that_was_written();
+        self.authorship.rolled_back(written.difference(&kept));
     }
 
     /// The links that are up stay up, since they must heal by themselves.

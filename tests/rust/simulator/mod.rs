@@ -1,11 +1,14 @@
 //! The real replica and sync code on real SQLite, for 2 to 8 devices, under faults, all from one seed.
 //!
+//! Each seed runs twice: once with transactions, deletions and purges, and once with notes that are saved and renamed.
 //! `SEEDS=FIRST..END` chooses the seeds, as `tests/simulate` does. With `MESSAGES` set, each message is printed,
-//! and with `FOLLOW='<15>'` where that edit is after each step.
+//! and with `FOLLOW='<15>'` where that edit, or with `<w15>` that word, is after each step.
 
 mod checkers;
 mod disk;
 mod faults;
+mod meaning;
+mod notes;
 mod work;
 
 use std::{
@@ -18,7 +21,10 @@ use parrotlet_replica::Role;
 use parrotlet_sync::LinkId;
 use tempfile::TempDir;
 
-use self::checkers::{Ledger, Wait};
+use self::{
+    checkers::{Ledger, Wait},
+    meaning::Authorship,
+};
 use crate::support::world::{Seeded, World};
 
 /// Only the last is ever purged, so that the other can be held to more.
@@ -26,13 +32,26 @@ const DOCS: [&str; 2] = ["kept", "purged"];
 const STEPS: usize = 220;
 /// Each of these once failed.
 const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448, 5755];
+const REGRESSIONS_OF_NOTES: &[u64] = &[];
+
+/// What the users of one run do.
+#[derive(Clone, Copy, PartialEq)]
+enum Workload {
+    Transactions,
+    /// With `roles_change`, members are also promoted, demoted and revoked.
+    Notes {
+        roles_change: bool,
+    },
+}
 
 /// Device 0 is the founder. It is never revoked, demoted or restored, so its word on membership is final.
 /// The last of the first devices is never invited.
 struct Simulation {
     world: World,
     random: Seeded,
+    workload: Workload,
     ledger: Ledger,
+    authorship: Authorship,
     stranger: usize,
     /// The ways, each a link and its sender, on which nothing gets through.
     stalled: BTreeSet<(LinkId, usize)>,
@@ -47,7 +66,7 @@ struct Simulation {
 }
 
 impl Simulation {
-    fn new(seed: u64) -> Self {
+    fn new(seed: u64, workload: Workload) -> Self {
         let random = Seeded::new(seed);
         let stranger = 2 + random.below(4);
         let mut world = World::strangers(stranger + 1, seed);
@@ -59,8 +78,21 @@ impl Simulation {
                     [random.below(3 + usize::from(joiner > 1))],
             );
         }
-        let (ledger, stalled, partition, failing, backups, waits, trace) = Default::default();
-        Self { world, random, ledger, stranger, stalled, partition, failing, backups, waits, trace }
+        let (ledger, authorship, stalled, partition, failing, backups, waits, trace) = Default::default();
+        Self {
+            world,
+            random,
+            workload,
+            ledger,
+            authorship,
+            stranger,
+            stalled,
+            partition,
+            failing,
+            backups,
+            waits,
+            trace,
+        }
     }
 
     fn pick<T: Clone>(&self, options: impl IntoIterator<Item = T>) -> Option<T> {
@@ -163,34 +195,52 @@ impl Simulation {
             self.world.pass(Duration::from_millis(self.random.below(400) as u64));
             self.check_step();
             if let Ok(token) = std::env::var("FOLLOW") {
-                self.follow(&token);
+                match self.workload {
+                    Workload::Transactions => self.follow(&token),
+                    Workload::Notes { .. } => self.follow_word(&token),
+                }
             }
         }
         self.heal();
         self.check_end();
+        if self.workload != Workload::Transactions {
+            self.check_meaning();
+        }
         self.trace.finalize()
     }
 }
 
 #[test]
 fn a_seed_replays_exactly() {
-    let traces = [1, 1, 2].map(|seed| Simulation::new(seed).run());
-    assert!(traces[0] == traces[1] && traces[0] != traces[2]);
+    for workload in [Workload::Transactions, Workload::Notes { roles_change: true }] {
+        let traces = [1, 1, 2].map(|seed| Simulation::new(seed, workload).run());
+        assert!(traces[0] == traces[1] && traces[0] != traces[2]);
+    }
 }
 
-#[test]
-fn nothing_is_lost_whatever_fails() {
+/// Runs the seeds that `SEEDS` names, or else the `usual` ones.
+fn run_seeds(usual: impl Iterator<Item = u64>, workload: impl Fn(u64) -> Workload) {
     let chosen = std::env::var("SEEDS").ok().map(|range| {
         let (first, end) = range.split_once("..").expect("SEEDS is FIRST..END");
         first.parse().unwrap()..end.parse().unwrap()
     });
-    let seeds: Vec<u64> =
-        chosen.map_or((0..80).chain(REGRESSIONS.iter().copied()).collect(), Iterator::collect);
+    let seeds: Vec<u64> = chosen.map_or(usual.collect(), Iterator::collect);
     let fails = |seed: &u64| {
-        catch_unwind(AssertUnwindSafe(|| Simulation::new(*seed).run()))
+        catch_unwind(AssertUnwindSafe(|| Simulation::new(*seed, workload(*seed)).run()))
             .inspect_err(|_| println!("seed {seed} failed"))
             .is_err()
     };
     let most = std::env::var("FAILURES").map_or(5, |most| most.parse().unwrap());
     assert_eq!(seeds.into_iter().filter(fails).take(most).collect::<Vec<_>>(), [0; 0], "these seeds failed");
+}
+
+#[test]
+fn nothing_is_lost_whatever_fails() {
+    run_seeds((0..80).chain(REGRESSIONS.iter().copied()), |_| Workload::Transactions);
+}
+
+#[test]
+fn notes_keep_their_meaning_whatever_fails() {
+    let workload = |seed| Workload::Notes { roles_change: seed % 4 == 3 };
+    run_seeds((0..40).chain(REGRESSIONS_OF_NOTES.iter().copied()), workload);
 }

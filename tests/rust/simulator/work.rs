@@ -3,7 +3,7 @@
 use parrotlet::Transaction;
 use parrotlet_replica::*;
 
-use super::{DOCS, Simulation, checkers::Token};
+use super::{DOCS, Simulation, Workload, checkers::Token};
 use crate::support::{random_edits::random_edit, world::name};
 
 impl Simulation {
@@ -11,6 +11,9 @@ impl Simulation {
         self.commit(device);
         if self.world[device].replica().roster().is_none() {
             return self.join(device);
+        }
+        if let Workload::Notes { roles_change } = self.workload {
+            return self.work_on_notes(device, roles_change);
         }
         let doc = DOCS[self.random.below(2)];
         match self.random.below(40) {
@@ -45,7 +48,7 @@ impl Simulation {
     }
 
     /// Only a device's role, its disk, or the request itself may be the cause of an error.
-    fn expect_excused(&self, device: usize, error: Option<Error>) {
+    pub(super) fn expect_excused(&self, device: usize, error: Option<Error>) {
         match error {
             Some(Error::Storage { .. }) if self.failing.contains(&device) => {}
             Some(
@@ -62,7 +65,10 @@ impl Simulation {
     }
 
     /// `None` unless the call returned: its commit may fail, or the device crash before it.
-    fn act(&mut self, device: usize, doc: &str, action: Action) -> Option<Receipt> {
+    pub(super) fn act(&mut self, device: usize, doc: &str, action: Action) -> Option<Receipt> {
+        if std::env::var_os("FOLLOW").is_some() {
+            println!("{device} writes to {doc}: {action:?}");
+        }
         let staged = self.world[device].stage(doc, action, None);
         if self.random.below(25) == 0 {
             self.crash(device);
@@ -141,7 +147,7 @@ impl Simulation {
         }
     }
 
-    fn change_member(&mut self, by: usize) {
+    pub(super) fn change_member(&mut self, by: usize) {
         let by = if self.random.below(2) == 0 { 0 } else { by };
         let target = self.world[self.random.below(self.world.devices.len())].id();
         if target == self.world[0].id() || !self.commit(by) {

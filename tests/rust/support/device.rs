@@ -314,6 +314,38 @@ impl Device {
         self.reader().text(&name(doc), &"text".into(), None).unwrap().0
     }
 
+    pub fn set(&mut self, doc: &str, path: &str, value: &str) -> Receipt {
+        self.edit(doc, |tx| tx.set(path, json(value)))
+    }
+
+    pub fn rename(&mut self, doc: &str, to: &str) -> Result<Receipt> {
+        self.act(doc, Action::Rename { to: name(to) })
+    }
+
+    pub fn rename_asset(&mut self, from: &str, to: &str) -> Result<()> {
+        let tx_id = TxId::generate(&*self.env);
+        let renamed = self.replica().rename_asset(&from.parse()?, &to.parse()?, &tx_id);
+        self.commit().and(renamed)
+    }
+
+    pub fn asset_names(&self) -> Vec<String> {
+        self.reader()
+            .assets("", None, usize::MAX)
+            .unwrap()
+            .iter()
+            .map(|asset| asset.name.to_string())
+            .collect()
+    }
+
+    pub fn conflicts(&self) -> Vec<Conflict> {
+        self.reader().conflicts(None).unwrap()
+    }
+
+    pub fn dismiss(&mut self, id: Option<&str>) -> Result<u64> {
+        let dismissed = self.replica().dismiss(id);
+        self.commit().and(dismissed)
+    }
+
     pub fn stats(&self) -> SpaceStats {
         self.reader().stats().unwrap()
     }

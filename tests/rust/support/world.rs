@@ -216,6 +216,21 @@ impl World {
         self.disconnect(link);
     }
 
+    /// Connects each device with each other, for as long as they have something to say.
+    pub fn meet_all(&mut self) {
+        for a in 0..self.devices.len() {
+            (0..a).for_each(|b| _ = self.connect(a, b));
+        }
+        self.run_until_quiet();
+        self.disconnect_all();
+    }
+
+    /// Lets a second pass, so that what is written next is later by every clock.
+    pub fn later(&mut self) -> &mut Self {
+        self.pass(Duration::from_secs(1));
+        self
+    }
+
     /// The documents whose bytes were sent to `device`, once for each time.
     pub fn bytes_sent_to(&self, device: usize) -> Vec<String> {
         let deltas =
@@ -241,6 +256,7 @@ impl World {
                 "refused: {:?}",
                 refused.flatten().collect::<std::collections::BTreeSet<_>>()
             );
+            assert_eq!(device.conflicts(), self[0].conflicts());
             assert_eq!(device.names(Existence::Deleted), self[0].names(Existence::Deleted));
             assert_eq!(device.names(Existence::Live), self[0].names(Existence::Live));
             self[0]

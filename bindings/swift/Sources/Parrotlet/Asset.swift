@@ -35,6 +35,9 @@ public struct Asset: Sendable {
 
     public func remove() async throws { try await raw.remove().value() }
 
+    /// Gives it another name on every device. This handle keeps the old name.
+    public func rename(to name: String) async throws { try await raw.rename(to: name).value() }
+
     /// Waits until the content is here, and tells `progress` of the bytes that have come.
     public func fetch(isolation: isolated (any Actor)? = #isolation, progress: (SyncProgress) -> Void = { _ in }) async throws {
         var known: SyncProgress?

@@ -41,7 +41,7 @@ public struct Document: Sendable {
         return Task { try await pending.value() }
     }
 
-    /// Makes the smallest edit that gives the root text this content.
+    /// Saves the root text. It merges with what others save meanwhile, by lines and then by words.
     @discardableResult
     public func setText(
         _ text: String, base: String? = nil, txId: String? = nil, label: String? = nil, group: String? = nil,
@@ -101,6 +101,10 @@ public struct Document: Sendable {
     /// Erases its content and history on every device, for good.
     @discardableResult
     public func purge() async throws -> Receipt { try await raw.purge().value() }
+
+    /// Gives it another name on every device, with its history. This handle keeps the old name.
+    @discardableResult
+    public func rename(to name: String) async throws -> Receipt { try await raw.rename(to: name).value() }
 
     /// Like ``Space/watch(_:present:updates:backlog:)``, for this document, which need not exist yet.
     public func watch(present: Bool = false, updates: Bool = false, backlog: Int = 1000) async throws -> Updates<Event> {

@@ -26,6 +26,7 @@ extension PendingAdvertisement: Pending {}
 extension PendingAssetInfo: Pending {}
 extension PendingAssets: Pending {}
 extension PendingBytes: Pending {}
+extension PendingConflicts: Pending {}
 extension PendingCount: Pending {}
 extension PendingDevice: Pending {}
 extension PendingDiagnosis: Pending {}

@@ -28,7 +28,7 @@ public struct Transaction: Sendable {
         operations.append(.splice(path: path, position: Int64(position), delete: Int64(delete), text: text))
     }
 
-    /// Makes the smallest edit that gives `text`.
+    /// Saves a whole text. It merges with what others save meanwhile, by lines and then by words.
     public mutating func setText(_ path: DocPath, _ text: String) { operations.append(.setText(path: path, text: text)) }
 
     /// Formats a range of a text. `expand` says at which ends newly typed text takes the mark.

@@ -19,6 +19,7 @@ private func play(_ operation: Value, on doc: Document) async throws -> Receipt 
     return try await doc.edit { tx in
         switch kind {
         case "set": tx.set(path, try fields.field("value"))
+        case "set_text": tx.setText(path, try fields.field("text"))
         case "delete": tx.delete(path)
         case "insert": tx.insert(path, at: try fields.field("index"), try fields.field("value"))
         case "append": tx.append(path, try fields.field("value"))
@@ -73,8 +74,9 @@ final class VectorTests: NodeTestCase {
             let fresh = try spaces[3].doc("\(name) \(index)")
             for update in order { try await fresh.importLoro(update) }
             results.insert(Array(try canonicalJson(value: await fresh.value()).utf8))
+            if case .int(let count) = vector["conflicts"] { check(try await fresh.conflicts().count, count) }
         }
-        let allowed = try ([XCTUnwrap(vector["expected"])] + vector.items("with_other_ids")).map { Array(withIds(try $0.decode()).utf8) }
+        let allowed = try ([XCTUnwrap(vector["expected"])] + vector.items("with_other_ids") + vector.items("or")).map { Array(withIds(try $0.decode()).utf8) }
         XCTAssert(results.count == 1 && results.isSubset(of: allowed), "\(name): \(results.map { String(decoding: $0, as: UTF8.self) })")
     }
 }

@@ -27,6 +27,20 @@ pub enum QueueAction {
 }
 
 #[derive(Subcommand)]
+pub enum ConflictsAction {
+    /// Take a conflict off the list on every device; no content changes
+    #[command(after_help = "Example:\n  parrotlet conflicts dismiss 3fa85f64")]
+    Dismiss {
+        /// Its id, or the start of it
+        #[arg(required_unless_present = "all", conflicts_with = "all")]
+        id: Option<String>,
+        /// Every open conflict of the space
+        #[arg(long)]
+        all: bool,
+    },
+}
+
+#[derive(Subcommand)]
 pub enum SpacesAction {
     /// Take this device out of a space; its documents are kept under another name
     #[command(after_help = "Example:\n  parrotlet spaces leave work")]
@@ -95,6 +109,9 @@ pub enum AssetAction {
         #[arg(long, short)]
         long: bool,
     },
+    /// Rename an asset on every device
+    #[command(after_help = "Example:\n  parrotlet asset mv scan.pdf invoices/april.pdf")]
+    Mv { name: AssetName, new: AssetName },
     /// Remove an asset on every device
     #[command(after_help = "Example:\n  parrotlet asset rm photos/cat.jpg")]
     Rm { name: AssetName },

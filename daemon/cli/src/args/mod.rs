@@ -7,7 +7,9 @@ use std::{net::SocketAddr, path::PathBuf, time::Duration};
 use clap::{Parser, Subcommand};
 use parrotlet::{DocName, PeerAddress, Role, SpaceName, TextEncoding, TxId, Value};
 
-pub use self::actions::{AssetAction, DevicesAction, Manager, QueueAction, ServiceAction, SpacesAction};
+pub use self::actions::{
+    AssetAction, ConflictsAction, DevicesAction, Manager, QueueAction, ServiceAction, SpacesAction,
+};
 use crate::moment::{self, Moment};
 
 const EXAMPLE: &str = "\
@@ -152,7 +154,7 @@ pub enum Command {
         #[command(subcommand)]
         action: Option<DevicesAction>,
     },
-    /// Set a document's text, by the smallest edit that gives it
+    /// Save a document's text; it merges with what other devices save
     #[command(after_help = "Example:\n  echo milk | parrotlet put todo.md")]
     Put {
         doc: DocName,
@@ -207,6 +209,9 @@ pub enum Command {
         #[arg(long)]
         deleted: bool,
     },
+    /// Rename a document on every device, with its history
+    #[command(after_help = "Example:\n  parrotlet mv plan.md archive/plan.md")]
+    Mv { doc: DocName, new: DocName },
     /// Delete a document on every device; `restore` undoes it
     #[command(after_help = "Example:\n  parrotlet rm todo.md")]
     Rm { doc: DocName },
@@ -248,6 +253,16 @@ pub enum Command {
         /// Print no more hits than this
         #[arg(long, short = 'n', value_name = "N")]
         limit: Option<u32>,
+    },
+    /// List the places where changes made on different devices overlapped
+    ///
+    /// Each stays on the list until it is dismissed, or its place is edited.
+    #[command(args_conflicts_with_subcommands = true, after_help = "Example:\n  parrotlet conflicts todo.md")]
+    Conflicts {
+        /// Only those of this document or asset
+        doc: Option<DocName>,
+        #[command(subcommand)]
+        action: Option<ConflictsAction>,
     },
     /// List who changed what and when, newest first
     #[command(after_help = "Example:\n  parrotlet log todo.md --since '2h ago'")]
@@ -308,7 +323,7 @@ pub enum Command {
     /// Bring the edits of a fork into a document
     #[command(after_help = "Example:\n  parrotlet merge essay.md draft.md")]
     Merge { doc: DocName, fork: DocName },
-    /// Add, get, list and remove files
+    /// Add, get, list, rename and remove files
     #[command(after_help = "Example:\n  parrotlet asset add photos/cat.jpg cat.jpg")]
     Asset {
         #[command(subcommand)]

@@ -78,6 +78,9 @@ pub fn asset(context: Context, action: AssetAction) -> Outcome {
                 assets.iter().map(|info| inline(&info.name) + &if long { more(info) } else { String::new() }),
             );
         }
+        AssetAction::Mv { name, new } => {
+            context.space()?.asset(&name)?.rename(new.as_str()).wait().map(|()| json!({"name": new}))?
+        }
         AssetAction::Rm { name } => {
             context.space()?.asset(&name)?.remove().wait().map(|()| json!({"name": name}))?
         }

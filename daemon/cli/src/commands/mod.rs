@@ -1,6 +1,7 @@
 //! From a parsed command to the function that carries it out.
 
 mod assets;
+mod conflicts;
 mod daemon;
 mod documents;
 mod folders;
@@ -20,7 +21,7 @@ use std::path::Path;
 use parrotlet::{DocName, Document, JoinOptions, LogOptions, Node, Options, SearchOptions, Space, SpaceName};
 
 use crate::{
-    args::{Args, Command, Network, SpacesAction},
+    args::{Args, Command, ConflictsAction, Network, SpacesAction},
     moment::Moment,
     output::{self, Outcome},
     service,
@@ -122,6 +123,9 @@ pub fn run(args: Args) -> Outcome {
             documents::write(&context, &doc, |doc| doc.edit(|tx| tx.set(path.as_str(), value)))
         }
         Command::Ls { prefix, deleted } => documents::ls(&context, &prefix.unwrap_or_default(), deleted),
+        Command::Mv { doc, new } => {
+            documents::report(&context, &new, context.doc(&doc, None)?.rename(new.as_str()).wait()?)
+        }
         Command::Rm { doc } => documents::write(&context, &doc, Document::delete),
         Command::Restore { doc } => documents::write(&context, &doc, Document::restore),
         Command::Purge { doc } => documents::write(&context, &doc, Document::purge),
@@ -130,6 +134,10 @@ pub fn run(args: Args) -> Outcome {
         Command::Search { words, prefix, pages, limit } => {
             let options = SearchOptions::default().prefix(prefix.unwrap_or_default()).pages(pages);
             search::search(&context, &words.join(" "), options.limit(limit.unwrap_or(u32::MAX)))
+        }
+        Command::Conflicts { doc, action: None } => conflicts::list(&context, doc),
+        Command::Conflicts { action: Some(ConflictsAction::Dismiss { id, .. }), .. } => {
+            conflicts::dismiss(&context, id)
         }
         Command::Log { latest: true, .. } => {
             history::show(&context, [context.space()?.latest().wait()].into_iter())

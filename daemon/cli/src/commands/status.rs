@@ -88,6 +88,9 @@ pub fn status(context: &Context) -> Outcome {
             (stats.assets > 0)
                 .then(|| format!("  Assets   {}; {} still to fetch", stats.assets, stats.missing)),
         );
+        lines.extend((stats.conflicts > 0).then(|| {
+            format!("  Overlaps {}; `parrotlet conflicts` lists them", count(stats.conflicts, "conflict"))
+        }));
         lines.push(format!("  Checksum {:.16}", stats.checksum));
         lines.extend(peers.iter().flat_map(peer_lines));
     }

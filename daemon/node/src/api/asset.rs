@@ -7,7 +7,8 @@ use std::{
 };
 
 use parrotlet_replica::{
-    AssetInfo, AssetName, Content, Error, PIECE, Result, SpaceName, StagedAsset, Staging, TxId,
+    AssetInfo, AssetName, Conflict, ConflictKind, Content, Error, PIECE, Result, SpaceName, StagedAsset,
+    Staging, TxId,
 };
 
 use super::space::Space;
@@ -185,6 +186,32 @@ impl Asset {
     /// Removes it on every device. A replacement that this device has not seen brings it back.
     pub fn remove(&self) -> Call<()> {
         self.write(None, None).map(|_| ())
+    }
+
+    /// Gives it the name `to` on every device, which must be free. A replacement made meanwhile follows it.
+    ///
+    /// This handle keeps the old name.
+    pub fn rename(&self, to: &str) -> Call<()> {
+        Call::attempt(|| {
+            Ok(self.call(requests::RenameAsset {
+                space: self.space_name(),
+                name: self.name.clone(),
+                to: to.parse()?,
+                tx_id: TxId::generate(&System),
+            }))
+        })
+    }
+
+    /// Like [`Space::conflicts`], for this asset.
+    pub fn conflicts(&self) -> Call<Vec<Conflict>> {
+        Call::attempt(|| {
+            let of_name =
+                requests::Conflicts { space: self.space_name(), of: Some(self.name.as_str().parse()?) };
+            Ok(self.call(of_name).map(|mut conflicts| {
+                conflicts.retain(|conflict| conflict.kind == ConflictKind::Asset);
+                conflicts
+            }))
+        })
     }
 
     fn ask(&self, tells_progress: bool, unless: Option<Progress>) -> Call<Progress> {

@@ -1,8 +1,8 @@
 //! A handle on one document.
 
 use parrotlet_replica::{
-    Action, Cursor, DocName, DocStats, Error, Location, LogEntry, LogOptions, Path, Receipt, Result, TextRun,
-    TxId, UndoStack, Value, Version, Write,
+    Action, Conflict, ConflictKind, Cursor, DocName, DocStats, Error, Location, LogEntry, LogOptions, Path,
+    Receipt, Result, TextRun, TxId, UndoStack, Value, Version, Write,
 };
 use serde_bytes::ByteBuf;
 
@@ -115,7 +115,7 @@ impl Document {
         self.apply(transaction)
     }
 
-    /// Makes the smallest edit that gives the root text this content.
+    /// Saves the root text. It merges with what others save meanwhile, by lines and then by words.
     pub fn set_text(&self, text: impl Into<String>) -> Call<Receipt> {
         self.edit(|tx| tx.set_text(TEXT, text))
     }
@@ -221,6 +221,22 @@ impl Document {
     /// Erases its content and history on every device, for good.
     pub fn purge(&self) -> Call<Receipt> {
         self.write(Action::Purge)
+    }
+
+    /// Gives it the name `to` on every device, with its history. Edits made meanwhile under the old name follow it.
+    ///
+    /// This handle keeps the old name. Fails with [`Error::DocumentExists`] if `to` is taken.
+    pub fn rename(&self, to: &str) -> Call<Receipt> {
+        Call::attempt(|| Ok(self.write(Action::Rename { to: to.parse()? })))
+    }
+
+    /// Like [`Space::conflicts`], for this document.
+    pub fn conflicts(&self) -> Call<Vec<Conflict>> {
+        let of_name = requests::Conflicts { space: self.space.name().clone(), of: Some(self.name.clone()) };
+        self.call(of_name).map(|mut conflicts| {
+            conflicts.retain(|conflict| conflict.kind != ConflictKind::Asset);
+            conflicts
+        })
     }
 
     /// Watches this document, which need not exist yet. The watch is in place when the call ends.

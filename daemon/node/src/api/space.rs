@@ -3,8 +3,8 @@
 use std::{path::Path, time::Duration};
 
 use parrotlet_replica::{
-    AssetInfo, AssetName, DeviceId, DocName, Existence, Hit, LogEntry, LogOptions, Member, QueuedOp, Result,
-    Role, SearchOptions, SpaceName, SpaceStats, Value,
+    AssetInfo, AssetName, Conflict, DeviceId, DocName, Existence, Hit, LogEntry, LogOptions, Member,
+    QueuedOp, Result, Role, SearchOptions, SpaceName, SpaceStats, Value,
 };
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -145,7 +145,26 @@ impl Space {
         Watch::start(self.clone(), DocName::normalize_prefix(prefix), false, options)
     }
 
-    /// How many operations are pending or have failed, and how each other member stands.
+    /// The places where changes made apart overlapped, by name and path. It is the same on devices that are in sync.
+    ///
+    /// Each stays until it is [dismissed](Self::dismiss), or its place is edited.
+    pub fn conflicts(&self) -> Call<Vec<Conflict>> {
+        self.node.call(requests::Conflicts { space: self.name.clone(), of: None })
+    }
+
+    /// Takes a conflict off the list on every device, by its id or the start of it. No content changes.
+    ///
+    /// Gives 1, or 0 if the conflict has ended already.
+    pub fn dismiss(&self, id: &str) -> Call<u64> {
+        self.node.call(requests::Dismiss { space: self.name.clone(), id: Some(id.into()) })
+    }
+
+    /// Dismisses every open conflict, and gives their number.
+    pub fn dismiss_all(&self) -> Call<u64> {
+        self.node.call(requests::Dismiss { space: self.name.clone(), id: None })
+    }
+
+    /// How many operations are pending or have failed, how many conflicts are open, and how each other member stands.
     pub fn sync_state(&self) -> Call<SyncState> {
         self.node.call(requests::ReadSyncState { space: self.name.clone() })
     }

@@ -81,8 +81,7 @@ impl Transaction {
         self.operations.push(Operation::Splice { path: path.into(), position, delete, text: text.into() });
     }
 
-    /// Makes the smallest edit that gives the text at `path` this content, so that changes to other parts of
-    /// it merge.
+    /// Saves the whole text at `path`. It merges with what others save meanwhile, by lines and then by words.
     pub fn set_text(&mut self, path: impl Into<Path>, text: impl Into<String>) {
         self.operations.push(Operation::SetText { path: path.into(), text: text.into() });
     }

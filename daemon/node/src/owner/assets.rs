@@ -6,7 +6,7 @@ use parrotlet_replica::{AssetInfo, AssetName, Reader, Result};
 
 use super::{Owner, ReplyTo};
 use crate::{
-    requests::{Assets, CheckPiece, Evict, FetchAsset, LocateAsset, ReadAsset, WriteAsset},
+    requests::{Assets, CheckPiece, Evict, FetchAsset, LocateAsset, ReadAsset, RenameAsset, WriteAsset},
     types::Progress,
 };
 
@@ -17,6 +17,11 @@ pub(super) fn write(owner: &Owner, request: Arc<WriteAsset>, reply: ReplyTo<Writ
     owner.space(&request.space).write(reply, move |replica| {
         replica.write_asset(&request.name, request.content.as_ref(), &request.tx_id)
     });
+}
+
+pub(super) fn rename(owner: &Owner, request: Arc<RenameAsset>, reply: ReplyTo<RenameAsset>) {
+    let space = owner.space(&request.space);
+    space.write(reply, move |replica| replica.rename_asset(&request.name, &request.to, &request.tx_id));
 }
 
 pub(super) fn info(owner: &Owner, request: Arc<ReadAsset>, reply: ReplyTo<ReadAsset>) {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use parrotlet_replica::{Error, Result, cbor};
 
 use super::{
-    Owner, ReplyTo, assets, backup, doctor, documents, history, invitations, members, network, presence,
-    queue, search, status, sync_wait, watching,
+    Owner, ReplyTo, assets, backup, conflicts, doctor, documents, history, invitations, members, network,
+    presence, queue, search, status, sync_wait, watching,
 };
 use crate::{
     requests::{self, Request},
@@ -61,11 +61,15 @@ handlers! {
     VersionAt => history::version_at,
     ReadUndoStack => history::undo_stack,
 
+    Conflicts => conflicts::list,
+    Dismiss => conflicts::dismiss,
+
     List => search::list,
     Search => task(search::search),
     ClearIndex => search::clear_index,
 
     WriteAsset => assets::write,
+    RenameAsset => assets::rename,
     ReadAsset => assets::info,
     Assets => assets::list,
     LocateAsset => assets::locate,

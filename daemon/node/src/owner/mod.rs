@@ -4,6 +4,7 @@
 
 mod assets;
 mod backup;
+mod conflicts;
 mod dispatch;
 mod doctor;
 mod documents;

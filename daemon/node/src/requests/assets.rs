@@ -24,6 +24,16 @@ pub(crate) struct WriteAsset {
 }
 request!(WriteAsset, "write_asset", Kind::Write, bool);
 
+/// Gives an asset another name. Its id makes a repeat harmless.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RenameAsset {
+    pub space: SpaceName,
+    pub name: AssetName,
+    pub to: AssetName,
+    pub tx_id: TxId,
+}
+request!(RenameAsset, "rename_asset", Kind::Write, ());
+
 /// What is known of one asset.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ReadAsset {

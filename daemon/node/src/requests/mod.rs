@@ -5,6 +5,7 @@
 //! A request's name and its fields' names are that socket's protocol, which other releases speak too.
 
 mod assets;
+mod conflicts;
 mod documents;
 mod history;
 mod invitations;
@@ -20,8 +21,8 @@ mod watching;
 use serde::{Serialize, de::DeserializeOwned};
 
 pub(crate) use self::{
-    assets::*, documents::*, history::*, invitations::*, members::*, network::*, presence::*, queue::*,
-    search::*, status::*, upkeep::*, watching::*,
+    assets::*, conflicts::*, documents::*, history::*, invitations::*, members::*, network::*, presence::*,
+    queue::*, search::*, status::*, upkeep::*, watching::*,
 };
 
 /// How a node treats a request while it is read-only, suspended or closing.

@@ -369,7 +369,7 @@ impl SpaceActor {
                 break;
             }
         }
-        if let Some(deadline) = open.settle(self) {
+        if let Some(deadline) = open.commit_and_tell(self) {
             self.set_alarm(deadline);
         }
         if let Some((name, done)) = open.moving.take()

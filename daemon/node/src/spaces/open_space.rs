@@ -87,7 +87,7 @@ impl OpenSpace {
     }
 
     /// Commits, then tells peers, subscribers and callers. Returns when to do so again.
-    pub(super) fn settle(&mut self, actor: &Arc<SpaceActor>) -> Option<Duration> {
+    pub(super) fn commit_and_tell(&mut self, actor: &Arc<SpaceActor>) -> Option<Duration> {
         let now = uptime();
         self.do_due_upkeep(now);
         let commit = self.sync.commit(&mut self.replica, now);

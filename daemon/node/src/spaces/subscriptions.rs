@@ -28,7 +28,7 @@ struct Subscription {
 }
 
 fn events_of(committed: &Committed, filter: &Filter) -> impl Iterator<Item = DocEvent> + use<> {
-    let Committed { delta, version, origin, was, purged, changes, .. } = committed;
+    let Committed { delta, version, origin, was, purged, changes, conflicts, .. } = committed;
     let was = if *purged { Existence::Absent } else { *was };
     let now = delta.state.existence();
     let kind = match (was, now) {
@@ -45,6 +45,7 @@ fn events_of(committed: &Committed, filter: &Filter) -> impl Iterator<Item = Doc
         local: *origin == Origin::Local,
         changes,
         update,
+        conflicts: if kind == EventKind::Purged { Vec::new() } else { conflicts.clone() },
     };
     let update = delta.update.as_ref().filter(|_| filter.updates).map(|update| update.to_vec());
     let purge =
@@ -67,8 +68,15 @@ impl Subscription {
             Existence::Deleted => (EventKind::Deleted, Vec::new()),
             Existence::Absent => (EventKind::Purged, Vec::new()),
         };
-        let event =
-            DocEvent { doc, kind, version: state.version, local: false, changes, update: state.snapshot };
+        let event = DocEvent {
+            doc,
+            kind,
+            version: state.version,
+            local: false,
+            changes,
+            update: state.snapshot,
+            conflicts: Vec::new(),
+        };
         self.events.push(Event::Document(event));
         Ok(())
     }

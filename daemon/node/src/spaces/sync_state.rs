@@ -18,6 +18,8 @@ pub(crate) struct StateWatchers {
     waiting: Vec<(Option<SyncState>, Reply<SyncState>)>,
     /// The numbers of pending and failed operations, unless they may have changed.
     counts: Option<(u64, u64)>,
+    /// The number of open conflicts, unless it may have changed.
+    conflicts: Option<u64>,
 }
 
 impl StateWatchers {
@@ -28,6 +30,9 @@ impl StateWatchers {
     pub(super) fn committed(&mut self, commit: &Commit) {
         if commit.queue {
             self.counts = None;
+        }
+        if commit.conflicts {
+            self.conflicts = None;
         }
     }
 
@@ -55,6 +60,10 @@ impl StateWatchers {
             Some(counts) => counts,
             None => *self.counts.insert(replica.queue_counts()?),
         };
+        let conflicts = match self.conflicts {
+            Some(conflicts) => conflicts,
+            None => *self.conflicts.insert(replica.conflict_count()?),
+        };
         let with_link = |view: PeerView| links.get(&view.link).map(|link| (view, &**link));
         let linked: Vec<Linked> = sync.peers(replica).into_iter().filter_map(with_link).collect();
         let peers = match replica.members() {
@@ -63,7 +72,13 @@ impl StateWatchers {
         };
         let done = replica.root().count();
         let total = linked.iter().filter_map(|(view, _)| view.receiving).max().filter(|total| *total > done);
-        Ok(SyncState { pending, failed, peers, progress: total.map(|total| Progress { done, total }) })
+        Ok(SyncState {
+            pending,
+            failed,
+            conflicts,
+            peers,
+            progress: total.map(|total| Progress { done, total }),
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a watch tells of documents.
 
-use parrotlet_replica::{Change, DocName, Version};
+use parrotlet_replica::{Change, Conflict, DocName, Version};
 use serde::{Deserialize, Serialize};
 
 /// What a [`Watch`](crate::Watch) gives.
@@ -36,6 +36,9 @@ pub struct DocEvent {
     /// If asked for: the Loro update, or a snapshot where the whole document is to be read again.
     #[serde(with = "serde_bytes")]
     pub update: Option<Vec<u8>>,
+    /// The conflicts that this change brought.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conflicts: Vec<Conflict>,
 }
 
 /// What happened to a document.

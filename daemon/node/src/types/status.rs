@@ -107,6 +107,9 @@ pub struct SyncState {
     /// The operations that were set aside, and wait to be [retried](crate::Space::retry) or
     /// [discarded](crate::Space::discard).
     pub failed: u64,
+    /// How many [conflicts](crate::Space::conflicts) are open.
+    #[serde(default)]
+    pub conflicts: u64,
     /// The other members, connected or not.
     pub peers: Vec<PeerStatus>,
     /// In documents, while this device is receiving some that it never had.

@@ -15,8 +15,7 @@ use crate::model::{ConflictRecord, Path, Result, Spot, Value, conflict_key};
 
 /// A conflict's place as it is now.
 pub(crate) struct Place {
-    /// `None` if it was deleted.
-    pub path: Option<Path>,
+    pub path: Path,
     /// It changes when the place is edited.
     pub fingerprint: u64,
 }
@@ -62,18 +61,20 @@ impl Doc {
         parts: &mut HashMap<String, HashSet<String>>,
     ) -> Result<Place> {
         let Some(name) = &conflict.container else {
-            return Ok(Place { path: Some(Path::default()), fingerprint: 0 });
+            return Ok(Place { path: Path::default(), fingerprint: 0 });
         };
         let found = container_named(&self.loro, name).and_then(|container| {
             Some((path_of(&self.loro.get_path_to_container(&container.id())?), container))
         });
-        let Some((mut path, container)) = found else { return Ok(Place { path: None, fingerprint: 0 }) };
+        let Some((mut path, container)) = found else {
+            return Ok(Place { path: conflict.path.clone(), fingerprint: 0 });
+        };
         let wanted: Vec<String> = match (&conflict.spot, &container) {
             (Spot::Key(key), Container::Map(map)) => {
                 let value =
                     map.get(key).map(|entry| Walk::new(&self.loro, &path).item(&entry)).transpose()?;
                 path = path.join(key.as_str());
-                return Ok(Place { path: Some(path), fingerprint: conflict_key(&value)? });
+                return Ok(Place { path, fingerprint: conflict_key(&value)? });
             }
             (Spot::Lines(lines), _) => lines.clone(),
             (Spot::Items(items), _) => items.iter().map(Value::to_string).collect(),
@@ -84,6 +85,6 @@ impl Doc {
         }
         let present: Vec<bool> =
             wanted.iter().map(|part| parts.get(name).is_some_and(|all| all.contains(part))).collect();
-        Ok(Place { path: Some(path), fingerprint: conflict_key(&present)? })
+        Ok(Place { path, fingerprint: conflict_key(&present)? })
     }
 }

@@ -93,6 +93,8 @@ pub struct ConflictRecord {
     pub(crate) kind: ConflictKind,
     /// The id of a Loro container.
     pub(crate) container: Option<String>,
+    /// Where the place was when the changes met. It is shown once the container has been deleted.
+    pub(crate) path: Path,
     pub(crate) spot: Spot,
     pub(crate) mine: ConflictSide,
     pub(crate) theirs: ConflictSide,

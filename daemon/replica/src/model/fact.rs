@@ -65,6 +65,13 @@ pub(crate) struct Rename {
     pub rank: (u64, DeviceId),
 }
 
+impl Rename {
+    /// The new name, and its generation.
+    pub fn place(&self) -> (&DocName, u32) {
+        (&self.to, self.to_purges.len() as u32)
+    }
+}
+
 /// One content that an asset has had: the clock of its write, and the start of its hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Edition(pub u64, pub u64);

@@ -90,8 +90,17 @@ pub(crate) fn settle_copy(storage: &dyn Storage, row: &DocRow, copy: &mut Doc) -
     copy.settle(&Background { names: names::names_of(storage, row)?, clock_of: &clock_of }).map(drop)
 }
 
-pub(crate) fn known_heads(version: &Version, row: &DocRow, doc: &mut Doc) -> Result<crate::model::Heads> {
-    let heads = version.heads_in(&row.name, row.state.generation())?;
+/// The heads of `version`, which may be from before the document of `row` was renamed.
+pub(crate) fn known_heads(
+    storage: &dyn Storage,
+    version: &Version,
+    row: &DocRow,
+    doc: &mut Doc,
+) -> Result<crate::model::Heads> {
+    let heads = version.heads_in(&row.name, row.state.generation()).or_else(|error| {
+        let former = names::names_of(storage, row)?;
+        former.iter().find_map(|(name, generation)| version.heads_in(name, *generation).ok()).ok_or(error)
+    })?;
     let unknown =
         || Error::UnknownVersion { doc: row.name.to_string(), detail: "it has not arrived yet".into() };
     if doc.knows(heads) { doc.minimal(heads) } else { Err(unknown()) }
@@ -223,13 +232,15 @@ impl Reader {
             Ok((row, loaded))
         })?;
         let result = match at.filter(|at| **at != row.version()) {
-            Some(at) => known_heads(at, &row, &mut loaded.doc).and_then(|heads| {
-                let mut old = loaded.doc.at(&heads)?;
-                if settles && heads.len() > 1 {
-                    self.read(|storage| settle_copy(storage, &row, &mut old))?;
-                }
-                work(&mut old)
-            }),
+            Some(at) => {
+                self.read(|storage| known_heads(storage, at, &row, &mut loaded.doc)).and_then(|heads| {
+                    let mut old = loaded.doc.at(&heads)?;
+                    if settles && heads.len() > 1 {
+                        self.read(|storage| settle_copy(storage, &row, &mut old))?;
+                    }
+                    work(&mut old)
+                })
+            }
             None => work(&mut loaded.doc),
         };
         self.cache.put(row.name.clone(), loaded, self.env.uptime());

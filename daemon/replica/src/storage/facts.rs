@@ -14,6 +14,8 @@ pub trait FactStorage {
     /// Returns whether it is new. `target` is the new name, for a rename.
     fn put_fact(&self, fact: &Fact, target: Option<&DocName>) -> Result<bool>;
     fn has_fact(&self, key: u64) -> Result<bool>;
+    /// Whether any fact says this, whatever its subject. It reads them all.
+    fn has_fact_saying(&self, body: &[u8]) -> Result<bool>;
     fn facts_about(&self, subject: &DocName) -> Result<Vec<Fact>>;
     /// The renames to this name.
     fn facts_towards(&self, target: &DocName) -> Result<Vec<Fact>>;
@@ -40,6 +42,10 @@ impl FactStorage for Sqlite {
 
     fn has_fact(&self, key: u64) -> Result<bool> {
         Ok(self.one("SELECT 1 FROM facts WHERE key = ?", [key as i64], |_| Ok(()))?.is_some())
+    }
+
+    fn has_fact_saying(&self, body: &[u8]) -> Result<bool> {
+        Ok(self.one("SELECT 1 FROM facts WHERE body = ? LIMIT 1", [body], |_| Ok(()))?.is_some())
     }
 
     fn facts_about(&self, subject: &DocName) -> Result<Vec<Fact>> {

@@ -4,8 +4,8 @@ use super::{Replica, store::Draft};
 use crate::{
     model::{
         AssetHistory, AssetName, AssetRename, AssetState, AssetWrite, Author, ConflictKind, ConflictRecord,
-        ConflictSide, DocName, DocState, Edition, Error, Fact, Receipt, Result, Spot, Statement, TxId, Value,
-        conflict_key, limits,
+        ConflictSide, DocName, DocState, Edition, Error, Fact, Path, Receipt, Result, Spot, Statement, TxId,
+        Value, conflict_key, limits,
     },
     reader::assets,
 };
@@ -143,6 +143,7 @@ impl Replica {
             sameness: id,
             kind: ConflictKind::Asset,
             container: None,
+            path: Path::default(),
             spot: Spot::Whole,
             mine: conflict_side(name, winner, &history),
             theirs: conflict_side(&kept_as, loser, &history),

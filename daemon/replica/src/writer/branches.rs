@@ -22,7 +22,9 @@ impl Replica {
         }
         let source = live(from, Some(self.row(from)?))?;
         let mut loaded = self.take_loaded(&source)?;
-        let heads = at.map_or(Ok(source.heads.clone()), |at| known_heads(at, &source, &mut loaded.doc))?;
+        let heads = at.map_or(Ok(source.heads.clone()), |at| {
+            known_heads(&*self.storage, at, &source, &mut loaded.doc)
+        })?;
         let history = loaded.doc.at(&heads)?.updates_since(&Default::default())?;
         self.keep_loaded(&source, loaded);
         let search_text = self.storage.search_text(source.id)?.filter(|_| heads == source.heads);

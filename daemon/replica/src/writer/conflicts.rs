@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Replica;
 use crate::{
     doc::Doc,
-    model::{Conflict, ConflictRecord, DocName, Error, Existence, Fact, Result, Stamp, Statement},
+    model::{Conflict, ConflictRecord, DocName, Error, Existence, Fact, Result, Stamp, Statement, cbor},
     reader::{conflicts, names},
     storage::{ConflictRow, DocRow, meta},
 };
@@ -25,7 +25,8 @@ impl Replica {
             replica.require_writer()?;
             let open = replica.storage.shown_conflicts(None)?;
             let chosen: Vec<&ConflictRow> = match id {
-                Some(id) => find(&open, id)?,
+                Some(id) => find(&open, id)
+                    .or_else(|error| if replica.has_ended(id)? { Ok(Vec::new()) } else { Err(error) })?,
                 None => open.iter().collect(),
             };
             let overlaps: BTreeSet<_> = chosen.iter().map(|row| (&row.doc, row.record.sameness)).collect();
@@ -34,6 +35,12 @@ impl Replica {
             }
             Ok(overlaps.len() as u64)
         })
+    }
+
+    /// Another device may have ended a conflict since it was listed here, which is no mistake of the caller's.
+    fn has_ended(&self, id: &str) -> Result<bool> {
+        let Ok(id) = u64::from_str_radix(id.trim(), 16) else { return Ok(false) };
+        self.storage.has_fact_saying(&cbor::encode(&Statement::Dismissed(id))?)
     }
 
     pub(super) fn end_conflict(&mut self, row: &ConflictRow) -> Result<()> {
@@ -100,7 +107,7 @@ impl Replica {
         let places = doc.places(&open.iter().map(|open| &open.record).collect::<Vec<_>>())?;
         let samenesses = open.iter().map(|open| open.record.sameness).collect();
         for (open, place) in open.into_iter().zip(places) {
-            let path = place.path.unwrap_or_else(|| open.path.clone());
+            let path = place.path;
             if is_edit && place.fingerprint != open.fingerprint {
                 self.end_conflict(&open)?;
             } else if (&path, place.fingerprint) != (&open.path, open.fingerprint) {
@@ -127,7 +134,7 @@ impl Replica {
         let places = doc.places(&records.iter().collect::<Vec<_>>())?;
         let mut added = Vec::new();
         for (record, place) in records.into_iter().zip(places) {
-            let path = place.path.unwrap_or_default();
+            let path = place.path;
             let new = ConflictRow { doc: row.name.clone(), record, path, fingerprint: place.fingerprint };
             if self.open_conflict(&new, &names)? {
                 added.push(new);
@@ -162,7 +169,7 @@ fn find<'a>(open: &'a [ConflictRow], id: &str) -> Result<Vec<&'a ConflictRow>> {
         _ if digits.len() < SHORTEST_ID => {
             format!("{id:?} is too short for an id; give {SHORTEST_ID} of its digits at least")
         }
-        None => format!("no open conflict has the id {id:?}; it may be dismissed already"),
+        None => format!("no open conflict has the id {id:?}"),
         Some(first) if found.iter().any(|row| row.record.id != first.record.id) => {
             format!("more than one id starts with {id:?}; give more of it")
         }

@@ -131,7 +131,7 @@ impl Replica {
             None => self.writer_id(&row)?,
         };
         let mut loaded = self.take_loaded(&row)?;
-        let base = base.map(|base| known_heads(base, &row, &mut loaded.doc)).transpose()?;
+        let base = base.map(|base| known_heads(&*self.storage, base, &row, &mut loaded.doc)).transpose()?;
         let watched = (self.watched)(&row.name);
         let ((nodes, update), changes) =
             loaded.doc.observe(watched, |doc| doc.edit(operations, base.as_ref(), unit, writer))?;

@@ -150,7 +150,8 @@ impl Replica {
             self.set_farewell(now.is_none())?;
         }
         match self.require_writer() {
-            Ok(()) => Ok(()),
+            Ok(()) if was.is_some_and(Role::may_write) => Ok(()),
+            Ok(()) => self.settle_all(),
             Err(_) if now.is_some() => {
                 self.fail_unsent("this device was made a reader before the edit was sent", true)
             }

@@ -22,6 +22,8 @@ pub(super) struct TxDetails<'a> {
     pub mark: Mark,
     pub aliases: Vec<Alias>,
     pub inferred: bool,
+    /// It cannot be undone.
+    pub is_no_step: bool,
     pub waiting: bool,
     pub nodes: Vec<String>,
 }
@@ -153,7 +155,7 @@ impl Replica {
             label: details.label,
             receipt,
             forward: operations,
-            step: (!is_purge).then_some(&step),
+            step: (!is_purge && !details.is_no_step).then_some(&step),
             inferred: details.inferred,
         })?;
         self.group.commit.queue = true;

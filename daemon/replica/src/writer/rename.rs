@@ -20,12 +20,6 @@ use crate::{
     storage::{DocRow, OpRow},
 };
 
-impl Rename {
-    fn place(&self) -> (&DocName, u32) {
-        (&self.to, self.to_purges.len() as u32)
-    }
-}
-
 impl Replica {
     pub(super) fn rename_document(
         &mut self,
@@ -57,8 +51,7 @@ impl Replica {
         self.store_fact(&Fact::new(row.name.clone(), &Statement::Renamed(rename.clone()))?)?;
         self.carry(&row, &rename, Origin::Local)?;
         let tx_id = details.tx_id;
-        self.record(&mut row, Draft::of(state), details)?;
-        self.storage.forget_steps(&row.name)?;
+        self.record(&mut row, Draft::of(state), TxDetails { is_no_step: true, ..details })?;
 
         // The new name is in the queue too, until another writer holds it.
         let target = self.row(to)?;

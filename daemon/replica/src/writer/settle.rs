@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     doc::Background,
-    model::{Existence, Result, Stamp, Vector},
+    model::{DocName, Existence, Prefix, Result, Stamp, Vector},
     reader::names,
     storage::DocRow,
 };
@@ -77,6 +77,35 @@ impl Replica {
         }
         draft.loaded = Some(loaded);
         Ok(())
+    }
+
+    /// For a device that has just been made a writer: does what it could not while it was none.
+    pub(super) fn settle_all(&mut self) -> Result<()> {
+        for (_, name, _) in self.storage.leaves(Prefix::ROOT.keys())? {
+            match self.settle_stored(&name) {
+                Err(error) if !error.is_storage() => {
+                    tracing::warn!(doc = ?name, %error, "cannot settle a document")
+                }
+                settled => settled?,
+            }
+        }
+        Ok(())
+    }
+
+    fn settle_stored(&mut self, name: &DocName) -> Result<()> {
+        let mut row = self.row(name)?;
+        if row.state.asset.is_some() {
+            return self.follow_asset_rename(name);
+        }
+        if !self.renames_of(&row)?.is_empty() {
+            return self.follow_rename(name);
+        }
+        if row.heads.len() < 2 || row.state.existence() != Existence::Live {
+            return Ok(());
+        }
+        let mut draft = Draft { loaded: Some(self.take_loaded(&row)?), ..Draft::of(row.state.clone()) };
+        self.settle(&row, &mut draft)?;
+        if draft.settlement.is_some() { self.store(&mut row, draft, self.derived()) } else { Ok(()) }
     }
 
     /// Before a deleted document comes back: settles what met while it was deleted. It stays deleted.

@@ -127,7 +127,7 @@ impl Replica {
         let writer = self.writer_id(&row)?;
         let mut loaded = self.take_loaded(&row)?;
         let (_, mut aliases) = self.steps(&row.name)?;
-        let heads = known_heads(version, &row, &mut loaded.doc)?;
+        let heads = known_heads(&*self.storage, version, &row, &mut loaded.doc)?;
         let mut earlier = loaded.doc.at(&heads)?;
         if heads != row.heads {
             settle_copy(&*self.storage, &row, &mut earlier)?;

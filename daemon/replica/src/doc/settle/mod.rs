@@ -81,7 +81,12 @@ impl Doc {
     }
 
     fn commit_settlement(&mut self, depth: u32, plan: &Plan, findings: Vec<Finding>) -> Result<()> {
-        let message = message::settlement(depth, &record::records(findings)?)?;
+        let mut conflicts = record::records(findings)?;
+        let places = self.places(&conflicts.iter().collect::<Vec<_>>())?;
+        for (conflict, place) in conflicts.iter_mut().zip(places) {
+            conflict.path = place.path;
+        }
+        let message = message::settlement(depth, &conflicts)?;
         let what_it_does = cbor::encode(&(self.heads(), plan, &message))?;
         self.loro.set_peer_id(derive_writer("parrotlet settlement", &[&what_it_does]))?;
         if plan.is_empty() {

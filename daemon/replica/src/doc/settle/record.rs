@@ -7,7 +7,7 @@ use loro::ContainerID;
 use super::branches::{Branch, History, Meeting, Run};
 use crate::{
     merge::{Overlap, Side},
-    model::{Author, ConflictRecord, ConflictSide, Result, Spot, Value, conflict_key},
+    model::{Author, ConflictRecord, ConflictSide, Path, Result, Spot, Value, conflict_key},
 };
 
 /// Beyond this many in one container, the rest become one conflict that lists them.
@@ -81,6 +81,7 @@ fn record(Finding { overlap, authors, occasion }: Finding) -> Result<ConflictRec
         sameness,
         kind: overlap.kind,
         container: overlap.holder,
+        path: Path::default(),
         spot: overlap.spot,
         mine,
         theirs,

@@ -36,6 +36,12 @@ public class Asset internal constructor(private val raw: RawAsset) {
 
     public suspend fun remove(): Unit = raw.remove().await { result() }
 
+    /** Gives it the name [to] on every device. This handle keeps the old name. */
+    public suspend fun rename(to: String): Unit = raw.rename(to).await { result() }
+
+    /** Like [Space.conflicts], for this asset. */
+    public suspend fun conflicts(): List<Conflict> = raw.conflicts().await { result() }
+
     /** Waits until the content is here, and tells [progress] of the bytes that have come. */
     public suspend fun fetch(progress: (SyncProgress) -> Unit = {}) {
         var known: SyncProgress? = null

@@ -43,7 +43,7 @@ public class Document internal constructor(private val raw: RawDocument) {
         build: Transaction.() -> Unit,
     ): Deferred<Receipt> = raw.commit(RawTransaction(operations(build), base, txId, label, group)).defer { result() }
 
-    /** Makes the smallest edit that gives the root text this content. */
+    /** Saves the root text. It merges with what others save meanwhile, by lines and then by words. */
     public suspend fun setText(
         text: String,
         base: String? = null,
@@ -106,6 +106,12 @@ public class Document internal constructor(private val raw: RawDocument) {
 
     /** Erases its content and history on every device, for good. */
     public suspend fun purge(): Receipt = raw.purge().await { result() }
+
+    /** Gives it the name [to] on every device, with its history. This handle keeps the old name. */
+    public suspend fun rename(to: String): Receipt = raw.rename(to).await { result() }
+
+    /** Like [Space.conflicts], for this document. */
+    public suspend fun conflicts(): List<Conflict> = raw.conflicts().await { result() }
 
     /** Takes back this device's last step, or the transaction [txId]. What others wrote since stays. */
     public suspend fun undo(txId: String? = null): Receipt = raw.undo(txId).await { result() }

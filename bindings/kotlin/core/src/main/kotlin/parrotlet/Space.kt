@@ -39,6 +39,15 @@ public class Space internal constructor(private val raw: RawSpace) {
 
     public suspend fun stats(): SpaceStats = raw.stats().await { result() }
 
+    /** The places where changes made apart overlapped. Each stays until it is dismissed, or edited. */
+    public suspend fun conflicts(): List<Conflict> = raw.conflicts().await { result() }
+
+    /** Takes a conflict off the list on every device. Returns 1, or 0 if it has ended already. */
+    public suspend fun dismiss(id: String): Long = raw.dismiss(id).await { result() }
+
+    /** Dismisses every open conflict, and returns their number. */
+    public suspend fun dismissAll(): Long = raw.dismissAll().await { result() }
+
     /**
      * An event for each change to a document whose name starts with [prefix], from when it is collected.
      *

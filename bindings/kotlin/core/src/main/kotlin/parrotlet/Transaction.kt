@@ -32,7 +32,7 @@ public class Transaction internal constructor() {
         operations += RawOperation.Splice(segments(path), position.toLong(), delete.toLong(), text)
     }
 
-    /** Makes the smallest edit that gives [text]. */
+    /** Saves a whole text. It merges with what others save meanwhile, by lines and then by words. */
     public fun setText(path: PathLike, text: String) {
         operations += RawOperation.SetText(segments(path), text)
     }

@@ -19,6 +19,8 @@ private suspend fun Document.play(operation: Map<String, Any?>): Receipt {
         when (kind) {
             "set" -> set(path, fields.field("value"))
 
+            "set_text" -> setText(path, fields.field("text"))
+
             "delete" -> delete(path)
 
             "insert" -> insert(path, number("index"), fields.field("value"))
@@ -77,11 +79,11 @@ class VectorTest {
             val results = orders.mapIndexed { index, order ->
                 canonicalJson(spaces[3].doc("$name $index").apply { order.forEach { importLoro(it) } }.value())
             }
-            val allowed = (
-                case.field<List<String>?>(
-                    "with_other_ids",
-                ).orEmpty() + case.field<String>("expected")
-                ).map(withIds)
+            val others = listOf("with_other_ids", "or").flatMap { case.field<List<String>?>(it).orEmpty() }
+            val allowed = (others + case.field<String>("expected")).map(withIds)
+            case.field<Long?>("conflicts")?.let {
+                assertEquals(it.toInt(), spaces[3].doc("$name 0").conflicts().size, name)
+            }
             assertEquals(1, results.toSet().size, name)
             assertTrue(results[0] in allowed, "$name: ${results[0]}")
         }

@@ -1,0 +1,146 @@
+//! Whether a person would accept what the notes have become. This knows nothing of how the product merges.
+//!
+//! Each word that a user writes is new, and has the form `<w12>`. So each can be followed through every merge.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use parrotlet_replica::Role;
+
+use super::Simulation;
+
+/// A document as stock Loro reads it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Note {
+    pub text: String,
+    /// Each is `{"id": WORD, "title": WORD, "done": BOOL}`.
+    pub items: Vec<serde_json::Value>,
+}
+
+/// All in `text` that has the form of a word, whatever is around it.
+pub fn words_in(text: &str) -> impl Iterator<Item = String> {
+    text.split('<').skip(1).filter_map(|rest| Some(format!("<{}>", rest.split_once('>')?.0)))
+}
+
+impl Note {
+    pub fn words(&self) -> Vec<String> {
+        let of_items =
+            self.items.iter().flat_map(|item| [&item["id"], &item["title"]]).filter_map(|word| word.as_str());
+        self.text.split_whitespace().chain(of_items).map(String::from).collect()
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Word {
+    pub author: usize,
+    /// The call that wrote it returned.
+    pub returned: bool,
+    /// A user removed it, or replaced the asset that it is the content of.
+    pub removed: bool,
+    /// A device that held it was restored from a backup without it.
+    pub rolled_back: bool,
+    /// It is a line that two devices each added, to equal texts.
+    pub twin: bool,
+    /// The devices on which an undo or a revert brought it back.
+    pub brought_back_on: BTreeSet<usize>,
+}
+
+#[derive(Default)]
+pub struct Authorship(pub BTreeMap<String, Word>);
+
+impl Authorship {
+    pub fn new_word(&mut self, author: usize) -> String {
+        let word = format!("<w{}>", self.0.len());
+        self.0.insert(word.clone(), Word { author, ..Word::default() });
+        word
+    }
+
+    pub fn of(&mut self, word: &str) -> &mut Word {
+        self.0.get_mut(word).unwrap_or_else(|| panic!("nobody wrote {word:?}"))
+    }
+
+    pub fn rolled_back<'a>(&mut self, words: impl Iterator<Item = &'a String>) {
+        for word in words {
+            self.0.entry(word.clone()).and_modify(|word| word.rolled_back = true);
+        }
+    }
+
+    /// What a writer is shown holds no word that nobody wrote, and no item twice.
+    #[track_caller]
+    pub fn check_shown(&self, name: &str, note: &Note) {
+        for word in note.words() {
+            assert!(
+                self.0.get(&word).is_some_and(|word| word.returned),
+                "nobody wrote {word:?} in {name}: {note:?}"
+            );
+        }
+        let ids: BTreeSet<_> = note.items.iter().map(|item| item["id"].to_string()).collect();
+        assert_eq!(ids.len(), note.items.len(), "an item is doubled in {name}: {note:?}");
+    }
+}
+
+impl Simulation {
+    fn writers(&mut self) -> Vec<usize> {
+        let members = self.world[0].replica().members().unwrap().clone();
+        let writes = |device: &usize| members.role(&self.world[*device].id()).is_some_and(Role::may_write);
+        (0..self.world.devices.len()).filter(writes).collect()
+    }
+
+    /// Prints the notes and conflicts that hold `word` on each device.
+    pub(super) fn follow_word(&self, word: &str) {
+        for device in 0..self.world.devices.len() {
+            let disk = self.disk(device);
+            let holders = disk.notes().into_iter().filter(|(_, note)| note.words().contains(&word.into()));
+            let mut places: Vec<_> = holders.map(|(name, _)| name).collect();
+            places.extend(disk.conflict_records().contains(word).then(|| "a conflict".into()));
+            places.extend(disk.asset_contents().contains(&word.into()).then(|| "an asset".into()));
+            print!("{device}: {places:?}; ");
+        }
+        println!();
+    }
+
+    /// Once all are quiet, restarting and meeting again must change nothing.
+    fn check_rest(&mut self) {
+        let state = |this: &Self| (this.disk(0).summary(), this.disk(0).notes());
+        let before = state(self);
+        self.world.disconnect_all();
+        self.world.devices.iter_mut().for_each(|device| device.restart());
+        self.heal();
+        assert_eq!(state(self), before, "settling does not come to rest");
+    }
+
+    pub(super) fn check_meaning(&mut self) {
+        self.check_rest();
+        let truth = self.disk(0);
+        let notes = truth.notes();
+        for writer in self.writers() {
+            assert_eq!(self.disk(writer).notes(), notes, "device {writer} has other notes");
+            assert_eq!(
+                self.world[writer].conflicts(),
+                self.world[0].conflicts(),
+                "device {writer} has other conflicts"
+            );
+        }
+        let live = truth.column::<String>("SELECT name FROM documents WHERE existence = 1", []);
+        let mut standing = truth.asset_contents();
+        let mut in_deleted = String::new();
+        for (name, note) in &notes {
+            if live.contains(name) {
+                self.authorship.check_shown(name, note);
+                standing.extend(note.words());
+            } else {
+                // A deleted document is not settled until it comes back.
+                in_deleted += &note.words().concat();
+            }
+        }
+        let conflicts = truth.conflict_records();
+        for (word, story) in &self.authorship.0 {
+            let count = standing.iter().filter(|found| *found == word).count();
+            let may_repeat = !story.twin || story.removed || !story.brought_back_on.is_empty();
+            assert!(count <= 1 || may_repeat, "{word} was added twice, and stands {count} times: {notes:#?}");
+            let was_cut = self.ledger.cut.contains(&self.world[story.author].id());
+            let is_excused = !story.returned || story.removed || story.rolled_back || was_cut;
+            let is_there = count > 0 || conflicts.contains(word) || in_deleted.contains(word);
+            assert!(is_there || is_excused, "{word} is lost: {story:?}\n{notes:#?}");
+        }
+    }
+}
