@@ -229,3 +229,26 @@ fn two_renames_of_an_asset_end_with_one_name_and_none_overwrites() {
     world[2].write_asset("old", Some(b"new use")).unwrap();
     assert_assets(&mut world, &[("b", "first"), ("old", "new use"), ("taken", "other")]);
 }
+
+#[test]
+fn two_documents_that_swap_names_keep_the_edits_made_apart() {
+    let mut world = World::new(2);
+    world[0].put("left", "one\n");
+    world[0].put("right", "two\n");
+    world.meet_all();
+    for (from, to) in [("left", "spare"), ("right", "left"), ("spare", "right")] {
+        world[0].rename(from, to).unwrap();
+    }
+    world[1].put("left", "one\nmore\n");
+    world[1].put("right", "two\nless\n");
+    assert_holds(&mut world, &[("left", "two\nless\n"), ("right", "one\nmore\n")]);
+}
+
+#[test]
+fn an_asset_whose_content_has_not_come_keeps_its_name() {
+    let mut world = World::new(2);
+    world[0].write_asset("old", Some(b"content")).unwrap();
+    world.tamper_transfer = Some(Box::new(Vec::clear));
+    world.meet(0, 1);
+    assert_eq!(world[1].rename_asset("old", "new"), Err(Error::NotHere { asset: "old".into() }));
+}

@@ -85,7 +85,8 @@ impl Disk {
 
     /// The stored conflicts, as text in which the words of their sides can be found.
     pub fn conflict_records(&self) -> String {
-        let records = self.column::<Vec<u8>>("SELECT record FROM conflicts ORDER BY doc, id", []);
+        let records = self
+            .column::<Vec<u8>>("SELECT record FROM conflicts WHERE doc NOT IN renamed ORDER BY doc, id", []);
         String::from_utf8_lossy(&records.concat()).into_owned()
     }
 

@@ -38,29 +38,44 @@ pub struct Word {
     pub removed: bool,
     /// A device that held it was restored from a backup without it.
     pub rolled_back: bool,
-    /// It is a line that two devices each added, to equal texts.
-    pub twin: bool,
+    /// If it is a line that two devices each added to equal texts: that line and its neighbours.
+    pub twin_lines: Vec<String>,
     /// The devices on which an undo or a revert brought it back.
     pub brought_back_on: BTreeSet<usize>,
 }
 
 #[derive(Default)]
-pub struct Authorship(pub BTreeMap<String, Word>);
+pub struct Authorship {
+    pub words: BTreeMap<String, Word>,
+    /// The lines that a user changed, moved or removed. Next to one, two equal new lines may be at different places.
+    pub disturbed_lines: BTreeSet<String>,
+}
 
 impl Authorship {
     pub fn new_word(&mut self, author: usize) -> String {
-        let word = format!("<w{}>", self.0.len());
-        self.0.insert(word.clone(), Word { author, ..Word::default() });
+        let word = format!("<w{}>", self.words.len());
+        self.words.insert(word.clone(), Word { author, ..Word::default() });
         word
     }
 
     pub fn of(&mut self, word: &str) -> &mut Word {
-        self.0.get_mut(word).unwrap_or_else(|| panic!("nobody wrote {word:?}"))
+        self.words.get_mut(word).unwrap_or_else(|| panic!("nobody wrote {word:?}"))
+    }
+
+    pub fn note_change(&mut self, before: &Note, after: &Note) {
+        let gone = before.text.lines().filter(|line| after.text.lines().all(|kept| kept != *line));
+        self.disturbed_lines.extend(gone.map(String::from));
+        // A conflict shows a word in both versions of its line, and two users may each remove one of them.
+        let (before, after) = (before.words(), after.words());
+        let count = |words: &[String], word: &String| words.iter().filter(|found| *found == word).count();
+        for word in before.iter().filter(|word| count(&after, word) < count(&before, word)) {
+            self.of(word).removed = true;
+        }
     }
 
     pub fn rolled_back<'a>(&mut self, words: impl Iterator<Item = &'a String>) {
         for word in words {
-            self.0.entry(word.clone()).and_modify(|word| word.rolled_back = true);
+            self.words.entry(word.clone()).and_modify(|word| word.rolled_back = true);
         }
     }
 
@@ -69,11 +84,12 @@ impl Authorship {
     pub fn check_shown(&self, name: &str, note: &Note) {
         for word in note.words() {
             assert!(
-                self.0.get(&word).is_some_and(|word| word.returned),
+                self.words.get(&word).is_some_and(|word| word.returned),
                 "nobody wrote {word:?} in {name}: {note:?}"
             );
         }
         let ids: BTreeSet<_> = note.items.iter().map(|item| item["id"].to_string()).collect();
+        assert!(!ids.contains("null"), "an item has lost its id in {name}: {note:?}");
         assert_eq!(ids.len(), note.items.len(), "an item is doubled in {name}: {note:?}");
     }
 }
@@ -112,7 +128,8 @@ impl Simulation {
         self.check_rest();
         let truth = self.disk(0);
         let notes = truth.notes();
-        for writer in self.writers() {
+        let writers = self.writers();
+        for &writer in &writers {
             assert_eq!(self.disk(writer).notes(), notes, "device {writer} has other notes");
             assert_eq!(
                 self.world[writer].conflicts(),
@@ -133,11 +150,18 @@ impl Simulation {
             }
         }
         let conflicts = truth.conflict_records();
-        for (word, story) in &self.authorship.0 {
+        for (word, story) in &self.authorship.words {
             let count = standing.iter().filter(|found| *found == word).count();
-            let may_repeat = !story.twin || story.removed || !story.brought_back_on.is_empty();
+            let is_disturbed =
+                story.twin_lines.iter().any(|line| self.authorship.disturbed_lines.contains(line));
+            let may_repeat = story.twin_lines.is_empty()
+                || is_disturbed
+                || story.removed
+                || !story.brought_back_on.is_empty();
             assert!(count <= 1 || may_repeat, "{word} was added twice, and stands {count} times: {notes:#?}");
-            let was_cut = self.ledger.cut.contains(&self.world[story.author].id());
+            // A device is also out if its inviter was revoked meanwhile.
+            let was_cut =
+                self.ledger.cut.contains(&self.world[story.author].id()) || !writers.contains(&story.author);
             let is_excused = !story.returned || story.removed || story.rolled_back || was_cut;
             let is_there = count > 0 || conflicts.contains(word) || in_deleted.contains(word);
             assert!(is_there || is_excused, "{word} is lost: {story:?}\n{notes:#?}");

@@ -68,15 +68,15 @@ impl Simulation {
         );
         let kept = after.words();
         kept.iter().for_each(|word| self.authorship.of(word).returned = true);
-        for word in before.words().iter().filter(|word| !kept.contains(word)) {
-            self.authorship.of(word).removed = true;
-        }
+        self.authorship.note_change(before, after);
         true
     }
 
     fn change_lines(&mut self, device: usize, lines: &mut Vec<String>) {
         let word = self.authorship.new_word(device);
-        let is_twin = |line: &str| self.authorship.0.get(line.trim()).is_some_and(|word| word.twin);
+        let is_twin = |line: &str| {
+            self.authorship.words.get(line.trim()).is_some_and(|word| !word.twin_lines.is_empty())
+        };
         let at = self.pick((0..lines.len()).filter(|at| !is_twin(&lines[*at])));
         let Some(at) = at.filter(|_| self.random.below(3) > 0) else {
             let more = [(); 2].map(|()| self.authorship.new_word(device));
@@ -88,7 +88,11 @@ impl Simulation {
             0 => return drop(lines.remove(at)),
             1 => {
                 let moved = lines.remove(at);
-                return lines.insert(self.random.below(lines.len() + 1), moved);
+                let to = self.random.below(lines.len() + 1);
+                // Moving a line past others reads the same as moving those.
+                let shifted = lines[at.min(to)..at.max(to)].iter().chain([&moved]);
+                self.authorship.disturbed_lines.extend(shifted.cloned());
+                return lines.insert(to, moved);
             }
             2 if words.len() > 1 => _ = words.remove(place),
             3..6 if !words.is_empty() => words[place] = &word,
@@ -119,9 +123,11 @@ impl Simulation {
             return;
         }
         let word = self.authorship.new_word(device);
-        self.authorship.of(&word).twin = true;
         let mut lines: Vec<&str> = before.text.lines().collect();
-        lines.insert(self.random.below(lines.len() + 1), &word);
+        let at = self.random.below(lines.len() + 1);
+        lines.insert(at, &word);
+        let around = lines.iter().take(at + 2).skip(at.saturating_sub(1));
+        self.authorship.of(&word).twin_lines = around.map(|line| line.to_string()).collect();
         let after = Note { text: lines.join("\n") + "\n", ..before.clone() };
         for each in [other, device] {
             if self.write_note(each, doc, save_of(&after.text), &before, &after) {
@@ -167,10 +173,8 @@ impl Simulation {
         }
         let after = self.disk(device).note(doc);
         self.authorship.check_shown(doc, &after);
+        self.authorship.note_change(&before, &after);
         let (before, after) = (before.words(), after.words());
-        for word in before.iter().filter(|word| !after.contains(word)) {
-            self.authorship.of(word).removed = true;
-        }
         for word in after.iter().filter(|word| !before.contains(word)) {
             self.authorship.of(word).brought_back_on.insert(device);
         }
@@ -187,7 +191,7 @@ impl Simulation {
         let written = self.world[device].write_asset(file, content.as_ref().map(String::as_bytes));
         if written.is_ok() {
             content.iter().for_each(|word| self.authorship.of(word).returned = true);
-            for (word, story) in &mut self.authorship.0 {
+            for (word, story) in &mut self.authorship.words {
                 story.removed |= replaced == Some(Hash(blake3::hash(word.as_bytes()).into()));
             }
         }

@@ -190,7 +190,7 @@ impl Asset {
 
     /// Gives it the name `to` on every device, which must be free. A replacement made meanwhile follows it.
     ///
-    /// This handle keeps the old name.
+    /// Fails with [`Error::NotHere`] until the content has come. This handle keeps the old name.
     pub fn rename(&self, to: &str) -> Call<()> {
         Call::attempt(|| {
             Ok(self.call(requests::RenameAsset {

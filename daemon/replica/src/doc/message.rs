@@ -18,7 +18,7 @@ pub(super) enum Making {
     Typed,
     /// They are a guess at how to get to a whole value that their author handed over.
     Saved,
-    /// They correct a merge. `depth` counts the settlements in a row with no edit between them.
+    /// They correct a merge. `depth` counts the rounds in which settlements met with no edit among them.
     Settled { depth: u32 },
 }
 

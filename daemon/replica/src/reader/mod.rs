@@ -87,7 +87,8 @@ pub(crate) fn settle_copy(storage: &dyn Storage, row: &DocRow, copy: &mut Doc) -
     let clock_of = |writer, counter| {
         storage.stamp_at(row.id, writer, counter).ok().flatten().map_or(0, |stamp| stamp.clock)
     };
-    copy.settle(&Background { names: names::names_of(storage, row)?, clock_of: &clock_of }).map(drop)
+    let names = names::names_of(storage, row)?;
+    copy.settle(&Background { names, clock_of: &clock_of, rank: u32::MAX }).map(drop)
 }
 
 /// The heads of `version`, which may be from before the document of `row` was renamed.

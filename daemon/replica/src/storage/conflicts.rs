@@ -25,6 +25,8 @@ pub trait ConflictStorage {
     fn put_conflict(&self, row: &ConflictRow) -> Result<()>;
     fn any_conflicts(&self) -> Result<bool>;
     fn conflicts_of(&self, doc: &DocName) -> Result<Vec<ConflictRow>>;
+    /// The document and the id of each conflict with this `id`, or with none of all.
+    fn conflict_ids(&self, id: Option<u64>) -> Result<Vec<(DocName, u64)>>;
     /// Those that hosts see, of one document or of all.
     fn shown_conflicts(&self, doc: Option<&DocName>) -> Result<Vec<ConflictRow>>;
     /// Records of the same overlap count once.
@@ -70,6 +72,11 @@ impl ConflictStorage for Sqlite {
             [doc.as_str()],
             conflict,
         )
+    }
+
+    fn conflict_ids(&self, id: Option<u64>) -> Result<Vec<(DocName, u64)>> {
+        let sql = "SELECT doc, id FROM conflicts WHERE ?1 IS NULL OR id = ?1";
+        self.all(sql, [id.map(|id| id as i64)], |row| Ok((parsed(row, 0)?, unsigned(row, 1)?)))
     }
 
     fn shown_conflicts(&self, doc: Option<&DocName>) -> Result<Vec<ConflictRow>> {

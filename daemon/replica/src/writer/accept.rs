@@ -156,12 +156,9 @@ impl Replica {
             // What the purge had not seen of a renamed document belongs under the new name.
             let mut is_kept =
                 purged && !row.state.vector.is_empty() && draft.state.vector.covers(&row.state.vector);
-            if purged
-                && !is_kept
-                && replica.carry_unseen(&row, &draft.state.purges[row.state.generation() as usize])?
-            {
+            if purged && !is_kept && replica.carry_unseen(&row, &draft.state)? {
                 let now = replica.row(&row.name)?;
-                if now.state.generation() > row.state.generation() {
+                if now.state != row.state {
                     let delta = Delta { search_text: draft.search_text, ..delta };
                     return replica.merge_delta(origin, now, delta, asked, None);
                 }
@@ -223,8 +220,12 @@ impl Replica {
         if let Origin::Peer { has_all, .. } = &mut origin {
             *has_all = draft.state == *theirs && !is_derived;
         }
+        let purged_generations = row.state.generation()..draft.state.generation();
         self.store(&mut row, draft, origin)?;
         self.apply_waiting(&mut row)?;
+        for generation in purged_generations {
+            self.follow_past_renames(&row.name, generation)?;
+        }
         if row.state.asset.is_some() {
             self.follow_asset_rename(&row.name)
         } else if row.state.deletions.is_empty() {

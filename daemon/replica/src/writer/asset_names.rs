@@ -64,6 +64,10 @@ impl Replica {
                     format!("there is an asset {to:?} already; choose another name, or remove it"),
                 ));
             }
+            // A peer may hear of the removal first, and drop the content. It then fetches it again from here.
+            if !info.here {
+                return Err(Error::NotHere { asset: from.to_string() });
+            }
             let row = replica.row(&from.key()?)?;
             // The new name comes first, or the content would be collected.
             replica.change_asset(to, Some((info.hash, info.size)), &TxId::generate(&*replica.reader.env))?;
@@ -185,7 +189,8 @@ impl Replica {
                 &Statement::AssetWritten(AssetWrite { edition, over: Some(over), ..write }),
             )?)?;
         }
-        if !state.removed {
+        // Whoever hears that the old name has gone drops the content, so only a device that holds it may say so.
+        if !state.removed && self.storage.piece_hashes(state.hash)?.is_some() {
             self.offer_asset(&rename.to, AssetState { clock: edition.0, ..state })?;
             let mut row = self.row(key)?;
             if row.state.asset == Some(state) {

@@ -47,26 +47,36 @@ impl Replica {
         self.state_fact(&row.doc, &Statement::Dismissed(row.record.id))
     }
 
-    /// Acts on a dismissal, which may name the document as it was called then.
-    pub(super) fn follow_dismissal(&mut self, name: &DocName, id: u64) -> Result<()> {
-        let mut names = vec![name.clone()];
-        let row = self.row(name)?;
-        for generation in 0..=row.state.generation() {
-            let renames = names::known_renames(&*self.storage, name, generation)?;
-            names.extend(self.home_of(renames)?.map(|home| home.to));
+    /// Drops the open conflicts with this `id`, or with any, that were dismissed under a name that their document has had.
+    pub(super) fn drop_dismissed(&mut self, id: Option<u64>) -> Result<()> {
+        if !self.cached.any_conflicts {
+            return Ok(());
         }
-        for name in names {
-            self.group.commit.conflicts |= self.storage.drop_conflicts(&name, Some(id))?;
+        for (doc, id) in self.storage.conflict_ids(id)? {
+            if self.is_dismissed(id, &self.all_names(&self.row(&doc)?)?)? {
+                self.group.commit.conflicts |= self.storage.drop_conflicts(&doc, Some(id))?;
+            }
         }
         Ok(())
     }
 
+    fn all_names(&self, row: &DocRow) -> Result<Vec<DocName>> {
+        Ok(names::names_of(&*self.storage, row)?.into_iter().map(|(name, _)| name).collect())
+    }
+
+    fn is_dismissed(&self, id: u64, names: &[DocName]) -> Result<bool> {
+        for name in names {
+            if self.storage.has_fact(Fact::new(name.clone(), &Statement::Dismissed(id))?.key())? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Adds a conflict, unless it was dismissed under one of the `names` of its document. Returns whether it did.
     pub(super) fn open_conflict(&mut self, row: &ConflictRow, names: &[DocName]) -> Result<bool> {
-        for name in names {
-            if self.storage.has_fact(Fact::new(name.clone(), &Statement::Dismissed(row.record.id))?.key())? {
-                return Ok(false);
-            }
+        if self.is_dismissed(row.record.id, names)? {
+            return Ok(false);
         }
         self.storage.put_conflict(row)?;
         self.cached.any_conflicts = true;
@@ -130,7 +140,7 @@ impl Replica {
         if records.is_empty() {
             return Ok(Vec::new());
         }
-        let names: Vec<_> = names::names_of(&*self.storage, row)?.into_iter().map(|(name, _)| name).collect();
+        let names = self.all_names(row)?;
         let places = doc.places(&records.iter().collect::<Vec<_>>())?;
         let mut added = Vec::new();
         for (record, place) in records.into_iter().zip(places) {
@@ -147,7 +157,7 @@ impl Replica {
     pub(super) fn read_all_settlements(&mut self) -> Result<()> {
         for name in self.storage.settled_documents()? {
             let read = self.row(&name).and_then(|row| {
-                if row.state.existence() == Existence::Absent || self.storage.is_renamed(&name)? {
+                if row.state.existence() == Existence::Absent {
                     return Ok(());
                 }
                 let mut loaded = self.take_loaded(&row)?;

@@ -90,9 +90,11 @@ impl Replica {
     fn follow_fact(&mut self, fact: &Fact) -> Result<()> {
         let subject = &fact.subject;
         match fact.statement() {
-            Some(Statement::Dismissed(id)) => self.follow_dismissal(subject, id),
+            Some(Statement::Dismissed(id)) => self.drop_dismissed(Some(id)),
             Some(Statement::Renamed(rename)) => {
                 self.clock.observe(rename.rank.0);
+                self.drop_dismissed(None)?;
+                self.follow_past_renames(subject, rename.generation)?;
                 self.follow_rename(subject)
             }
             Some(Statement::AssetRenamed(_)) => self.follow_asset_rename(subject),

@@ -48,6 +48,8 @@ pub(super) struct Group {
     pub advances: bool,
     /// Content was erased, and must leave the journal too.
     pub erased: bool,
+    /// The documents, each with its generation, that are on their way to a new name.
+    pub carrying: Vec<(DocName, u32)>,
     pub assets: AssetChanges,
     /// SQL failed halfway, so nothing in the group may be committed.
     pub failure: Option<Error>,

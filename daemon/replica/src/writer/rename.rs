@@ -10,15 +10,16 @@ use super::{
     store::{Draft, Origin},
 };
 use crate::{
-    model::{
-        DocName, DocState, Error, Existence, Fact, Hash, Receipt, Rename, Result, Statement, TxId, Vector,
-    },
+    model::{DocName, DocState, Error, Existence, Fact, Hash, Receipt, Rename, Result, Statement, TxId},
     reader::{
         live,
-        names::{self, LONGEST_CHAIN},
+        names::{self, Trail},
     },
     storage::{DocRow, OpRow},
 };
+
+/// Carrying a document to a name can set off the carrying of the one that had it. This bounds the stack.
+const NESTED_CARRIES: usize = 24;
 
 impl Replica {
     pub(super) fn rename_document(
@@ -118,35 +119,12 @@ impl Replica {
     /// For `store`: notes whether the name of `row` is one that a document has left.
     pub(super) fn note_renamed(&mut self, row: &DocRow) -> Result<()> {
         let is_renamed = row.state.existence() == Existence::Deleted && !self.renames_of(row)?.is_empty();
-        if is_renamed {
-            self.group.commit.conflicts |= self.storage.drop_conflicts(&row.name, None)?;
-        }
         self.storage.set_renamed(&row.name, is_renamed)
-    }
-
-    /// The last of the renames that follow on from `rename`. In a ring of them it is the one of the greatest rank.
-    fn last_rename(&self, rename: Rename) -> Result<Rename> {
-        let mut chain = vec![rename];
-        while let Some((name, generation)) =
-            chain.last().map(Rename::place).filter(|_| chain.len() < LONGEST_CHAIN)
-        {
-            let onward = names::renames_from(&*self.storage, &self.row(name)?, generation)?;
-            let Some(next) = onward.into_iter().max_by_key(|rename| rename.rank) else { break };
-            if let Some(start) = chain.iter().position(|known| *known == next) {
-                chain.drain(..start);
-                chain.sort_by_key(|rename| rename.rank);
-                break;
-            }
-            chain.push(next);
-        }
-        chain.pop().ok_or_else(|| Error::internal("a chain of renames is empty"))
     }
 
     /// Where a document with these renames is now. `None` if there are none, or it was purged there.
     pub(super) fn home_of(&self, renames: Vec<Rename>) -> Result<Option<Rename>> {
-        let ends = renames.into_iter().map(|rename| self.last_rename(rename)).collect::<Result<Vec<_>>>()?;
-        let Some(home) = ends.into_iter().max_by_key(|rename| rename.rank) else { return Ok(None) };
-        Ok((self.row(&home.to)?.state.generation() <= home.place().1).then_some(home))
+        Trail { storage: &*self.storage, coming: None }.home(renames)
     }
 
     /// Merges all that `row` holds into the document at `home`.
@@ -163,24 +141,34 @@ impl Replica {
         let state =
             DocState { purges: home.to_purges.clone(), creators, vector, search, ..DocState::default() };
         let from = (&row.name, row.state.generation());
-        match self.merge_delta(origin, target, Delta { name: home.to.clone(), state, ..delta }, true, None)? {
+        if self.group.carrying.len() >= NESTED_CARRIES {
+            return Err(Error::internal("too many renames depend on each other"));
+        }
+        self.group.carrying.push((row.name.clone(), row.state.generation()));
+        let merged =
+            self.merge_delta(origin, target, Delta { name: home.to.clone(), state, ..delta }, true, None);
+        self.group.carrying.pop();
+        match merged? {
             Accepted::Held => self.storage.move_steps(from, home.place(), self.reader.env.wall_ms()),
             Accepted::Behind => Err(Error::loro("its history does not add up under its new name")),
         }
     }
 
-    /// Before a purge erases `row`: carries what it has not `seen` to where the document was renamed to, if it was.
+    /// Before a purge turns `row` to the state `purged`: carries what it has not seen to where the document was renamed to, if it was.
     /// Returns whether it did.
-    pub(super) fn carry_unseen(&mut self, row: &DocRow, seen: &Vector) -> Result<bool> {
+    pub(super) fn carry_unseen(&mut self, row: &DocRow, purged: &DocState) -> Result<bool> {
+        let seen = &purged.purges[row.state.generation() as usize];
         if seen.covers(&row.state.extent()) || self.require_writer().is_err() {
             return Ok(false);
         }
-        let mut renames = names::known_renames(&*self.storage, &row.name, row.state.generation())?;
-        renames.retain(|rename| !row.state.cancelled.contains_key(&rename.deletion));
-        let Some(home) = self.home_of(renames)? else { return Ok(false) };
-        if home.place() == (&row.name, row.state.generation()) {
-            return Ok(false);
+        // Two documents that swap names each make room for the other.
+        if self.group.carrying.contains(&(row.name.clone(), row.state.generation())) {
+            return Ok(true);
         }
+        let renames = names::known_renames(&*self.storage, &row.name, row.state.generation())?;
+        let coming = DocRow { state: purged.clone(), ..row.clone() };
+        let trail = Trail { storage: &*self.storage, coming: Some(&coming) };
+        let Some(home) = trail.home(renames)? else { return Ok(false) };
         match self.carry(row, &home, self.derived()) {
             Err(error) if error.is_storage() => Err(error),
             carried => Ok(carried.is_ok()),
@@ -218,8 +206,8 @@ impl Replica {
             return Ok(());
         }
         let carried = self.carry(&row, &home, self.derived());
-        // A document that was renamed back has just replaced this one.
-        if home.to == *name {
+        // A document that was renamed back has just replaced this one, or following on has led here again.
+        if home.to == *name || self.row(name)?.state != row.state {
             return carried;
         }
         let mut draft = Draft::of(row.state.clone());
@@ -248,13 +236,25 @@ impl Replica {
         self.store(&mut row, Draft::of(state), self.derived())
     }
 
-    /// Of two names that a document was given apart, renames the one that lost to the one that stands.
-    fn give_up_name(&mut self, rename: Rename, home: &Rename) -> Result<()> {
-        let lost = self.last_rename(rename)?;
-        let row = self.row(&lost.to)?;
-        if lost.place() == home.place() || row.state.generation() > lost.place().1 {
+    /// For a name that has been used again since `generation`: leaves the document that it had with one name.
+    pub(super) fn follow_past_renames(&mut self, name: &DocName, generation: u32) -> Result<()> {
+        let renames = names::known_renames(&*self.storage, name, generation)?;
+        if renames.len() < 2
+            || self.require_writer().is_err()
+            || self.row(name)?.state.generation() <= generation
+        {
             return Ok(());
         }
+        let Some(home) = self.home_of(renames.clone())? else { return Ok(()) };
+        renames.into_iter().try_for_each(|rename| self.give_up_name(rename, &home))
+    }
+
+    /// Of two names that a document was given apart, renames the one that lost to the one that stands.
+    fn give_up_name(&mut self, rename: Rename, home: &Rename) -> Result<()> {
+        let Some(lost) = self.home_of(vec![rename])?.filter(|lost| lost.place() != home.place()) else {
+            return Ok(());
+        };
+        let row = self.row(&lost.to)?;
         // Each writer makes the same deletion. It is dated as the rename was, like any other.
         let random =
             Hash::of("parrotlet lost name", &[&lost.deletion.to_be_bytes(), &home.deletion.to_be_bytes()]);
@@ -267,6 +267,7 @@ impl Replica {
             ..DocState::default()
         };
         self.store_fact(&Fact::new(lost.to.clone(), &Statement::Renamed(onward))?)?;
+        self.drop_dismissed(None)?;
 
         self.merge_delta(self.derived(), row, Delta::announcing(lost.to, deleted), true, None).map(drop)
     }

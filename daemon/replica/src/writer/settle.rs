@@ -17,6 +17,12 @@ impl Replica {
         Origin::Peer { device: self.device(), has_all: false }
     }
 
+    /// How many members have a lower id than this device.
+    fn rank(&self) -> u32 {
+        let members = self.members().into_iter().flat_map(|members| members.iter());
+        members.filter(|member| member.id < self.device()).count() as u32
+    }
+
     fn stamp_on(&self, row: &DocRow, draft: &Draft, writer: u64, counter: i32) -> Option<Stamp> {
         let new = draft.stamps.iter().find(|stamp| stamp.covers(writer, counter)).cloned();
         new.or_else(|| self.storage.stamp_at(row.id, writer, counter).ok()?)
@@ -39,7 +45,11 @@ impl Replica {
         let named = DocRow { state: draft.state.clone(), ..row.clone() };
         let clock_of =
             |writer, counter| self.stamp_on(row, draft, writer, counter).map_or(0, |stamp| stamp.clock);
-        let background = Background { names: names::names_of(&*self.storage, &named)?, clock_of: &clock_of };
+        let background = Background {
+            names: names::names_of(&*self.storage, &named)?,
+            clock_of: &clock_of,
+            rank: self.rank(),
+        };
         let (settlement, changes) =
             match loaded.doc.observe((self.watched)(&row.name), |doc| doc.settle(&background)) {
                 Ok(settled) => settled,

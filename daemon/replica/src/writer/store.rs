@@ -90,6 +90,10 @@ impl Replica {
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
         let Draft { state, mut loaded, shape, update, stamps, search_text, changes, settlement, drops } =
             draft;
+        debug_assert!(
+            self.row(&row.name).is_ok_and(|stored| stored.state == row.state),
+            "a row is out of date"
+        );
         let has_deletions = !state.deletions.is_empty() || !row.state.deletions.is_empty();
         let old_leaf = row.leaf();
         let was = row.state.existence();
@@ -126,7 +130,7 @@ impl Replica {
         }
         let may_have_conflicts = self.cached.any_conflicts || stamps.iter().any(Stamp::is_settlement);
         let conflicts = match &mut loaded {
-            Some(loaded) if may_have_conflicts && update.is_some() && !self.is_renamed(row)? => {
+            Some(loaded) if may_have_conflicts && update.is_some() => {
                 self.follow_conflicts(row, &mut loaded.doc, &stamps)?
             }
             _ => Vec::new(),

@@ -23,9 +23,11 @@ use super::{
 };
 use crate::model::{Heads, Result, cbor};
 
-/// Two releases may merge differently, and would then settle each other's settlements for ever. So heads that
-/// are all settlements are left alone once one is this deep. No release may change this number.
-const DEEPEST_SETTLEMENT: u32 = 16;
+/// Two releases may merge differently, and would then settle each other's settlements for ever. So a device
+/// leaves settlements alone once they are too deep for it. Each writer gives up at another depth, so that one
+/// has the last word. No release may change these numbers.
+const LEAST_DEPTH_LIMIT: u32 = 16;
+const DEPTH_PER_RANK: u32 = 4;
 
 /// What a document does not know of itself.
 pub(crate) struct Background<'a> {
@@ -33,19 +35,28 @@ pub(crate) struct Background<'a> {
     pub names: Vec<Birthplace>,
     /// The hybrid clock of the operation with this writer id and counter.
     pub clock_of: &'a dyn Fn(u64, i32) -> u64,
+    /// How many members have a lower id than this device.
+    pub rank: u32,
 }
 
 /// The depth of a settlement on `heads`, or `None` if they are to be left alone.
-fn next_depth(loro: &LoroDoc, heads: &Heads) -> Option<u32> {
+///
+/// It grows only where two of the deepest meet, and not as one device takes in shallower ones in turn.
+fn next_depth(loro: &LoroDoc, heads: &Heads, rank: u32) -> Option<u32> {
     let depth_of = |&(writer, counter): &(u64, i32)| match Making::of(
         loro.get_change(ID::new(writer, counter))?.message.as_deref(),
     ) {
         Making::Settled { depth } => Some(depth),
         _ => None,
     };
-    let depths: Vec<u32> = heads.iter().filter_map(depth_of).collect();
-    let deepest = depths.iter().copied().max().unwrap_or(0);
-    (depths.len() < heads.len() || deepest < DEEPEST_SETTLEMENT).then(|| deepest.saturating_add(1))
+    let mut depths: Vec<u32> = heads.iter().filter_map(depth_of).collect();
+    if depths.len() < heads.len() {
+        return Some(1);
+    }
+    depths.sort_unstable();
+    let [.., second, deepest] = depths[..] else { return None };
+    let limit = LEAST_DEPTH_LIMIT.saturating_add(DEPTH_PER_RANK.saturating_mul(rank));
+    (second < limit).then(|| deepest.max(second + 1))
 }
 
 impl Doc {
@@ -53,7 +64,8 @@ impl Doc {
     pub fn settle(&mut self, background: &Background) -> Result<Option<Vec<u8>>> {
         self.change(|doc| {
             let heads = doc.heads();
-            let Some(depth) = next_depth(&doc.loro, &heads).filter(|_| heads.len() > 1) else {
+            let Some(depth) = next_depth(&doc.loro, &heads, background.rank).filter(|_| heads.len() > 1)
+            else {
                 return Ok(None);
             };
             let history = History::new(&doc.loro, background);

@@ -1,6 +1,6 @@
 //! Keeping a settlement's hands off what was typed.
 
-use std::{collections::HashSet, ops::Range};
+use std::{cell::LazyCell, collections::HashSet, ops::Range};
 
 use loro::{
     Container, ContainerID, ID, IdSpan, JsonListOp, JsonMovableListOp, JsonOpContent, JsonTextOp, LoroDoc,
@@ -109,6 +109,19 @@ fn written_text(loro: &LoroDoc, writer: u64, counters: Range<i32>) -> String {
     inserted.collect()
 }
 
+/// The words, and parts of words, that anybody has put into a text since the branches parted.
+fn inserted_words(loro: &LoroDoc, meetings: &[Meeting], text: &ContainerID) -> HashSet<String> {
+    let mut words = HashSet::new();
+    for run in meetings.iter().flat_map(Meeting::runs).filter(|run| run.containers.contains(text)) {
+        for (_, operation) in run.operations(loro).into_iter().filter(|(_, found)| found.container == *text) {
+            if let JsonOpContent::Text(JsonTextOp::Insert { text, .. }) = operation.content {
+                words.extend(text.split_whitespace().map(String::from));
+            }
+        }
+    }
+    words
+}
+
 /// Where both sides typed in a text, takes Loro's merge of the lines that hold typing and nothing newly saved.
 ///
 /// A three-way merge would take the same letter typed on both sides for one change, and two for a conflict.
@@ -128,6 +141,7 @@ pub(super) fn spare_in_text(
         let positions = start..start + raw[bytes].chars().count();
         positions.map(|position| making_of(meetings, text.get_cursor(position, Bias::Middle)?.id?)).collect()
     };
+    let inserted = LazyCell::new(|| inserted_words(loro, meetings, id));
     for hunk in merge::line_hunks(raw, &merged.text).into_iter().rev() {
         if hunk.before.len() > LONGEST_TYPED_STRETCH {
             continue;
@@ -135,17 +149,42 @@ pub(super) fn spare_in_text(
         let makings = makings(hunk.before.clone());
         let is_only_typed = makings.iter().flatten().all(|making| *making == Making::Typed);
         let old = &raw[hunk.before];
-        let only_removes_typing = || {
-            merge::replacements(old, &merged.text[hunk.after.clone()]).into_iter().all(|step| {
-                step.text.is_empty()
-                    && makings[step.range].iter().all(|making| *making == Some(Making::Typed))
-            })
+        let new = &merged.text[hunk.after.clone()];
+        // The merge may put a line elsewhere than Loro does. Taking Loro's lines here would then lose it, or double it.
+        let has_moved = |word: &String| match (old.contains(word), new.contains(word)) {
+            (false, true) => true,
+            (true, false) => merged.text.matches(word).count() >= raw.matches(word).count(),
+            _ => false,
         };
-        if makings.contains(&Some(Making::Typed)) && (is_only_typed || only_removes_typing()) {
+        let would_join_lines = !old.ends_with('\n') && hunk.after.end < merged.text.len();
+        if makings.contains(&Some(Making::Typed))
+            && (is_only_typed || only_drops_repeats(old, new, &makings))
+            && !would_join_lines
+            && !inserted.iter().any(has_moved)
+        {
             replace(&mut merged, hunk.after, old);
         }
     }
     merged
+}
+
+/// Whether `new` is `old` without some typing, the like of which it keeps. `makings` has each character of `old`.
+fn only_drops_repeats(old: &str, new: &str, makings: &[Option<Making>]) -> bool {
+    let letters: Vec<char> = old.chars().collect();
+    let mut is_kept_typing: Vec<bool> = makings.iter().map(|making| *making == Some(Making::Typed)).collect();
+    let steps = merge::replacements(old, new);
+    for step in &steps {
+        if !step.text.is_empty() || is_kept_typing[step.range.clone()].contains(&false) {
+            return false;
+        }
+        is_kept_typing[step.range.clone()].fill(false);
+    }
+    let kept: String = letters
+        .iter()
+        .zip(is_kept_typing)
+        .filter_map(|(letter, is_kept)| is_kept.then_some(letter))
+        .collect();
+    steps.into_iter().all(|step| kept.contains(String::from_iter(&letters[step.range]).trim()))
 }
 
 /// Puts `new` in the place of some bytes of a merged text, and drops the conflicts that were there.

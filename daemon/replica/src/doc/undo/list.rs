@@ -30,7 +30,22 @@ pub(super) fn positions(ids: &[Id]) -> HashMap<Id, usize> {
     ids.iter().copied().zip(0..).collect()
 }
 
+fn node_of(loro: &LoroDoc, item: &ValueOrContainer) -> Result<Node> {
+    Ok(Node::from(&Walk::new(loro, &Path::default()).item(item)?))
+}
+
 impl Undoer<'_> {
+    /// Whether an item with an `id` has changed since the step left it. It then stays whole, as a changed line does.
+    fn is_changed_record(
+        &self,
+        left: &Option<ValueOrContainer>,
+        now: &Option<ValueOrContainer>,
+    ) -> Result<bool> {
+        let (Some(left), Some(now)) = (left, now) else { return Ok(false) };
+        let left = node_of(&self.after, left)?;
+        Ok(left.id().is_some() && !left.reads_as(&node_of(&self.now, now)?))
+    }
+
     /// Of the old items that are `missing`, leaves out those that are among what `others` have put in since.
     fn skip_brought_back(
         &self,
@@ -39,7 +54,7 @@ impl Undoer<'_> {
         others: impl Iterator<Item = ValueOrContainer>,
     ) -> Result<()> {
         let identity = |loro: &LoroDoc, item: &ValueOrContainer| -> Result<String> {
-            let node = Node::from(&Walk::new(loro, &Path::default()).item(item)?);
+            let node = node_of(loro, item)?;
             Ok(node.id().map_or_else(|| node.json(), |id| format!("id {id}")))
         };
         let mut brought = others.map(|item| identity(&self.now, &item)).collect::<Result<Vec<_>>>()?;
@@ -84,7 +99,11 @@ impl Undoer<'_> {
                 continue;
             };
             let Some(was) = was else {
-                unwanted.extend(self.vacate(&left, &now.get(at))?.then_some(at));
+                if self.saved.contains(&now.id()) && self.is_changed_record(&left, &now.get(at))? {
+                    self.touched = true;
+                } else {
+                    unwanted.extend(self.vacate(&left, &now.get(at))?.then_some(at));
+                }
                 continue;
             };
             let [editor, mover] = now.last_writers(at);

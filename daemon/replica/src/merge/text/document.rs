@@ -11,6 +11,7 @@ use super::{
     repair::merge_soundly,
     soundness::{Format, FrontMatter},
     three_way,
+    twins::drop_second_copies,
 };
 use crate::merge::Side;
 
@@ -112,10 +113,11 @@ fn merge_body<'a>(
     began_apart: bool,
 ) -> Draft<'a> {
     if began_apart {
-        merge_lines(&common_base(sides.left, sides.right), sides, policy)
-    } else {
-        merge_lines(base, sides, policy)
+        return merge_lines(&common_base(sides.left, sides.right), sides, policy);
     }
+    let mut draft = merge_lines(base, sides, policy);
+    drop_second_copies(&mut draft, base, sides);
+    draft
 }
 
 fn merge_front_matter<'a>(

@@ -17,6 +17,7 @@ mod repair;
 mod soundness;
 #[cfg(test)]
 mod tests;
+mod twins;
 mod word_merge;
 mod words;
 

@@ -52,6 +52,17 @@ impl<'a> Draft<'a> {
         self.lines.extend(other.lines);
     }
 
+    /// `indexes` ascend, and are in no conflict.
+    pub fn remove_lines(&mut self, indexes: &[usize]) {
+        for conflict in &mut self.conflicts {
+            let above = indexes.partition_point(|at| *at < conflict.lines.start);
+            conflict.lines = conflict.lines.start - above..conflict.lines.end - above;
+        }
+        let lines = std::mem::take(&mut self.lines).into_iter().enumerate();
+        self.lines =
+            lines.filter(|(at, _)| indexes.binary_search(at).is_err()).map(|(_, line)| line).collect();
+    }
+
     /// Writes the lines after `prefix`.
     pub fn render(self, prefix: &str, ends: &LineEnds) -> MergedText {
         let mut text = prefix.to_owned();
