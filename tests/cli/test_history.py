@@ -18,7 +18,7 @@ def test_undo_and_redo_outlive_a_kill_and_spare_other_devices_edits(a, b, paired
     a.stop(signal.SIGKILL)
     assert a("undo", "note", "--list").splitlines()[0].endswith("\tClear")
     a("undo", "note")
-    assert sorted(a("cat", "note")) == sorted("xtheirs")
+    assert sorted(a("cat", "note").split("\n")) == ["theirs", "x"]
     a("undo", "note")
     assert "nothing to undo" in a.fails("undo", "note")
     a("sync")
