@@ -12,6 +12,7 @@ mod list;
 mod message;
 mod node;
 mod observe;
+mod past;
 mod read;
 mod roots;
 mod save;
@@ -215,8 +216,7 @@ impl Doc {
     }
 
     fn copy_at(&self, heads: &Heads) -> Result<LoroDoc> {
-        // Going back over a long first text would take Loro minutes.
-        if heads.is_empty() { Ok(LoroDoc::new()) } else { Ok(self.loro.fork_at(&frontiers(heads))?) }
+        past::copy_at(&self.loro, &frontiers(heads))
     }
 
     /// A copy in the state at `heads`, which this document must know.

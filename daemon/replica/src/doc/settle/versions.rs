@@ -3,7 +3,7 @@
 use loro::LoroDoc;
 
 use crate::{
-    doc::frontiers,
+    doc::{frontiers, past},
     model::{Heads, Result},
 };
 
@@ -21,11 +21,11 @@ impl<'a> Versions<'a> {
     /// The result holds until the next call.
     pub fn at(&mut self, heads: &Heads) -> Result<LoroDoc> {
         let version = frontiers(heads);
-        if heads.is_empty() {
-            return Ok(LoroDoc::new());
-        }
         if version == self.present.oplog_frontiers() {
             return Ok(self.present.clone());
+        }
+        if let Some(replayed) = past::replayed(self.present, &version)? {
+            return Ok(replayed);
         }
         let copy = self.copy.get_or_insert_with(|| self.present.fork());
         copy.checkout(&version)?;
