@@ -33,6 +33,13 @@ test_kotlin() {
     local maven=(mvn --batch-mode --no-transfer-progress "-Dmaven.repo.local=$cache/maven")
     "${maven[@]}" --file bindings/kotlin/pom.xml install
     "${maven[@]}" --quiet --file bindings/kotlin/example/pom.xml clean package
+    local status=0
+    tests/android/run "$PARROTLET_BUILT" || status=$?
+    if [ $status = 77 ]; then
+        skip_suite Android "install a JDK 21 or later."
+    elif [ $status != 0 ]; then
+        return $status
+    fi
     local built=$PWD/bindings/kotlin/example/target
     export PARROTLET_MAVEN=$cache/maven
     export PARROTLET_TODO_KOTLIN="java -Dfile.encoding=UTF-8 -cp '$built/todo-1.jar:$built/dependency/*' TodoKt"

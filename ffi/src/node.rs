@@ -1,6 +1,6 @@
 //! Opening a data folder, and what a node does.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{collections::HashMap, os::fd::IntoRawFd, sync::Arc};
 
 use parrotlet::{Error, JoinOptions, Node, Options, TextUnit};
 
@@ -158,6 +158,15 @@ impl RawNode {
 
     pub fn pause(&self) -> Result<Arc<PendingNothing>> {
         PendingNothing::of(self.0.suspend())
+    }
+
+    pub fn pause_when_idle(&self) -> Result<Arc<PendingNothing>> {
+        PendingNothing::of(self.0.suspend_when_idle())
+    }
+
+    /// The host must close the descriptor.
+    pub fn duplicate_socket(&self) -> Result<Option<i32>> {
+        Ok(self.0.duplicate_socket()?.map(IntoRawFd::into_raw_fd))
     }
 
     pub fn resume(&self) -> Result<Arc<PendingNothing>> {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import os
+import socket
 import weakref
 from collections.abc import Generator, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -37,7 +38,7 @@ class Options(TypedDict, total=False):
     device_key: bytes
     """32 random bytes that you keep, instead of a key file in the folder."""
     witness_dir: str | os.PathLike[str]
-    """A private folder that no backup reaches. Linux has a default."""
+    """A private folder that no backup reaches. There is a default, except on Android."""
     local_socket: bool
     """Whether other processes can attach. They can by default."""
     cache_documents: int
@@ -143,8 +144,18 @@ class Node(Handle[Mode]):
         return self._raw.pause()
 
     @operation
+    def suspend_when_idle(self) -> Pending[None]:
+        """Until `resume`, the node is suspended whenever no call is under way. A call wakes it."""
+        return self._raw.pause_when_idle()
+
+    @operation
     def resume(self) -> Pending[None]:
         return self._raw.resume()
+
+    def duplicate_socket(self) -> socket.socket | None:
+        """The node's UDP socket, by which to tie it to one network. Do not read from it, and close it soon."""
+        descriptor = self._raw.duplicate_socket()
+        return None if descriptor is None else socket.socket(fileno=descriptor)
 
     @operation
     def network_changed(self) -> Pending[None]:

@@ -139,3 +139,12 @@ def test_members_are_named_given_roles_revoked_and_leave(node, peer):
     with pytest.raises(parrotlet.Error.NotMember, match="revoked"):
         theirs.wait_synced()
     assert (theirs.leave().kept_as, peer.spaces()) == (peer.status().left[0], [])
+
+
+def test_a_node_that_suspends_when_idle_wakes_for_a_call(node):
+    with node.duplicate_socket() as socket:
+        assert ["{}:{}".format(*socket.getsockname())] == node.listen()
+    node.suspend_when_idle()
+    assert node.duplicate_socket() is None
+    node.space().doc("d").set_text("written while idle")
+    assert node.space().doc("d").text() == "written while idle"

@@ -41,13 +41,14 @@ def test_a_vector_gives_its_canonical_json_in_every_order(open_node, case):
             nodes |= zip(step.get("nodes", []), tx.receipt.nodes, strict=True)
             updates.append(doc.export_loro(since=before))
 
-    space, results = open_node("fresh").space(), set()
+    fresh, results = open_node("fresh"), set()
     for index, order in enumerate(
         [updates, updates[::-1], random.Random(0).sample(updates, len(updates)), updates * 2]
     ):
+        doc = fresh.space(str(index)).doc("d")
         for update in order:
-            space.doc(str(index)).import_loro(update)
-        results.add(parrotlet.canonical_json(space.doc(str(index)).value()))
-        assert case.get("conflicts") in (None, len(space.doc(str(index)).conflicts()))
+            doc.import_loro(update)
+        results.add(parrotlet.canonical_json(doc.value()))
+        assert case.get("conflicts") in (None, len(doc.conflicts()))
     (result,) = results
     assert result in map(with_ids, [case["expected"], *case.get("with_other_ids", []), *case.get("or", [])])

@@ -12,6 +12,8 @@ use tracing_subscriber::{
     util::SubscriberInitExt,
 };
 
+use crate::log_file::LogFile;
+
 /// The journal adds the time, and takes a line's priority from its start.
 struct Journal;
 
@@ -43,13 +45,20 @@ fn goes_to_journal() -> bool {
     stream.is_some() && stream == std::env::var("JOURNAL_STREAM").ok()
 }
 
-pub fn start(default: Level) {
+pub fn start(default: Level, file: Option<LogFile>) {
     let setting = std::env::var("PARROTLET_LOG").ok().filter(|setting| !setting.is_empty());
     let ours = |level: Level| Targets::new().with_target("parrotlet", level);
     // A level alone is for Parrotlet's own logs. Those of its libraries may hold documents' content.
     let filter = setting.and_then(|setting| setting.parse().map(ours).ok().or_else(|| setting.parse().ok()));
+    let writer = move || {
+        if let Some(file) = &file {
+            // There is nowhere to tell of a failure.
+            let _ = file.rotate_if_large();
+        }
+        std::io::stderr()
+    };
     let format = tracing_subscriber::fmt::layer()
-        .with_writer(std::io::stderr)
+        .with_writer(writer)
         .with_target(false)
         .log_internal_errors(false)
         .with_ansi(std::io::stderr().is_terminal());

@@ -2,6 +2,7 @@
 
 mod args;
 mod commands;
+mod log_file;
 mod logging;
 mod moment;
 mod output;
@@ -12,10 +13,12 @@ mod signals;
 use std::process::ExitCode;
 
 use clap::Parser;
+use parrotlet::Options;
 use tracing::Level;
 
 use crate::{
     args::{Args, Command},
+    log_file::LogFile,
     output::Failure,
 };
 
@@ -32,7 +35,12 @@ fn main() -> ExitCode {
         }
         Err(error) => error.exit(),
     };
-    logging::start(if matches!(args.command, Command::Run { .. }) { Level::INFO } else { Level::WARN });
+    if matches!(args.command, Command::Run { .. }) {
+        let folder = args.dir.clone().or_else(|| Options::default_dir().ok());
+        logging::start(Level::INFO, folder.and_then(|folder| LogFile::behind_stderr(&folder)));
+    } else {
+        logging::start(Level::WARN, None);
+    }
     let json = args.json;
     match commands::run(args) {
         Ok(()) | Err(Failure::PipeClosed) => ExitCode::SUCCESS,

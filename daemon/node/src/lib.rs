@@ -37,6 +37,8 @@ pub use parrotlet_replica::{
     SpaceStats, TextRun, TextStep, TextUnit, TxId, UndoStack, UndoStep, Value, Version, limits,
 };
 
+#[doc(hidden)]
+pub use self::platform::Family;
 pub use self::{
     api::{
         Asset, AssetReader, AssetWriter, Difference, Document, Left, ListOptions, Node, Options,

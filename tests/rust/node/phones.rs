@@ -78,6 +78,79 @@ fn a_background_sync_wakes_a_suspended_node_and_puts_it_back() {
 }
 
 #[test]
+fn a_node_that_suspends_when_idle_wakes_for_a_call_and_sleeps_again() {
+    let (phone, other) = (temporary(), temporary());
+    pair(&other, &phone, Role::Writer);
+    let doc = phone.space.doc("d").unwrap();
+    let mut watch = doc.watch(WatchOptions::default()).wait().unwrap();
+    let is_asleep = || open_files(&phone.node) == 0;
+    for round in 1..=2 {
+        soon(phone.node.suspend_when_idle()).unwrap();
+        assert!(is_asleep());
+        assert_eq!(phone.node.network_changed().wait(), Err(Error::Suspended));
+        std::thread::scope(|scope| {
+            for _ in 0..3 {
+                scope.spawn(|| {
+                    (0..10).for_each(|_| drop(doc.edit(|tx| tx.increment("n", 1)).wait().unwrap()))
+                });
+            }
+        });
+        assert_eq!(doc.value("n").wait(), Ok(f64::from(30 * round).into()));
+        assert!(matches!(soon(watch.recv()), Ok(Event::Document(_))));
+        eventually(is_asleep);
+    }
+    let mut present = soon(doc.watch(WatchOptions::default().present(true))).unwrap();
+    assert!(matches!(soon(present.recv()), Ok(Event::Document(event)) if event.kind == EventKind::Present));
+    phone.space.wait_synced(MINUTE).wait().unwrap();
+    assert_eq!(other.space.doc("d").unwrap().value("n").wait(), Ok(60.0.into()));
+
+    soon(phone.node.suspend()).unwrap();
+    soon(phone.node.suspend_when_idle()).unwrap();
+    assert_eq!(doc.value("n").wait(), Err(Error::Suspended));
+    soon(phone.node.resume()).unwrap();
+    assert!(!is_asleep());
+}
+
+#[test]
+fn a_call_that_is_under_way_outlasts_going_to_the_background() {
+    let (phone, other) = (temporary(), temporary());
+    let invitation = phone.space.invite(Role::Writer, MINUTE).wait().unwrap();
+    let joined = phone.space.wait_joined(&invitation.code);
+    soon(phone.node.suspend_when_idle()).unwrap();
+    other.node.join(&invitation.link, JoinOptions::default()).wait().unwrap();
+    assert_eq!(soon(joined).unwrap().role, Role::Writer);
+    eventually(|| open_files(&phone.node) == 0);
+}
+
+#[test]
+fn the_duplicate_of_the_socket_is_the_one_that_peers_reach() {
+    let phone = temporary();
+    let socket = phone.node.duplicate_socket().unwrap().unwrap();
+    assert_eq!(vec![socket.local_addr().unwrap()], phone.node.listen().wait().unwrap());
+    assert!(phone.open().duplicate_socket().unwrap().is_none());
+    soon(phone.node.suspend()).unwrap();
+    assert!(phone.node.duplicate_socket().unwrap().is_none());
+}
+
+#[test]
+fn a_code_works_although_the_host_saw_the_inviter_only_before_it_invited() {
+    let (inviter, bystander, phone) = (temporary(), temporary(), temporary());
+    for seen in [&inviter, &bystander] {
+        let Advertisement { name, txt, port, .. } = soon(seen.node.advertisement(None)).unwrap();
+        phone
+            .node
+            .report_peer(&name, txt, vec![format!("127.0.0.1:{port}").parse().unwrap()])
+            .wait()
+            .unwrap();
+    }
+    let briefly = JoinOptions::default().timeout(Duration::from_millis(300));
+    assert!(matches!(phone.node.join("0000-0000-0000", briefly).wait(), Err(Error::NobodyFound { .. })));
+    let code = inviter.space.invite(Role::Writer, MINUTE).wait().unwrap().code.to_string();
+    let joined = phone.node.join(&code, JoinOptions::default()).wait().unwrap();
+    assert_eq!(joined.inviter.id, inviter.node.device().wait().unwrap().id);
+}
+
+#[test]
 fn a_host_can_do_discovery_itself_and_again_after_the_network_changes() {
     let (a, b) = (temporary(), temporary());
     let report = |advertisement: &Advertisement| {

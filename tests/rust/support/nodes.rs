@@ -22,6 +22,7 @@ pub fn options(folder: &TempDir) -> Options {
     Options::new(folder.path().join("data"))
         .listen(([127, 0, 0, 1], 0).into())
         .mdns(false)
+        .local_socket(true)
         .witness_dir(folder.path().join("witness"))
 }
 

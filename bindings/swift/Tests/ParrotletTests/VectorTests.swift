@@ -44,7 +44,7 @@ final class VectorTests: NodeTestCase {
         }
         XCTAssertGreaterThanOrEqual(cases.count, 15)
         var spaces: [Space] = []
-        for index in 0..<4 { spaces.append(try await open("replica\(index)").space()) }
+        for index in 0..<7 { spaces.append(try await open("replica\(index)").space()) }
         for vector in cases { try await run(vector, spaces) }
     }
 
@@ -71,7 +71,7 @@ final class VectorTests: NodeTestCase {
         // As bytes, since Swift takes strings for equal that are only equivalent.
         var results = Set<[UInt8]>()
         for (index, order) in [updates, updates.reversed(), shuffled, updates + updates].enumerated() {
-            let fresh = try spaces[3].doc("\(name) \(index)")
+            let fresh = try spaces[3 + index].doc(name)
             for update in order { try await fresh.importLoro(update) }
             results.insert(Array(try canonicalJson(value: await fresh.value()).utf8))
             if case .int(let count) = vector["conflicts"] { check(try await fresh.conflicts().count, count) }

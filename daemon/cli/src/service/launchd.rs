@@ -1,9 +1,9 @@
 //! The service as a launchd job: an agent of one user, or a daemon of the machine.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, time::Duration};
 
 use super::{MARK, Service, Supervisor, User, call, refuse, text_of};
-use crate::output::Outcome;
+use crate::{log_file, output::Outcome};
 
 const LABEL: &str = "parrotlet";
 
@@ -15,24 +15,41 @@ pub struct Launchd {
     pub system: bool,
 }
 
+/// Whether launchd knows this domain or job.
+fn exists(target: &str) -> bool {
+    call("launchctl", &["print", target]).is_ok()
+}
+
 impl Launchd {
-    fn domain(&self) -> String {
-        if self.system { "system".into() } else { format!("gui/{}", rustix::process::geteuid().as_raw()) }
+    /// The domains that the job can be in, the usual one first.
+    fn domains(&self) -> Vec<String> {
+        let user = rustix::process::geteuid().as_raw();
+        if self.system { vec!["system".into()] } else { vec![format!("gui/{user}"), format!("user/{user}")] }
     }
 
-    fn target(&self) -> String {
-        format!("{}/{LABEL}", self.domain())
+    /// A user who is not logged in at the screen, as over SSH, has only a domain for background work.
+    fn background_domain(&self) -> Option<String> {
+        match &self.domains()[..] {
+            [screen, background] if !exists(screen) && exists(background) => Some(background.clone()),
+            _ => None,
+        }
+    }
+
+    fn targets(&self) -> impl Iterator<Item = String> {
+        self.domains().into_iter().map(|domain| format!("{domain}/{LABEL}"))
     }
 
     fn unload(&self) -> Outcome {
-        let is_loaded = || call("launchctl", &["print", &self.target()]).is_ok();
-        if is_loaded() {
-            call("launchctl", &["bootout", &self.target()])?;
+        for target in self.targets().filter(|target| exists(target)) {
+            let booted_out = call("launchctl", &["bootout", &target]);
+            // That returns before the job has gone, and until then it cannot be loaded again.
+            for _ in (0..100).take_while(|_| exists(&target)) {
+                std::thread::sleep(Duration::from_millis(100));
+            }
+            if exists(&target) {
+                booted_out?;
+            }
         }
-        // That returns before the job has gone, and until then it cannot be loaded again.
-        (0..100)
-            .take_while(|_| is_loaded())
-            .for_each(|_| std::thread::sleep(std::time::Duration::from_millis(100)));
         Ok(())
     }
 }
@@ -56,7 +73,11 @@ impl Supervisor for Launchd {
             }
             User::Session | User::Own => String::new(),
         };
-        let log = string(&format!("{}/daemon.log", service.dir));
+        let session = match self.background_domain() {
+            Some(_) => "\n  <key>LimitLoadToSessionType</key><string>Background</string>",
+            None => "",
+        };
+        let log = string(&format!("{}/{}", service.dir, log_file::NAME));
         Ok(format!(
             r#"<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
@@ -66,7 +87,7 @@ impl Supervisor for Launchd {
   <key>Label</key><string>{LABEL}</string>
   <key>ProgramArguments</key>
   <array>{arguments}
-  </array>{user}
+  </array>{user}{session}
   <key>RunAtLoad</key><true/>
   <key>KeepAlive</key><dict><key>SuccessfulExit</key><false/></dict>
   <key>StandardErrorPath</key>{log}
@@ -82,7 +103,8 @@ impl Supervisor for Launchd {
         std::fs::create_dir_all(&service.dir)
             .map_err(|error| parrotlet::Error::file(service.dir.as_ref(), error))?;
         self.unload()?;
-        call("launchctl", &["bootstrap", &self.domain(), &text_of(&self.file()?)?]).map(drop)
+        let domain = self.background_domain().unwrap_or_else(|| self.domains().remove(0));
+        call("launchctl", &["bootstrap", &domain, &text_of(&self.file()?)?]).map(drop)
     }
 
     fn stop(&self, remove: &dyn Fn() -> Outcome) -> Outcome {
@@ -90,7 +112,10 @@ impl Supervisor for Launchd {
     }
 
     fn is_running(&self) -> bool {
-        call("launchctl", &["print", &self.target()]).is_ok_and(|shown| shown.contains("state = running"))
+        let runs = |target: String| {
+            call("launchctl", &["print", &target]).is_ok_and(|shown| shown.contains("state = running"))
+        };
+        self.targets().any(runs)
     }
 
     fn hints(&self) -> Vec<String> {

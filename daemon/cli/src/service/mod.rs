@@ -11,7 +11,7 @@ use std::{
     process::Command,
 };
 
-use parrotlet::{Error, Options};
+use parrotlet::{Error, Family, Options};
 use serde_json::json;
 
 use self::{launchd::Launchd, systemd::Systemd};
@@ -62,6 +62,7 @@ fn refuse(message: impl Into<String>) -> Failure {
 }
 
 /// Runs a program, and returns what it printed.
+#[expect(clippy::disallowed_methods, reason = "the command line is not built for iOS apps")]
 fn call(program: &str, arguments: &[&str]) -> Outcome<String> {
     let failed = |why: &str| refuse(format!("`{program} {}` failed: {}", arguments.join(" "), why.trim()));
     let done = Command::new(program).args(arguments).output().map_err(|error| failed(&error.to_string()))?;
@@ -125,7 +126,7 @@ fn install(supervisor: &dyn Supervisor, service: &Service) -> Outcome {
 }
 
 pub fn service(dir: Option<PathBuf>, system: bool, json: bool, action: ServiceAction) -> Outcome {
-    let native = if cfg!(target_os = "macos") { Manager::Launchd } else { Manager::Systemd };
+    let native = if Family::current() == Family::MacOs { Manager::Launchd } else { Manager::Systemd };
     let manager =
         if let ServiceAction::Install { manager: Some(chosen), .. } = action { chosen } else { native };
     let supervisor: &dyn Supervisor = match manager {

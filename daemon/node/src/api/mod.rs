@@ -4,6 +4,7 @@ mod asset;
 mod difference;
 mod document;
 mod files;
+mod idling;
 mod node;
 mod options;
 mod presence;

@@ -1,6 +1,13 @@
 //! A running device.
 
-use std::{collections::BTreeMap, io, net::SocketAddr, path::Path, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    io,
+    net::{SocketAddr, UdpSocket},
+    path::Path,
+    sync::Arc,
+    time::Duration,
+};
 
 use parrotlet_replica::{DeviceId, Error, Result, SpaceName, TextUnit};
 
@@ -147,14 +154,37 @@ impl Node {
         self.0.change_desired(|desired| desired.suspended = true)
     }
 
-    /// Opens the folder and the network again. Calls made after this one need not wait for it.
+    /// For an app in the background. Until [`resume`](Self::resume), the node is suspended whenever no call is
+    /// under way. A call wakes it, and a second after the last one it is suspended again.
+    ///
+    /// Waiting for a watch's next event is no call. After [`suspend`](Self::suspend), calls fail all the same.
+    pub fn suspend_when_idle(&self) -> Call<()> {
+        self.0.change_desired(|desired| {
+            desired.suspends_when_idle = true;
+            desired.roused = desired.calls > 0;
+        })
+    }
+
+    /// Opens the folder and the network again, and keeps them open. Calls made after this one need not wait for it.
     pub fn resume(&self) -> Call<()> {
-        self.0.change_desired(|desired| desired.suspended = false)
+        self.0.change_desired(|desired| {
+            desired.suspended = false;
+            desired.suspends_when_idle = false;
+            desired.roused = false;
+        })
+    }
+
+    /// A duplicate of the node's UDP socket, by which a host can tie it to one network. Do not read from it, and drop it soon.
+    ///
+    /// It is `None` while the network is closed, or another process owns the folder. Whenever the
+    /// [advertisement](Self::advertisement) has a new name, the node has a new socket.
+    pub fn duplicate_socket(&self) -> Result<Option<UdpSocket>> {
+        self.0.duplicate_socket()
     }
 
     /// Says that the device is on another network now. The socket and discovery are rebuilt, and all members dialled.
     pub fn network_changed(&self) -> Call<()> {
-        self.call(requests::NetworkChanged {})
+        self.0.call_without_waking(Arc::new(requests::NetworkChanged {}))
     }
 
     /// Syncs all spaces for at most `timeout`, for a background task. A suspended node is woken
@@ -200,7 +230,7 @@ impl Node {
         txt: BTreeMap<String, String>,
         addresses: Vec<PeerAddress>,
     ) -> Call<()> {
-        self.call(requests::ReportPeer { name: name.into(), txt, addresses })
+        self.0.call_without_waking(Arc::new(requests::ReportPeer { name: name.into(), txt, addresses }))
     }
 
     /// Reads all that is stored, and looks for damage. With `peers` it also compares content with the members that it reaches.

@@ -78,7 +78,7 @@ impl Options {
         self
     }
 
-    /// Whether to find peers, and be found, by mDNS. On by default.
+    /// Whether to find peers, and be found, by mDNS. On by default, except on iOS.
     pub fn mdns(mut self, mdns: bool) -> Self {
         self.chosen.mdns = Some(mdns);
         self
@@ -133,7 +133,8 @@ impl Options {
     }
 
     /// A private folder that no backup or disk snapshot reaches, which lets this device keep its
-    /// Loro writer id from run to run. On Linux the default is in `/dev/shm`; elsewhere there is none.
+    /// Loro writer id from run to run. The default is in `/dev/shm` on Linux, and in the temporary folder on macOS and iOS.
+    /// Android has none.
     pub fn witness_dir(mut self, dir: impl Into<PathBuf>) -> Self {
         self.chosen.witness_dir = Some(dir.into());
         self

@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    net::UdpSocket,
     sync::{Arc, Mutex},
 };
 
@@ -9,6 +10,7 @@ use parrotlet_replica::{Error, Result, SpaceName, Value, limits};
 use parrotlet_sync::presence::{self, Topic};
 use tokio::{runtime::Runtime, sync::watch, task::JoinHandle};
 
+use super::idling;
 use crate::{
     folder::{Folder, Settings},
     ipc::{Applied, DesiredState, Ownership, Router},
@@ -57,6 +59,7 @@ impl Running {
             applied: tell_applied,
         };
         let ownership = runtime.spawn(ownership.run());
+        runtime.spawn(idling::suspend_after_calls(desired.clone()));
         let running = Arc::new(Self {
             folder,
             settings,
@@ -81,7 +84,33 @@ impl Running {
         if self.settings.read_only { Err(Error::ReadOnly) } else { Ok(()) }
     }
 
+    /// Keeps a node that suspends when idle awake, until `call` has ended.
+    pub fn awake_for<T: Send + 'static>(self: &Arc<Self>, call: impl FnOnce() -> Call<T>) -> Call<T> {
+        Call::attempt(|| {
+            self.check_process()?;
+            idling::begin_call(&self.desired, &self.router);
+            let busy = Busy(self.clone());
+            let call = call();
+            Ok(Call::new(async move {
+                let _busy = busy;
+                call.await
+            }))
+        })
+    }
+
     pub fn call<R: Handled>(self: &Arc<Self>, request: Arc<R>) -> Call<R::Output> {
+        match R::KIND {
+            Kind::Watch => self.call_without_waking(request),
+            _ => self.awake_for(|| self.call_without_waking(request)),
+        }
+    }
+
+    pub fn duplicate_socket(&self) -> Result<Option<UdpSocket>> {
+        self.check_process()?;
+        self.router.embedded_owner().map_or(Ok(None), |owner| owner.duplicate_socket())
+    }
+
+    pub fn call_without_waking<R: Handled>(self: &Arc<Self>, request: Arc<R>) -> Call<R::Output> {
         Call::attempt(|| {
             self.check_process()?;
             let desired = *self.desired.borrow();
@@ -184,6 +213,17 @@ impl Drop for Running {
             std::mem::forget(self.desired.clone());
         } else if let Err(error) = self.close() {
             tracing::warn!(%error, "the node did not close cleanly");
+        }
+    }
+}
+
+/// Counts as a call under way until it is dropped.
+struct Busy(Arc<Running>);
+
+impl Drop for Busy {
+    fn drop(&mut self) {
+        if self.0.check_process().is_ok() {
+            idling::end_call(&self.0.desired);
         }
     }
 }

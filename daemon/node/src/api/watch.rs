@@ -96,9 +96,11 @@ impl Watch {
         let mut watch =
             Self { space, subscription, _lifetime: lifetime, events: VecDeque::new(), asking: None };
         watch.asking = Some(watch.ask(false));
-        Call::new(async move {
-            watch.fetch().await?;
-            Ok(watch)
+        watch.space.node.running().clone().awake_for(|| {
+            Call::new(async move {
+                watch.fetch().await?;
+                Ok(watch)
+            })
         })
     }
 
@@ -170,7 +172,11 @@ impl SyncWatch {
     /// The next state. It is safe to cancel.
     pub async fn recv(&mut self) -> Result<SyncState> {
         let request = NextSyncState { space: self.space.name().clone(), unless: self.last.clone() };
-        let state = self.space.node.call(request).await?;
+        let node = &self.space.node;
+        let state = match self.last {
+            None => node.running().awake_for(|| node.call(request)).await?,
+            Some(_) => node.call(request).await?,
+        };
         Ok(self.last.insert(state).clone())
     }
 }

@@ -36,6 +36,13 @@ struct File {
     cache_documents: Option<usize>,
     cache_bytes: Option<u64>,
     cache_idle_seconds: Option<u64>,
+    #[serde(alias = "witness-dir", deserialize_with = "absolute_path")]
+    witness_dir: Option<PathBuf>,
+}
+
+fn absolute_path<'de, D: Deserializer<'de>>(source: D) -> Result<Option<PathBuf>, D::Error> {
+    let path = PathBuf::deserialize(source)?;
+    if path.is_absolute() { Ok(Some(path)) } else { Err(de::Error::custom("need a path that starts with /")) }
 }
 
 fn one_or_many<'de, D: Deserializer<'de>, T: std::str::FromStr<Err: std::fmt::Display>>(
@@ -89,6 +96,13 @@ pub(crate) struct Settings {
 impl Settings {
     pub fn read(options: HostOptions, config: &Path) -> Result<Self> {
         let file = File::read(config)?;
+        // It would be restored with the data, and vouch for a folder that has gone back in time.
+        if let Some((witness, folder)) = file.witness_dir.as_deref().zip(config.parent())
+            && witness.ancestors().any(|above| above.canonicalize().is_ok_and(|above| above == folder))
+        {
+            let detail = format!("{witness:?} is in the data folder; name one that no backup reaches");
+            return Err(Error::invalid("witness_dir in config.toml", detail));
+        }
         let cache = CacheLimits::default();
         let name = match options.name.or(file.name) {
             Some(name) => name,
@@ -106,7 +120,9 @@ impl Settings {
             local_socket: options.local_socket,
             network: NetworkSettings {
                 listen: options.listen.or(file.listen),
-                mdns: options.mdns.unwrap_or(file.mdns.unwrap_or(true) && !file.no_mdns),
+                mdns: options
+                    .mdns
+                    .unwrap_or(file.mdns.unwrap_or_else(platform::mdns_by_default) && !file.no_mdns),
                 interfaces: if options.interfaces.is_empty() { file.interfaces } else { options.interfaces },
                 peers: [options.peers, file.peers].concat(),
                 redial: redial.clamp(REDIAL, LONGEST_REDIAL),
@@ -118,7 +134,7 @@ impl Settings {
                 undo_depth: options.undo_depth.or(file.undo_depth).unwrap_or(cache.undo_depth),
             },
             assets_on_demand: options.assets_on_demand.unwrap_or(file.assets_on_demand),
-            witness_dir: options.witness_dir,
+            witness_dir: options.witness_dir.or(file.witness_dir),
             key: options.key,
             unit: options.unit,
         })

@@ -31,7 +31,7 @@ const TASK_PATIENCE: Duration = Duration::from_millis(100);
 const UNANSWERING: &str = "another process owns this data folder and does not answer; if it was stopped, as by Ctrl-Z, continue or end it";
 
 enum Hold {
-    Owner { owner: Arc<Owner>, server: Option<Server>, lock: FileLock },
+    Owner(FileLock),
     Attached(Connection),
 }
 
@@ -42,13 +42,21 @@ pub(crate) struct DesiredState {
     pub suspended: bool,
     /// Background syncs under way, each of which keeps a suspended node awake.
     pub errands: u32,
+    /// The node is awake only while it is `roused`.
+    pub suspends_when_idle: bool,
+    /// A call is under way, or was a moment ago.
+    pub roused: bool,
+    /// How many calls are under way, and how many there have been.
+    pub calls: u32,
+    pub calls_made: u64,
     /// Counts the changes to this state.
     pub turn: u64,
 }
 
 impl DesiredState {
     pub fn is_awake(&self) -> bool {
-        !self.closed && (!self.suspended || self.errands > 0)
+        let is_asleep = self.suspended || (self.suspends_when_idle && !self.roused);
+        !self.closed && (!is_asleep || self.errands > 0)
     }
 }
 
@@ -128,7 +136,9 @@ impl Ownership {
                         _ = attached => {}
                     }
                 }
-                Hold::Owner { owner, server, lock } => {
+                Hold::Owner(lock) => {
+                    // This is not cancelled, or its threads would still have files open once the lock has gone.
+                    let (owner, server) = self.become_owner().await?;
                     let released = self.own(owner, server).await?;
                     drop(lock);
                     if released {
@@ -185,7 +195,7 @@ impl Ownership {
         }
     }
 
-    async fn become_owner(&self, lock: FileLock) -> Result<Hold> {
+    async fn become_owner(&self) -> Result<(Arc<Owner>, Option<Server>)> {
         let owner = Owner::start(self.folder.clone(), self.settings.clone()).await?;
         let mut server = None;
         if self.settings.local_socket {
@@ -196,10 +206,10 @@ impl Ownership {
                     return Err(error);
                 }
                 // Where the disk is full or read-only, reads must go on. Other processes wait their turn.
-                Err(error) => tracing::debug!(%error, "cannot serve the local socket"),
+                Err(error) => tracing::warn!(%error, "other processes cannot attach to this data folder"),
             }
         }
-        Ok(Hold::Owner { owner, server, lock })
+        Ok((owner, server))
     }
 
     /// Takes the folder once it is free, or attaches to its owner.
@@ -216,7 +226,7 @@ impl Ownership {
             if (daemon || !self.folder.has_daemon()?)
                 && let Some(lock) = self.folder.try_own()?
             {
-                return self.become_owner(lock).await;
+                return Ok(Hold::Owner(lock));
             }
             match Connection::open(self.folder.path(), daemon).await {
                 Ok(connection) if !daemon => return Ok(Hold::Attached(connection)),

@@ -179,6 +179,14 @@ impl Router {
         }
     }
 
+    /// The owner, if it is in this process.
+    pub fn embedded_owner(&self) -> Option<Arc<Owner>> {
+        match &lock(&self.route).home {
+            Home::Embedded(owner) => Some(owner.clone()),
+            _ => None,
+        }
+    }
+
     pub fn answer(&self, id: u64, result: Result<&[u8]>) {
         if let Some(entry) = self.remove(id) {
             entry.request.answer(result);

@@ -3,7 +3,7 @@
 use std::{
     cmp::Reverse,
     collections::BTreeMap,
-    net::SocketAddr,
+    net::{SocketAddr, UdpSocket},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -80,6 +80,10 @@ impl Network {
     /// Where peers can reach this device, the likeliest first.
     pub fn addresses(&self) -> Vec<SocketAddr> {
         self.endpoint.addresses()
+    }
+
+    pub fn duplicate_socket(&self) -> Result<UdpSocket> {
+        self.endpoint.duplicate_socket()
     }
 
     pub fn connections(&self) -> u64 {

@@ -20,7 +20,7 @@ mod status;
 mod sync_wait;
 mod watching;
 
-use std::{sync::Arc, time::Duration};
+use std::{net::UdpSocket, sync::Arc, time::Duration};
 
 use parrotlet_replica::{Error, Result, SpaceName};
 use tokio::{
@@ -103,6 +103,11 @@ impl Owner {
     /// The network, if it is open already.
     fn network_if_open(&self) -> Option<&Arc<Network>> {
         self.network.get()
+    }
+
+    /// `None` unless the network is open.
+    pub fn duplicate_socket(&self) -> Result<Option<UdpSocket>> {
+        self.network_if_open().map(|network| network.duplicate_socket()).transpose()
     }
 
     /// Asks for a fresh owner in this one's place.

@@ -5,6 +5,8 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
+use super::family::Family;
+
 /// Milliseconds since 1970.
 pub(crate) fn wall_ms() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
@@ -18,9 +20,22 @@ pub(crate) fn uptime() -> Duration {
 
 /// Differs from one boot to the next. It is empty where the system does not tell.
 pub(crate) fn boot_id() -> &'static str {
-    static ID: LazyLock<String> =
-        LazyLock::new(|| std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default());
+    static ID: LazyLock<String> = LazyLock::new(|| match Family::current() {
+        Family::Ios => String::new(),
+        _ => read_boot_id().unwrap_or_default(),
+    });
     &ID
+}
+
+#[cfg(target_os = "macos")]
+fn read_boot_id() -> Option<String> {
+    use sysctl::{Ctl, Sysctl};
+    Ctl::new("kern.bootsessionuuid").and_then(|control| control.value_string()).ok()
+}
+
+#[cfg(not(target_os = "macos"))]
+fn read_boot_id() -> Option<String> {
+    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()
 }
 
 /// A mark of this boot, and the milliseconds since it, sleep included.
@@ -28,7 +43,8 @@ pub(crate) fn boot_id() -> &'static str {
 pub(super) fn since_boot() -> Option<(u64, u64)> {
     let time = Duration::try_from(rustix::time::clock_gettime(rustix::time::ClockId::Boottime)).ok()?;
     let boot = parrotlet_replica::Hash::of("parrotlet boot", &[boot_id().as_bytes()]).head();
-    (!boot_id().is_empty()).then_some((u64::from_be_bytes(boot), time.as_millis() as u64))
+    let is_known = Family::current().has_linux_kernel() && !boot_id().is_empty();
+    is_known.then_some((u64::from_be_bytes(boot), time.as_millis() as u64))
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "android")))]

@@ -1,8 +1,12 @@
 //! Advisory locks on whole files, which the system releases when their process ends.
+//!
+//! They are `flock`'s. The standard library's take the same lock, but always fail on Android.
 
-use std::{
-    fs::{File, TryLockError},
-    io,
+use std::{fs::File, io};
+
+use rustix::{
+    fs::{FlockOperation, flock},
+    io::Errno,
 };
 
 /// Held until dropped.
@@ -11,21 +15,19 @@ pub(crate) struct FileLock(File);
 impl FileLock {
     /// `None` if another holds a lock of either kind.
     pub fn try_exclusive(file: File) -> io::Result<Option<Self>> {
-        let attempt = file.try_lock();
-        Self::if_granted(file, attempt)
+        Self::attempt(file, FlockOperation::NonBlockingLockExclusive)
     }
 
     /// `None` if another holds the exclusive lock.
     pub fn try_shared(file: File) -> io::Result<Option<Self>> {
-        let attempt = file.try_lock_shared();
-        Self::if_granted(file, attempt)
+        Self::attempt(file, FlockOperation::NonBlockingLockShared)
     }
 
-    fn if_granted(file: File, attempt: Result<(), TryLockError>) -> io::Result<Option<Self>> {
-        match attempt {
+    fn attempt(file: File, operation: FlockOperation) -> io::Result<Option<Self>> {
+        match flock(&file, operation) {
             Ok(()) => Ok(Some(Self(file))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(error)) => Err(error),
+            Err(Errno::WOULDBLOCK) => Ok(None),
+            Err(error) => Err(error.into()),
         }
     }
 
@@ -37,6 +39,6 @@ impl FileLock {
 impl Drop for FileLock {
     fn drop(&mut self) {
         // Closing alone would leave it held by any process that has forked from this one.
-        let _ = self.0.unlock();
+        let _ = flock(&self.0, FlockOperation::Unlock);
     }
 }

@@ -9,7 +9,10 @@ use std::{
 use parrotlet_replica::Hash;
 use tokio::net::UnixDatagram;
 
-use super::interfaces::{Interface, interfaces};
+use super::{
+    family::Family,
+    interfaces::{Interface, interfaces},
+};
 
 /// Where the system sends no events.
 const LOOK_EVERY: Duration = Duration::from_secs(2);
@@ -56,7 +59,9 @@ pub(crate) struct AddressWatch {
 
 impl AddressWatch {
     pub fn start() -> Self {
-        Self { events: subscribe(), known: usable() }
+        // Android lets no app subscribe.
+        let events = if Family::current() == Family::Linux { subscribe() } else { None };
+        Self { events, known: usable() }
     }
 
     /// Equal for as long as this device can be reached where it could.

@@ -3,7 +3,10 @@
 use std::{
     fs::{self, File, Permissions},
     io,
-    os::{fd::AsRawFd, unix::fs::PermissionsExt},
+    os::{
+        fd::AsRawFd,
+        unix::fs::{PermissionsExt, symlink},
+    },
     path::{Path, PathBuf},
 };
 
@@ -11,6 +14,8 @@ use tokio::net::{
     UnixListener, UnixStream,
     unix::{OwnedReadHalf, OwnedWriteHalf},
 };
+
+use super::{environment::random, family::Family};
 
 /// Every system has room for a socket's path of this length.
 const LONGEST_PATH: usize = 100;
@@ -26,17 +31,48 @@ pub(crate) fn local_socket_file(folder: &Path) -> PathBuf {
 struct ShortPath {
     path: PathBuf,
     _open_folder: Option<File>,
+    /// A symbolic link to the folder, which goes with this.
+    link: Option<PathBuf>,
+}
+
+fn is_short(path: &Path) -> bool {
+    path.as_os_str().len() <= LONGEST_PATH
 }
 
 impl ShortPath {
     fn to_socket_in(folder: &Path) -> io::Result<Self> {
         let path = local_socket_file(folder);
-        if path.as_os_str().len() <= LONGEST_PATH || !cfg!(target_os = "linux") {
-            return Ok(Self { path, _open_folder: None });
+        if is_short(&path) {
+            return Ok(Self { path, _open_folder: None, link: None });
+        }
+        if !Family::current().has_linux_kernel() {
+            return Self::through_link(folder);
         }
         let open_folder = File::open(folder)?;
         let path = format!("/proc/self/fd/{}/socket", open_folder.as_raw_fd()).into();
-        Ok(Self { path, _open_folder: Some(open_folder) })
+        Ok(Self { path, _open_folder: Some(open_folder), link: None })
+    }
+
+    /// A sandboxed app can write only to its own temporary folder. In `/tmp`, no other user can replace a link.
+    fn through_link(folder: &Path) -> io::Result<Self> {
+        let name = format!(".p{:08x}", u32::from_be_bytes(random()));
+        for link in [std::env::temp_dir().join(&name), Path::new("/tmp").join(&name)] {
+            let path = local_socket_file(&link);
+            if is_short(&path) && symlink(folder, &link).is_ok() {
+                return Ok(Self { path, _open_folder: None, link: Some(link) });
+            }
+        }
+        let why = "its path is too long for a socket, and no temporary folder can hold a link to it";
+        Err(io::Error::new(io::ErrorKind::InvalidFilename, why))
+    }
+}
+
+impl Drop for ShortPath {
+    fn drop(&mut self) {
+        if let Some(link) = &self.link {
+            // If it stays, the system clears it away with other temporary files.
+            let _ = fs::remove_file(link);
+        }
     }
 }
 

@@ -5,19 +5,22 @@ mod abort_hook;
 mod clock;
 mod defaults;
 mod environment;
+mod family;
 mod file_lock;
 mod files;
 mod interfaces;
 mod link_events;
 mod local_socket;
 mod mutex;
+mod plain_udp;
 mod private_files;
 mod udp;
 
+pub use self::family::Family;
 pub(crate) use self::{
     abort_hook::AbortHook,
     clock::{boot_id, uptime, wall_ms},
-    defaults::{LOCAL_SOCKET_BY_DEFAULT, default_witness_dir, host_name, user_data_dir},
+    defaults::{default_witness_dir, host_name, local_socket_by_default, mdns_by_default, user_data_dir},
     environment::{System, check_random_source, random},
     file_lock::FileLock,
     files::{FileId, has_one_name, path_bytes, sync_folder, write_at_start},
@@ -29,5 +32,5 @@ pub(crate) use self::{
         create_private_folder, ensure_own_folder, is_open_to_others, make_private, other_user_if_root,
         private_file, restrict,
     },
-    udp::{SEGMENTATION_OFFLOAD, bind_udp},
+    udp::{bind_udp, wrap_for_quic},
 };

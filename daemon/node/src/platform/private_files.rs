@@ -33,7 +33,7 @@ pub(crate) fn create_private_folder(path: &Path) -> io::Result<()> {
 /// Creates the folder if it is missing. Returns whether it is a folder that no other user can write to.
 pub(crate) fn ensure_own_folder(path: &Path) -> bool {
     // It usually exists already, and is checked either way.
-    let _ = DirBuilder::new().mode(USER_RIGHTS).create(path);
+    let _ = DirBuilder::new().recursive(true).mode(USER_RIGHTS).create(path);
     fs::symlink_metadata(path).is_ok_and(|found| {
         found.is_dir() && found.uid() == geteuid().as_raw() && found.mode() & OTHERS_WRITE == 0
     })

@@ -3,12 +3,21 @@
 use std::{
     io,
     net::{Ipv6Addr, SocketAddr, UdpSocket},
+    sync::Arc,
 };
 
+use quinn::{AsyncUdpSocket, Runtime, TokioRuntime};
 use socket2::{Domain, Socket, Type};
 
-/// Whether several datagrams may be handed to the system at once. Some Android devices refuse that.
-pub(crate) const SEGMENTATION_OFFLOAD: bool = !cfg!(target_os = "android");
+use super::{family::Family, plain_udp::PlainUdp};
+
+/// quinn's own socket sends control messages, for ECN and for segmentation. Some Android devices refuse every such packet.
+pub(crate) fn wrap_for_quic(socket: UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+    match Family::current() {
+        Family::Android => Ok(Arc::new(PlainUdp::new(socket)?)),
+        _ => TokioRuntime.wrap_udp_socket(socket),
+    }
+}
 
 /// The unspecified IPv6 address takes IPv4 too.
 pub(crate) fn bind_udp(address: SocketAddr, receive_buffer_bytes: usize) -> io::Result<UdpSocket> {

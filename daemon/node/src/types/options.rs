@@ -38,7 +38,7 @@ impl HostOptions {
             online: true,
             daemon: false,
             read_only: false,
-            local_socket: platform::LOCAL_SOCKET_BY_DEFAULT,
+            local_socket: platform::local_socket_by_default(),
             listen: None,
             mdns: None,
             interfaces: Vec::new(),

@@ -7,7 +7,9 @@ use std::{
     time::{Duration, UNIX_EPOCH},
 };
 
-use super::asset_files::{Content, Download, INCOMING, StagedAsset, Staging, create_folder, sync_folder};
+use super::asset_files::{
+    Content, Download, INCOMING, StagedAsset, Staging, create_folder, sync_folder, try_lock,
+};
 use crate::model::{Environment, Error, Hash, PieceHashes, Result};
 
 /// A file with no row may be one whose caller is about to send its write again, after a crash.
@@ -140,7 +142,7 @@ pub(crate) fn sweep_orphans(
         let written = file.metadata().and_then(|file| file.modified()).ok();
         let written = written.and_then(|time| time.duration_since(UNIX_EPOCH).ok());
         let is_old = written.is_some_and(|written| written + ORPHAN_AGE < now);
-        let is_unused = || File::open(file.path()).is_ok_and(|file| file.try_lock().is_ok());
+        let is_unused = || File::open(file.path()).is_ok_and(|file| try_lock(&file).is_ok());
         if is_old && is_unused() && fs::remove_file(file.path()).is_ok() {
             removed += 1;
         }

@@ -7,6 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use rustix::fs::{FlockOperation, flock};
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Environment, Error, Hash, PIECE, PieceHashes, Result, node, root};
@@ -30,8 +31,12 @@ pub(super) fn create_folder(path: &Path) -> Result<()> {
 fn open_locked(path: &Path) -> Result<File> {
     path.parent().map_or(Ok(()), create_folder)?;
     let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).mode(0o600).open(path);
-    file.and_then(|file| file.try_lock().map(|()| file).map_err(io::Error::from))
-        .map_err(|error| Error::file(path, error))
+    file.and_then(|file| try_lock(&file).map(|()| file)).map_err(|error| Error::file(path, error))
+}
+
+/// The standard library's lock always fails on Android.
+pub(super) fn try_lock(file: &File) -> io::Result<()> {
+    Ok(flock(file, FlockOperation::NonBlockingLockExclusive)?)
 }
 
 fn append(file: &File, index: u64, piece: &[u8]) -> io::Result<()> {

@@ -17,6 +17,7 @@ pub(crate) const SERVICE: &str = "_parrotlet._udp";
 /// As many as fit one TXT string.
 const SELECTORS: usize = 48;
 const REMEMBERED: usize = 1024;
+const POSSIBLE_INVITERS: usize = 32;
 const ADDRESSES_EACH: usize = 16;
 
 pub(crate) struct Found {
@@ -77,6 +78,18 @@ impl Discovery {
         let found = self.found.borrow();
         let inviters = found.values().filter(|found| found.selectors.iter().any(|open| open == selector));
         inviters.map(|found| found.addresses.clone()).collect()
+    }
+
+    /// The addresses of the devices that were heard of last and do not advertise `selector`.
+    ///
+    /// A host's discovery may read a service once, and miss the invitation that it gains later.
+    pub fn possible_inviters(&self, selector: &str) -> Vec<Vec<SocketAddr>> {
+        let found = self.found.borrow();
+        let mut others: Vec<_> =
+            found.values().filter(|found| !found.selectors.iter().any(|open| open == selector)).collect();
+        others.sort_by_key(|found| std::cmp::Reverse(found.turn));
+        let count = if self.mdns.is_none() { POSSIBLE_INVITERS } else { 0 };
+        others.into_iter().take(count).map(|found| found.addresses.clone()).collect()
     }
 
     /// The advertisement, once it differs from `known`.

@@ -35,13 +35,15 @@ pub(crate) const ROUND: Duration = Duration::from_secs(2);
 enum Candidate {
     Named(PeerAddress),
     Announced(Vec<SocketAddr>),
+    /// A device that is not known to have the invitation.
+    Possible(Vec<SocketAddr>),
 }
 
 impl Candidate {
     async fn dial(self, endpoint: Arc<Endpoint>, own: DeviceId) -> Option<Connection> {
         let addresses = match self {
             Self::Named(address) => address.resolve().await,
-            Self::Announced(addresses) => addresses,
+            Self::Announced(addresses) | Self::Possible(addresses) => addresses,
         };
         // A link may name an address that, on this machine, is this device's own.
         endpoint.connect(&addresses, true, |peer, _| peer != own).await
@@ -65,13 +67,23 @@ pub(crate) struct Joiner<'a> {
     /// How many devices have been sent a proof.
     guesses: u32,
     refused_by: BTreeSet<DeviceId>,
+    /// The devices that were asked on the off chance, and have not got the invitation.
+    bystanders: BTreeSet<DeviceId>,
     /// The most telling of the failures so far.
     failure: Option<Error>,
 }
 
 impl<'a> Joiner<'a> {
     pub fn new(links: &'a Links, code: &'a Code, options: &'a JoinOptions) -> Self {
-        Self { links, code, options, guesses: 0, refused_by: BTreeSet::new(), failure: None }
+        Self {
+            links,
+            code,
+            options,
+            guesses: 0,
+            refused_by: BTreeSet::new(),
+            bystanders: BTreeSet::new(),
+            failure: None,
+        }
     }
 
     /// Dials candidates until one lets this device in. Also returns whether it had used the code before.
@@ -89,9 +101,13 @@ impl<'a> Joiner<'a> {
         while began.elapsed() < self.options.timeout && self.guesses < GUESSES_GIVEN {
             announcements.mark_unchanged();
             let announced = discovery.inviters(self.code.selector()).into_iter().map(Candidate::Announced);
-            for candidate in named.iter().cloned().map(Candidate::Named).chain(announced) {
+            let possible =
+                discovery.possible_inviters(self.code.selector()).into_iter().map(Candidate::Possible);
+            for candidate in named.iter().cloned().map(Candidate::Named).chain(announced).chain(possible) {
                 if dialled.insert(candidate.clone()) {
-                    dials.spawn(timeout(2 * ROUND, candidate.dial(endpoint.clone(), self.links.device())));
+                    let is_a_guess = matches!(candidate, Candidate::Possible(_));
+                    let dial = timeout(2 * ROUND, candidate.dial(endpoint.clone(), self.links.device()));
+                    dials.spawn(async move { (dial.await, is_a_guess) });
                 }
             }
             tokio::select! {
@@ -106,8 +122,8 @@ impl<'a> Joiner<'a> {
                     discovery.ask_again();
                 }
                 Some(dial) = dials.join_next() => {
-                    let Ok(Ok(Some(connection))) = dial else { continue };
-                    if let Some(joined) = self.try_with(&connection).await? {
+                    let Ok((Ok(Some(connection)), is_a_guess)) = dial else { continue };
+                    if let Some(joined) = self.try_with(&connection, is_a_guess).await? {
                         return Ok(joined);
                     }
                     if dials.is_empty() && !self.refused_by.is_empty() {
@@ -120,15 +136,24 @@ impl<'a> Joiner<'a> {
     }
 
     /// `None` if this device did not let us in, and the search goes on.
-    async fn try_with(&mut self, connection: &Connection) -> Result<Option<(Joined, bool)>> {
+    async fn try_with(
+        &mut self,
+        connection: &Connection,
+        is_a_guess: bool,
+    ) -> Result<Option<(Joined, bool)>> {
         let peer = tls::peer_of(connection)?;
-        if self.refused_by.contains(&peer) {
+        if self.refused_by.contains(&peer) || (is_a_guess && self.bystanders.contains(&peer)) {
             return Ok(None);
         }
+        let guesses_before = self.guesses;
         let outcome = timeout(PAIRING_PATIENCE, self.knock(connection)).await.map_err(Error::network);
         connection.close(0u32.into(), b"");
         match outcome.flatten() {
             Ok(joined) => return Ok(Some(joined)),
+            // It has no such invitation, which says nothing of the code.
+            Err(Error::WrongCode) if is_a_guess && self.guesses == guesses_before => {
+                self.bystanders.insert(peer);
+            }
             // The inviter may be restarting, so it is tried again.
             Err(error @ Error::Network { .. }) => {
                 self.failure.get_or_insert(error);

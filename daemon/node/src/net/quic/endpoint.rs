@@ -36,6 +36,8 @@ const STRANGER_WINDOW_BYTES: u32 = 64 << 10;
 
 pub(crate) struct Endpoint {
     quic: quinn::Endpoint,
+    /// The socket that `quic` has.
+    socket: UdpSocket,
     local: SocketAddr,
     interfaces: Vec<String>,
     sync: ClientConfig,
@@ -99,8 +101,7 @@ fn transport() -> Arc<TransportConfig> {
         .keep_alive_interval(Some(Duration::from_secs(10)))
         .max_idle_timeout(Some(VarInt::from_u32(25_000).into()))
         // Probing for a larger packet would cost each reconnection more bytes than all the rest.
-        .mtu_discovery_config(None)
-        .enable_segmentation_offload(platform::SEGMENTATION_OFFLOAD);
+        .mtu_discovery_config(None);
     Arc::new(transport)
 }
 
@@ -138,16 +139,23 @@ impl Endpoint {
         let mut config = EndpointConfig::new(Arc::new(reset_key));
         config.cid_generator(|| Box::new(quinn_proto::RandomConnectionIdGenerator::new(8)));
         let tasks = Arc::new(QuicTasks::default());
-        let quic =
-            quinn::Endpoint::new(config, Some(server), socket, tasks.clone()).map_err(Error::network)?;
+        let quic = socket
+            .try_clone()
+            .and_then(|socket| quinn::Endpoint::new(config, Some(server), socket, tasks.clone()))
+            .map_err(Error::network)?;
         Ok(Self {
             quic,
+            socket,
             local,
             interfaces: settings.interfaces.clone(),
             sync: client(tls::SYNC)?,
             pairing: client(tls::PAIRING)?,
             tasks,
         })
+    }
+
+    pub fn duplicate_socket(&self) -> Result<UdpSocket> {
+        self.socket.try_clone().map_err(Error::network)
     }
 
     pub fn local(&self) -> SocketAddr {

@@ -12,7 +12,7 @@ use std::{
 use quinn::{AsyncTimer, AsyncUdpSocket, Runtime, TokioRuntime};
 use tokio::task::JoinSet;
 
-use crate::platform::lock;
+use crate::platform::{lock, wrap_for_quic};
 
 /// The network's tasks. Once they have been ended, it starts no more.
 pub(crate) struct Tasks(Mutex<Option<JoinSet<()>>>);
@@ -60,7 +60,7 @@ impl Runtime for QuicTasks {
     }
 
     fn wrap_udp_socket(&self, socket: UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
-        TokioRuntime.wrap_udp_socket(socket)
+        wrap_for_quic(socket)
     }
 
     fn now(&self) -> Instant {

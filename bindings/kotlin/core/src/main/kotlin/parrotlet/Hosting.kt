@@ -4,12 +4,14 @@
 package parrotlet
 
 import kotlinx.coroutines.coroutineScope
+import kotlinx.coroutines.delay
 import kotlinx.coroutines.flow.Flow
 import kotlinx.coroutines.flow.collectLatest
 import kotlinx.coroutines.flow.distinctUntilChanged
 import kotlinx.coroutines.flow.distinctUntilChangedBy
 import kotlinx.coroutines.flow.onCompletion
 import kotlinx.coroutines.launch
+import kotlin.time.Duration.Companion.seconds
 
 /** A DNS-SD service on the network. [peers] are its `HOST:PORT`s, and are none once it has gone. */
 public data class Service(val name: String, val txt: Map<String, String>, val peers: List<String>)
@@ -27,12 +29,11 @@ public interface Discovery {
 private suspend fun <T : Any> Flow<T?>.whileLatest(action: suspend (T) -> Unit) =
     onCompletion { if (it == null) emit(null) }.collectLatest { if (it != null) action(it) }
 
-/** The node may be suspended or closed at any moment, and then has no use for news of the network. */
-private suspend fun unlessAsleep(call: suspend () -> Unit) {
+/** The node may be suspended or closed at any moment, and any device on the network may announce nonsense. */
+private suspend fun ifPossible(call: suspend () -> Unit) {
     try {
         call()
-    } catch (_: ParrotletException.Suspended) {
-    } catch (_: ParrotletException.Closed) {
+    } catch (_: ParrotletException) {
     }
 }
 
@@ -40,23 +41,33 @@ private suspend fun unlessAsleep(call: suspend () -> Unit) {
 public suspend fun Node.discoverWith(discovery: Discovery): Unit = coroutineScope {
     launch { advertisements().whileLatest(discovery::advertise) }
     advertisements().distinctUntilChangedBy { it.name }.whileLatest { advertisement ->
-        discovery.browse(advertisement.service).collect { unlessAsleep { reportPeer(it.name, it.txt, it.peers) } }
+        discovery.browse(advertisement.service).collect { ifPossible { reportPeer(it.name, it.txt, it.peers) } }
     }
 }
 
 /**
- * Suspends the node while the app is not in the [foreground]. While it is, this finds peers through
- * [discovery], and rebuilds the network at each of the [networkChanges]. It runs until it is cancelled.
+ * Makes the node follow its app, until this is cancelled. In the [foreground] it finds peers through [discovery].
+ * Otherwise it is [suspended when idle][Node.suspendWhenIdle]. At each of the [networkChanges] it rebuilds its network.
  */
 public suspend fun Node.follow(foreground: Flow<Boolean>, networkChanges: Flow<Any?>, discovery: Discovery): Unit =
-    foreground.distinctUntilChanged().collectLatest { visible ->
-        if (visible) {
+    coroutineScope {
+        val rebuilding = launch { networkChanges.collect { ifPossible { networkChanged() } } }
+        foreground.distinctUntilChanged().collectLatest { visible ->
+            if (visible) keepDiscovering(discovery) else ifPossible { suspendWhenIdle() }
+        }
+        rebuilding.cancel()
+    }
+
+/** If the folder cannot be opened again, the app's own calls get the cause, and this tries until it can. */
+private suspend fun Node.keepDiscovering(discovery: Discovery) {
+    while (true) {
+        try {
             resume()
-            coroutineScope {
-                launch { discoverWith(discovery) }
-                networkChanges.collect { unlessAsleep { networkChanged() } }
-            }
-        } else {
-            suspend()
+            return discoverWith(discovery)
+        } catch (_: ParrotletException.Closed) {
+            return
+        } catch (_: ParrotletException) {
+            delay(2.seconds)
         }
     }
+}

@@ -50,7 +50,13 @@ public class Node internal constructor(private val raw: RawNode) : AutoCloseable
     /** Finishes writes, and releases all sockets and locks. Until [resume], calls throw `Suspended`, and flows wait. */
     public suspend fun suspend(): Unit = raw.pause().await { result() }
 
+    /** Until [resume], the node is suspended whenever no call is under way. A call wakes it. */
+    public suspend fun suspendWhenIdle(): Unit = raw.pauseWhenIdle().await { result() }
+
     public suspend fun resume(): Unit = raw.resume().await { result() }
+
+    /** A new descriptor of the node's UDP socket, by which to tie it to one network. The caller must close it. */
+    public fun duplicateSocket(): Int? = raw.duplicateSocket()
 
     /** Rebuilds the socket and discovery, and dials all members. */
     public suspend fun networkChanged(): Unit = raw.networkChanged().await { result() }

@@ -21,7 +21,7 @@ public object Parrotlet {
      * @param interfaces limits mDNS to these.
      * @param online if false, the network opens only at the first invitation, join or wait for sync.
      * @param deviceKey 32 random bytes that the app keeps, instead of a key file in the folder.
-     * @param witnessDir a private folder that no backup reaches. Linux has a default.
+     * @param witnessDir a private folder that no backup reaches. There is a default, except on Android.
      * @param localSocket whether other processes can attach. They can by default, except on Android.
      * @param cacheIdle how long an unused document stays in memory. Zero keeps it.
      * @param redial the time between dials of an absent member: 2 s by default. A longer one spares the battery.

@@ -120,8 +120,9 @@ class SyncTest {
         board.services.first { all -> all.size == 2 && all.none { it.name == before } }
 
         visible.value = false
-        eventually { runCatching { b.spaces() }.exceptionOrNull() is ParrotletException.Suspended }
+        eventually { runCatching { b.reportPeer("", emptyMap(), emptyList()) }.isFailure }
         assertEquals(1, board.services.value.size)
+        assertEquals(listOf("default"), b.spaces())
         a.space().doc("d").setText("while away")
         visible.value = true
         assertEquals("d", b.space().watch(present = true).first().doc)

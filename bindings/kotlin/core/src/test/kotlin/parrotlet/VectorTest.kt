@@ -52,7 +52,8 @@ class VectorTest {
             file.extension == "json"
         }!!.flatMap { parseJson(it.readText()) as List<*> }
         assertTrue(cases.size >= 15)
-        val spaces = List(4) { open("replica$it").space() }
+        val spaces = List(3) { open("replica$it").space() }
+        val fresh = open("fresh")
         for (case in cases) {
             val name = case.field<String>("name")
             val docs = spaces.map { it.doc(name) }
@@ -77,12 +78,12 @@ class VectorTest {
             }
             val orders = listOf(updates, updates.asReversed(), updates.shuffled(Random(1)), updates + updates)
             val results = orders.mapIndexed { index, order ->
-                canonicalJson(spaces[3].doc("$name $index").apply { order.forEach { importLoro(it) } }.value())
+                canonicalJson(fresh.space("$index").doc(name).apply { order.forEach { importLoro(it) } }.value())
             }
             val others = listOf("with_other_ids", "or").flatMap { case.field<List<String>?>(it).orEmpty() }
             val allowed = (others + case.field<String>("expected")).map(withIds)
             case.field<Long?>("conflicts")?.let {
-                assertEquals(it.toInt(), spaces[3].doc("$name 0").conflicts().size, name)
+                assertEquals(it.toInt(), fresh.space("0").doc(name).conflicts().size, name)
             }
             assertEquals(1, results.toSet().size, name)
             assertTrue(results[0] in allowed, "$name: ${results[0]}")

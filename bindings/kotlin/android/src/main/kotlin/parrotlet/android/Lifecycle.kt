@@ -5,10 +5,8 @@ package parrotlet.android
 import android.app.Activity
 import android.app.Application
 import android.net.ConnectivityManager
-import android.net.Network
-import android.net.NetworkCapabilities
-import android.net.NetworkRequest
 import android.net.nsd.NsdManager
+import android.net.wifi.WifiManager
 import android.os.Build
 import android.os.Bundle
 import android.util.Log
@@ -16,14 +14,19 @@ import kotlinx.coroutines.CoroutineScope
 import kotlinx.coroutines.Deferred
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.FlowPreview
+import kotlinx.coroutines.Job
+import kotlinx.coroutines.SupervisorJob
 import kotlinx.coroutines.async
-import kotlinx.coroutines.channels.awaitClose
 import kotlinx.coroutines.flow.Flow
 import kotlinx.coroutines.flow.MutableStateFlow
-import kotlinx.coroutines.flow.callbackFlow
+import kotlinx.coroutines.flow.catch
 import kotlinx.coroutines.flow.debounce
+import kotlinx.coroutines.flow.distinctUntilChanged
+import kotlinx.coroutines.flow.drop
 import kotlinx.coroutines.flow.map
+import kotlinx.coroutines.flow.onStart
 import kotlinx.coroutines.launch
+import kotlinx.coroutines.plus
 import parrotlet.LogLevel
 import parrotlet.Node
 import parrotlet.Parrotlet
@@ -35,9 +38,11 @@ private val PRIORITIES = mapOf(LogLevel.ERROR to Log.ERROR, LogLevel.WARNING to 
 
 /**
  * Opens the app's node. Call it in `Application.onCreate`, with a [scope] that lasts as long as the process.
+ * If the node cannot be opened, awaiting the result throws the cause, and [scope] goes on.
  *
- * The node finds peers through `NsdManager`, logs to logcat, and is suspended while no activity is started.
- * Its folder is outside Android's backups, since a copy restored to a second phone would share its key.
+ * The node finds peers through `NsdManager`, and logs to logcat. While no activity is started it is suspended,
+ * but for as long as a call needs it. Its folder is outside Android's backups, since a copy restored to a second
+ * phone would share its key.
  */
 @OptIn(FlowPreview::class)
 public fun Application.openParrotlet(
@@ -47,17 +52,28 @@ public fun Application.openParrotlet(
 ): Deferred<Node> {
     // Turning the screen stops an activity and starts it again, which is no reason to suspend.
     val foreground = startedActivities().map { it > 0 }.debounce { visible -> if (visible) 0.seconds else 1.seconds }
-    val networkChanges = getSystemService(ConnectivityManager::class.java).localNetworks().debounce(1.seconds)
-    val discovery = NsdDiscovery(getSystemService(NsdManager::class.java))
-    scope.launch(Dispatchers.IO) {
-        Parrotlet.logs().collect { Log.println(PRIORITIES[it.level] ?: Log.DEBUG, TAG, it.text) }
+    val connectivity = getSystemService(ConnectivityManager::class.java)
+    val routes = connectivity.changes().debounce(1.seconds).onStart { emit(Unit) }.map { connectivity.routes() }
+    val discovery = NsdDiscovery(getSystemService(NsdManager::class.java), getSystemService(WifiManager::class.java))
+
+    val background = scope + SupervisorJob(scope.coroutineContext[Job]) + Dispatchers.IO
+    background.launch {
+        // If the native library cannot be loaded, opening says so.
+        Parrotlet.logs().catch {}.collect { Log.println(PRIORITIES[it.level] ?: Log.DEBUG, TAG, it.text) }
     }
-    val node = scope.async {
-        val (dir, witness) = File(noBackupFilesDir, "parrotlet") to File(cacheDir, "parrotlet-witness")
+    val opening = background.async {
+        val dir = File(noBackupFilesDir, "parrotlet")
+        val witness = File(cacheDir, "parrotlet-witness")
         Parrotlet.open(dir, mdns = false, deviceName = deviceName, deviceKey = deviceKey, witnessDir = witness)
     }
-    scope.launch { node.await().follow(foreground, networkChanges, discovery) }
-    return node
+    background.launch {
+        val node = runCatching { opening.await() }.onFailure { Log.e(TAG, "Cannot open", it) }.getOrNull()
+        if (node != null) {
+            launch { node.tieSockets(connectivity) }
+            node.follow(foreground, routes.distinctUntilChanged().drop(1), discovery)
+        }
+    }
+    return opening
 }
 
 private fun Application.startedActivities(): Flow<Int> {
@@ -69,7 +85,8 @@ private fun Application.startedActivities(): Flow<Int> {
             }
 
             override fun onActivityStopped(activity: Activity) {
-                started.value -= 1
+                // An app that calls this late has activities that were not counted.
+                started.value = maxOf(0, started.value - 1)
             }
 
             override fun onActivityCreated(activity: Activity, state: Bundle?) = Unit
@@ -84,18 +101,4 @@ private fun Application.startedActivities(): Flow<Int> {
         },
     )
     return started
-}
-
-/** Each Wi-Fi or wired network as it becomes available, whether or not it leads to the internet. */
-private fun ConnectivityManager.localNetworks(): Flow<Network> = callbackFlow {
-    val callback = object : ConnectivityManager.NetworkCallback() {
-        override fun onAvailable(network: Network) {
-            trySend(network)
-        }
-    }
-    val request = NetworkRequest.Builder().addTransportType(
-        NetworkCapabilities.TRANSPORT_WIFI,
-    ).addTransportType(NetworkCapabilities.TRANSPORT_ETHERNET)
-    registerNetworkCallback(request.build(), callback)
-    awaitClose { unregisterNetworkCallback(callback) }
 }

@@ -2,15 +2,17 @@ package parrotlet.android
 
 import android.net.nsd.NsdManager
 import android.net.nsd.NsdServiceInfo
+import android.net.wifi.WifiManager
+import android.os.Build
 import android.util.Log
 import kotlinx.coroutines.CompletableDeferred
-import kotlinx.coroutines.awaitCancellation
 import kotlinx.coroutines.channels.Channel
-import kotlinx.coroutines.channels.awaitClose
+import kotlinx.coroutines.delay
 import kotlinx.coroutines.flow.Flow
-import kotlinx.coroutines.flow.buffer
-import kotlinx.coroutines.flow.callbackFlow
-import kotlinx.coroutines.flow.mapNotNull
+import kotlinx.coroutines.flow.FlowCollector
+import kotlinx.coroutines.flow.flow
+import kotlinx.coroutines.selects.onTimeout
+import kotlinx.coroutines.selects.select
 import kotlinx.coroutines.withTimeoutOrNull
 import parrotlet.Advertisement
 import parrotlet.Discovery
@@ -19,63 +21,125 @@ import kotlin.time.Duration.Companion.seconds
 
 internal const val TAG = "Parrotlet"
 
-private fun warn(what: String, code: Int) {
-    Log.w(TAG, "NsdManager could not $what: error $code")
-}
+/** Android 14, from which on every device receives multicast for an app in the foreground. */
+private const val FIRST_WITH_NO_LOCK = 34
+private val RETRY = 3.seconds
+private val RESOLVE_AGAIN = 10.seconds
 
-/** Discovery through the system, which needs no multicast lock. */
-public class NsdDiscovery(private val nsd: NsdManager) : Discovery {
+private class Refusal(code: Int) : Exception("error $code")
+
+private class Sighting(val info: NsdServiceInfo, val present: Boolean)
+
+/**
+ * Discovery through the system. What it refuses, as it does until the user has granted a permission, is tried again.
+ *
+ * Before Android 14 it hears nothing without a multicast lock, which it takes from [wifi].
+ */
+public class NsdDiscovery(private val nsd: NsdManager, private val wifi: WifiManager? = null) : Discovery {
     override suspend fun advertise(advertisement: Advertisement) {
+        keepTrying("advertise") { register(advertisement) }
+    }
+
+    override fun browse(service: String): Flow<Service> = flow { keepTrying("browse") { discover(service) } }
+
+    private suspend fun keepTrying(what: String, attempt: suspend () -> Unit) {
+        val lock = wifi?.takeIf { Build.VERSION.SDK_INT < FIRST_WITH_NO_LOCK }?.createMulticastLock(TAG)
+        try {
+            while (true) {
+                try {
+                    if (lock?.isHeld == false) lock.acquire()
+                    attempt()
+                } catch (error: Refusal) {
+                    Log.w(TAG, "NsdManager could not $what: ${error.message}")
+                } catch (error: SecurityException) {
+                    Log.w(TAG, "The app lacks a permission to $what: ${error.message}")
+                }
+                delay(RETRY)
+            }
+        } finally {
+            if (lock?.isHeld == true) lock.release()
+        }
+    }
+
+    private suspend fun register(advertisement: Advertisement) {
         val info = NsdServiceInfo().apply {
             serviceName = advertisement.name
             serviceType = advertisement.service
             port = advertisement.port
             advertisement.txt.forEach { (key, value) -> setAttribute(key, value) }
         }
+        val failure = CompletableDeferred<Int>()
         val listener = object : NsdManager.RegistrationListener {
             override fun onServiceRegistered(info: NsdServiceInfo) = Unit
 
             override fun onServiceUnregistered(info: NsdServiceInfo) = Unit
 
-            override fun onRegistrationFailed(info: NsdServiceInfo, code: Int) = warn("advertise", code)
+            override fun onRegistrationFailed(info: NsdServiceInfo, code: Int) {
+                failure.complete(code)
+            }
 
-            override fun onUnregistrationFailed(info: NsdServiceInfo, code: Int) = warn("stop advertising", code)
+            override fun onUnregistrationFailed(info: NsdServiceInfo, code: Int) = Unit
         }
         nsd.registerService(info, NsdManager.PROTOCOL_DNS_SD, listener)
         try {
-            awaitCancellation()
+            throw Refusal(failure.await())
         } finally {
             // It throws if registering had failed.
             runCatching { nsd.unregisterService(listener) }
         }
     }
 
-    // Before API 34 only one service can be resolved at a time, which collecting in order ensures.
-    override fun browse(service: String): Flow<Service> =
-        sightings(service).buffer(Channel.UNLIMITED).mapNotNull { (info, present) ->
-            if (present) resolve(info) else Service(info.serviceName, emptyMap(), emptyList())
+    /** The system tells of no change to a service, such as a new invitation, so each is resolved again and again. */
+    @OptIn(kotlinx.coroutines.ExperimentalCoroutinesApi::class)
+    private suspend fun FlowCollector<Service>.discover(type: String) {
+        val sightings = Channel<Sighting>(Channel.UNLIMITED)
+        val listener = listenerFor(sightings)
+        nsd.discoverServices(type, NsdManager.PROTOCOL_DNS_SD, listener)
+        val known = mutableMapOf<String, NsdServiceInfo>()
+        try {
+            while (true) {
+                val sighting = select {
+                    sightings.onReceive { it }
+                    onTimeout(RESOLVE_AGAIN) { null }
+                }
+                // Before Android 14 only one service can be resolved at a time.
+                when {
+                    sighting == null -> known.values.forEach { info -> resolve(info)?.let { emit(it) } }
+
+                    sighting.present -> {
+                        known[sighting.info.serviceName] = sighting.info
+                        resolve(sighting.info)?.let { emit(it) }
+                    }
+
+                    else -> {
+                        known.remove(sighting.info.serviceName)
+                        emit(Service(sighting.info.serviceName, emptyMap(), emptyList()))
+                    }
+                }
+            }
+        } finally {
+            runCatching { nsd.stopServiceDiscovery(listener) }
+        }
+    }
+
+    private fun listenerFor(sightings: Channel<Sighting>) = object : NsdManager.DiscoveryListener {
+        override fun onServiceFound(info: NsdServiceInfo) {
+            sightings.trySend(Sighting(info, present = true))
         }
 
-    private fun sightings(service: String): Flow<Pair<NsdServiceInfo, Boolean>> = callbackFlow {
-        val listener = object : NsdManager.DiscoveryListener {
-            override fun onServiceFound(info: NsdServiceInfo) {
-                trySend(info to true)
-            }
-
-            override fun onServiceLost(info: NsdServiceInfo) {
-                trySend(info to false)
-            }
-
-            override fun onDiscoveryStarted(type: String) = Unit
-
-            override fun onDiscoveryStopped(type: String) = Unit
-
-            override fun onStartDiscoveryFailed(type: String, code: Int) = warn("browse", code)
-
-            override fun onStopDiscoveryFailed(type: String, code: Int) = warn("stop browsing", code)
+        override fun onServiceLost(info: NsdServiceInfo) {
+            sightings.trySend(Sighting(info, present = false))
         }
-        nsd.discoverServices(service, NsdManager.PROTOCOL_DNS_SD, listener)
-        awaitClose { runCatching { nsd.stopServiceDiscovery(listener) } }
+
+        override fun onDiscoveryStarted(type: String) = Unit
+
+        override fun onDiscoveryStopped(type: String) = Unit
+
+        override fun onStartDiscoveryFailed(type: String, code: Int) {
+            sightings.close(Refusal(code))
+        }
+
+        override fun onStopDiscoveryFailed(type: String, code: Int) = Unit
     }
 
     @Suppress("DEPRECATION") // Its successor needs API 34.
@@ -87,7 +151,7 @@ public class NsdDiscovery(private val nsd: NsdManager) : Discovery {
             }
 
             override fun onResolveFailed(info: NsdServiceInfo, code: Int) {
-                warn("resolve a service", code)
+                Log.d(TAG, "NsdManager could not resolve a service: error $code")
                 resolved.complete(null)
             }
         }
