@@ -45,6 +45,21 @@ test_kotlin() {
     export PARROTLET_TODO_KOTLIN="java -Dfile.encoding=UTF-8 -cp '$built/todo-1.jar:$built/dependency/*' TodoKt"
 }
 
+# Type-checks the files that only Apple's systems compile: first as macOS sees them, and then as iOS does.
+check_apple_sources() {
+    local swift=bindings/swift module
+    local modules=$swift/.build/apple
+    rm -rf $modules
+    mkdir $modules
+    for module in Network UIKit; do
+        tests/swift-shell swiftc -emit-module -swift-version 6 -module-name $module -o $modules/$module.swiftmodule \
+            $swift/Tests/apple/$module.swift
+        tests/swift-shell swiftc -typecheck -swift-version 6 -warnings-as-errors -module-name Parrotlet -package-name swift \
+            -I $modules -I $swift/Tests/dnssd -I $swift/Generated/ParrotletFFI -I $swift/.build/debug/Modules \
+            $swift/Sources/Parrotlet/*.swift
+    done
+}
+
 test_swift() {
     local status=0
     tests/swift-shell swift --version || status=$?
@@ -55,9 +70,7 @@ test_swift() {
     bindings/swift/prepare
     PARROTLET_STRICT=1 tests/swift-shell swift test --package-path bindings/swift
     if tests/swift-shell test -e /usr/include/avahi-compat-libdns_sd/dns_sd.h; then
-        tests/swift-shell swiftc -typecheck -swift-version 6 -warnings-as-errors -module-name Parrotlet -package-name swift \
-            -I bindings/swift/Tests/dnssd -I bindings/swift/Generated/ParrotletFFI -I bindings/swift/.build/debug/Modules \
-            bindings/swift/Sources/Parrotlet/*.swift
+        check_apple_sources
     fi
     export PARROTLET_TODO_SWIFT="'$PWD/tests/swift-shell' '$PWD/bindings/swift/.build/debug/todo'"
 }

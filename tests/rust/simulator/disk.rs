@@ -83,6 +83,14 @@ impl Disk {
         Note { text: doc.get_text("text").to_string(), items: items.as_array().unwrap().clone() }
     }
 
+    /// The words of the notes that failed operations have set aside.
+    pub fn words_set_aside(&self) -> Vec<String> {
+        let blobs = self.column::<Vec<u8>>("SELECT bytes FROM set_aside WHERE doc LIKE 'note %'", []);
+        let values =
+            blobs.iter().map(|blob| LoroDoc::from_snapshot(blob).unwrap().get_deep_value().to_json());
+        words_in(&values.collect::<String>()).collect()
+    }
+
     /// The stored conflicts, as text in which the words of their sides can be found.
     pub fn conflict_records(&self) -> String {
         let records = self

@@ -164,7 +164,10 @@ impl Simulation {
                 self.ledger.cut.contains(&self.world[story.author].id()) || !writers.contains(&story.author);
             let is_excused = !story.returned || story.removed || story.rolled_back || was_cut;
             let is_there = count > 0 || conflicts.contains(word) || in_deleted.contains(word);
-            assert!(is_there || is_excused, "{word} is lost: {story:?}\n{notes:#?}");
+            // A writer that was out for a while has its unsent edits in its queue, as failed.
+            let has_failed =
+                || !self.ledger.cut.is_empty() && self.disk(story.author).words_set_aside().contains(word);
+            assert!(is_there || is_excused || has_failed(), "{word} is lost: {story:?}\n{notes:#?}");
         }
     }
 }

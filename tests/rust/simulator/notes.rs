@@ -119,7 +119,8 @@ impl Simulation {
             self.pick(others.into_iter().filter(|other| version(self, *other) == version(self, device)));
         let Some(other) = other.filter(|_| version(self, device).is_some()) else { return };
         let Some(before) = self.open_note(device, doc) else { return };
-        if self.disk(other).note(doc) != before {
+        // With no line beside it, nothing says that the two are at one place once the note has met another.
+        if self.disk(other).note(doc) != before || before.text.trim().is_empty() {
             return;
         }
         let word = self.authorship.new_word(device);

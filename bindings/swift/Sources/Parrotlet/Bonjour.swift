@@ -3,8 +3,10 @@
     import dnssd
 
     /// Discovery through the system's responder, for which an iOS app needs no multicast entitlement.
+    ///
+    /// While the app lacks the Local Network permission, it keeps trying.
     public struct Bonjour: Discovery {
-        /// A `kDNSServiceErr` code. -65570 means that the app lacks the Local Network permission.
+        /// A `kDNSServiceErr` code. -65555 means that `NSBonjourServices` in `Info.plist` lacks the service.
         public struct Failure: Error {
             public let code: Int32
         }
@@ -14,34 +16,21 @@
         public func advertise(_ advertisement: Advertisement) async throws {
             let (txt, port) = (TextRecord.encode(advertisement.txt), UInt16(advertisement.port).bigEndian)
             let (name, type) = (advertisement.name, advertisement.service)
-            let replies = request { reference, context in
-                DNSServiceRegister(
-                    reference, 0, 0, name, type, nil, nil, port, UInt16(txt.count), txt,
-                    { _, _, error, _, _, _, context in Replies.send(context, error) { nil } }, context)
+            try await untilPermitted {
+                let replies = request { reference, context in
+                    DNSServiceRegister(
+                        reference, 0, 0, name, type, nil, nil, port, UInt16(txt.count), txt,
+                        { _, _, error, _, _, _, context in Replies.send(context, error) { nil } }, context)
+                }
+                for try await _ in replies {}
             }
-            for try await _ in replies {}
         }
 
         public func browse(_ service: String) -> AsyncThrowingStream<Service, any Error> {
             let (found, continuation) = AsyncThrowingStream.makeStream(of: Service.self)
             let task = Task {
-                // A resolution stays open, since the TXT record changes with each invitation.
-                var resolving: [String: Task<Void, any Error>] = [:]
-                defer { resolving.values.forEach { $0.cancel() } }
                 do {
-                    for try await sighting in sightings(service) {
-                        let key = "\(sighting.name)%\(sighting.interface)"
-                        resolving.removeValue(forKey: key)?.cancel()
-                        guard sighting.present else {
-                            continuation.yield(Service(name: key))
-                            continue
-                        }
-                        resolving[key] = Task {
-                            for try await reply in resolve(sighting, service) {
-                                continuation.yield(Service(name: key, txt: reply.txt, peers: [reply.name]))
-                            }
-                        }
-                    }
+                    try await untilPermitted { try await report(service, to: continuation) }
                     continuation.finish()
                 } catch {
                     continuation.finish(throwing: error)
@@ -49,6 +38,36 @@
             }
             continuation.onTermination = { _ in task.cancel() }
             return found
+        }
+
+        private func untilPermitted(_ attempt: () async throws -> Void) async throws {
+            let policyDenied: Int32 = -65570
+            while true {
+                do {
+                    return try await attempt()
+                } catch let failure as Failure where failure.code == policyDenied {
+                    try await Task.sleep(for: retryPause)
+                }
+            }
+        }
+
+        private func report(_ service: String, to found: AsyncThrowingStream<Service, any Error>.Continuation) async throws {
+            // A resolution stays open, since the TXT record changes with each invitation.
+            var resolving: [String: Task<Void, any Error>] = [:]
+            defer { resolving.values.forEach { $0.cancel() } }
+            for try await sighting in sightings(service) {
+                let key = "\(sighting.name)%\(sighting.interface)"
+                resolving.removeValue(forKey: key)?.cancel()
+                guard sighting.present else {
+                    found.yield(Service(name: key))
+                    continue
+                }
+                resolving[key] = Task {
+                    for try await reply in resolve(sighting, service) {
+                        found.yield(Service(name: key, txt: reply.txt, peers: [reply.name]))
+                    }
+                }
+            }
         }
 
         private func sightings(_ type: String) -> AsyncThrowingStream<Reply, any Error> {

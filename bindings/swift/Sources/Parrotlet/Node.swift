@@ -11,13 +11,13 @@ public struct Node: Sendable {
     /// What is left `nil` comes from the folder's `config.toml`, or is the default.
     ///
     /// - Parameters:
-    ///   - mdns: Whether to find devices, and be found, by multicast. On iOS turn it off, and use ``Bonjour``.
+    ///   - mdns: Whether to find devices, and be found, by multicast. It is off on iOS, where ``Bonjour`` does that.
     ///   - listen: `IP:PORT`. By default all addresses, on UDP port 7727 if that is free.
     ///   - peers: `HOST:PORT` of devices to dial.
     ///   - interfaces: Limits mDNS to these.
     ///   - online: If false, the network opens only at the first invitation, join or wait for sync.
     ///   - deviceKey: 32 random bytes that the app keeps, instead of a key file in the folder.
-    ///   - witnessDir: A private folder that no backup reaches. Linux has a default.
+    ///   - witnessDir: A private folder that no backup reaches. By default the temporary one.
     ///   - localSocket: Whether other processes can attach. They can by default, except on iOS.
     ///   - cacheIdle: How long an unused document stays in memory. Zero keeps it.
     ///   - redial: The time between dials of an absent member: 2 s by default. A longer one spares the battery.
@@ -78,6 +78,12 @@ public struct Node: Sendable {
 
     /// Finishes writes, and releases all sockets and locks. Until ``resume()``, calls throw `Suspended`, and watches wait.
     public func suspend() async throws { try await raw.pause().result() }
+
+    /// Until ``resume()``, the node is suspended whenever no call is under way. A call wakes it.
+    public func suspendWhenIdle() async throws { try await raw.pauseWhenIdle().result() }
+
+    /// A new descriptor of the node's UDP socket, by which to tie it to one network. The caller must close it.
+    public func duplicateSocket() throws -> Int32? { try raw.duplicateSocket() }
 
     public func resume() async throws { try await raw.resume().value() }
 

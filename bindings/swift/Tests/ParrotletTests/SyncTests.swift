@@ -22,6 +22,23 @@ private actor Board: Discovery {
     }
 }
 
+/// It refuses until the user has granted the permission.
+private actor Guarded: Discovery {
+    let board: Board
+    var isPermitted = false
+
+    init(_ board: Board) { self.board = board }
+
+    func permit() { isPermitted = true }
+
+    func advertise(_ advertisement: Advertisement) async throws {
+        guard isPermitted else { throw Refusing.Denied() }
+        try await board.advertise(advertisement)
+    }
+
+    nonisolated func browse(_ service: String) -> AsyncThrowingStream<Service, any Error> { board.browse(service) }
+}
+
 private struct Refusing: Discovery {
     struct Denied: Error {}
 
@@ -88,6 +105,55 @@ final class SyncTests: NodeTestCase {
         for task in tasks { try await task.value }
         check(await board.services, [])
         check(await failure { try await a.discover(with: Refusing()) } is Refusing.Denied, true)
+    }
+
+    func testANodeFollowsItsAppAndFindsPeersOnceThePermissionIsGranted() async throws {
+        let (laptop, phone, board) = (try await open("laptop"), try await open("phone"), Board())
+        let (foreground, scenes) = AsyncStream.makeStream(of: Bool.self)
+        let (networkChanges, paths) = AsyncStream.makeStream(of: Void.self)
+        let (failures, failed) = AsyncStream.makeStream(of: Bool.self)
+        let discovery = Guarded(board)
+        let discovering = Task { try await laptop.discover(with: board) }
+        let following = Task {
+            await phone.follow(foreground: foreground, networkChanges: networkChanges, discovery: discovery) {
+                failed.yield($0 is Refusing.Denied)
+            }
+        }
+        scenes.yield(true)
+        check(await failures.first { _ in true }, true)
+        await discovery.permit()
+        try await phone.join(laptop.space().invite().code)
+
+        let before = try await phone.advertisements().next()?.name
+        paths.yield()
+        _ = try await phone.advertisements().first { $0.name != before }
+
+        scenes.yield(false)
+        try await untilAsleep(phone)
+        check(await board.services.count, 1)
+        try await phone.space().doc("d").setText("from the background")
+        try await phone.space().waitSynced()
+        check(try await laptop.space().doc("d").text(), "from the background")
+        try await untilAsleep(phone)
+
+        try await phone.close()
+        await following.value
+        discovering.cancel()
+    }
+
+    private func untilAsleep(_ node: Node) async throws {
+        for _ in 0..<6000 {
+            if await failureKind({ try await node.reportPeer("", txt: [:], peers: []) }) == "Suspended" { return }
+            try await Task.sleep(for: .milliseconds(10))
+        }
+        XCTFail("it is never suspended")
+    }
+
+    func testTheDuplicateOfTheSocketIsThereWhileTheNodeIsAwake() async throws {
+        let node = try await open("a")
+        check(close(try XCTUnwrap(node.duplicateSocket())), 0)
+        try await node.suspendWhenIdle()
+        check(try node.duplicateSocket(), nil)
     }
 
     func testATextRecordIsReadBackAndADamagedOneIsNoCrash() {

@@ -153,10 +153,10 @@ impl Replica {
             }
         }
         self.grouped(|replica| {
-            // What the purge had not seen of a renamed document belongs under the new name.
+            // A renamed document belongs under the new name.
             let mut is_kept =
                 purged && !row.state.vector.is_empty() && draft.state.vector.covers(&row.state.vector);
-            if purged && !is_kept && replica.carry_unseen(&row, &draft.state)? {
+            if purged && !is_kept && replica.carry_before_purge(&row, &draft.state)? {
                 let now = replica.row(&row.name)?;
                 if now.state != row.state {
                     let delta = Delta { search_text: draft.search_text, ..delta };

@@ -154,11 +154,12 @@ impl Replica {
         }
     }
 
-    /// Before a purge turns `row` to the state `purged`: carries what it has not seen to where the document was renamed to, if it was.
+    /// Before a purge turns `row` to the state `purged`: carries it to where the document was renamed to, if it was.
     /// Returns whether it did.
-    pub(super) fn carry_unseen(&mut self, row: &DocRow, purged: &DocState) -> Result<bool> {
-        let seen = &purged.purges[row.state.generation() as usize];
-        if seen.covers(&row.state.extent()) || self.require_writer().is_err() {
+    ///
+    /// What the purge had seen goes too. Its device may have been restored from a backup before it sent the new name.
+    pub(super) fn carry_before_purge(&mut self, row: &DocRow, purged: &DocState) -> Result<bool> {
+        if !row.state.exists() || self.require_writer().is_err() {
             return Ok(false);
         }
         // Two documents that swap names each make room for the other.

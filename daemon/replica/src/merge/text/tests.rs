@@ -313,6 +313,8 @@ proptest! {
 fn a_line_that_both_added_below_a_line_that_moved_stands_once() {
     let merged = merge_text("a\nb\nc\n", "a\nb\nnew\nc\n", "a\nc\nb\nnew\n", Side::Left);
     assert_eq!(merged.text, "a\nc\nb\nnew\n");
+    let merged = merge_text("a\nb\nc\n", "new\nc\na\nb\n", "a\nb\nnew\nc\n", Side::Left);
+    assert_eq!(merged.text, "new\nc\na\nb\n");
     // Below different lines it is two additions.
     let merged = merge_text("Mon\nTue\n", "Mon\ngym\nTue\n", "Mon\nTue\ngym\n", Side::Left);
     assert_eq!(merged.text, "Mon\ngym\nTue\ngym\n");

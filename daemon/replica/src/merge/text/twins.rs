@@ -1,4 +1,4 @@
-//! A line that both sides added below the same line, which one of them has moved.
+//! A line that both sides added next to the same line, which one of them has moved.
 //!
 //! The merge of lines sees two additions at two places. A person sees one.
 
@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::{Sides, additions::only_places, lines::Line, render::Draft};
 
-/// Leaves one copy of each such line. Both it and the line above it must stand once on each side.
+/// Leaves one copy of each such line. Both it and that neighbour must stand once on each side.
 pub(super) fn drop_second_copies(draft: &mut Draft, base: &[Line], sides: Sides<&[Line]>) {
     let in_conflict: HashSet<usize> = draft.conflicts.iter().flat_map(|found| found.lines.clone()).collect();
     let mut from_left = HashMap::new();
@@ -33,14 +33,18 @@ pub(super) fn drop_second_copies(draft: &mut Draft, base: &[Line], sides: Sides<
     for (right_at, right) in from_right {
         let line = &sides.right[right];
         let (left_at, left) = from_left[line];
-        let Some(above) = sides.left[..left].last() else { continue };
-        if !old.contains(line)
-            && is_distinct(line)
-            && is_distinct(above)
-            && sides.right[..right].last() == Some(above)
-        {
-            let is_in_place = draft.lines[..right_at].last().is_some_and(|found| found.text == above.text);
-            copies.push(if is_in_place { left_at } else { right_at });
+        if old.contains(line) || !is_distinct(line) {
+            continue;
+        }
+        for step in [-1, 1] {
+            let beside = |at: usize| at.checked_add_signed(step);
+            let Some(neighbour) = beside(left).and_then(|at| sides.left.get(at)) else { continue };
+            if is_distinct(neighbour) && beside(right).and_then(|at| sides.right.get(at)) == Some(neighbour) {
+                let shown = beside(right_at).and_then(|at| draft.lines.get(at));
+                let is_in_place = shown.is_some_and(|shown| shown.text == neighbour.text);
+                copies.push(if is_in_place { left_at } else { right_at });
+                break;
+            }
         }
     }
     copies.sort_unstable();
