@@ -117,4 +117,11 @@ def hosts(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
             yield language, cost("attached")
 
 
-SUITES = {"race": race, "scale": scale, "documents": documents, "merges": merges, "assets": files, "hosts": hosts}
+SUITES = {
+    "race": race,
+    "scale": scale,
+    "documents": documents,
+    "merges": merges,
+    "assets": files,
+    "hosts": hosts,
+}

@@ -27,7 +27,7 @@ if verb == "bootstrap":
     if job.exists() or session != {"gui": "Aqua", "user": "Background"}[domain.split("/")[0]]:
         sys.exit("Bootstrap failed: 5: Input/output error")
     job.touch()
-elif target != domain and not job.exists():
+elif verb != "enable" and target != domain and not job.exists():
     sys.exit("Could not find service")
 elif verb == "bootout":
     job.unlink()
@@ -86,7 +86,9 @@ def test_the_settings_can_name_the_witness_folder(pretend, a, b, tmp_path):
     assert (writer_ids(a), writer_ids(b)) == (20, 1)
 
 
-@pytest.mark.parametrize(("folder", "why"), [("~/witness", "starts with /"), ("{}/new/w", "in the data folder")])
+@pytest.mark.parametrize(
+    ("folder", "why"), [("~/witness", "starts with /"), ("{}/new/w", "in the data folder")]
+)
 def test_a_witness_folder_that_would_be_unsafe_is_refused(a, folder, why):
     configure(a, f'witness_dir = "{folder.format(a.dir)}"')
     assert why in a.fails("ls")
@@ -129,14 +131,18 @@ def test_android_sends_no_control_messages(pretend, monkeypatch, a, b, tmp_path)
     assert b.attempt("asset", "get", "picture", "-").stdout == bytes(range(256)) * 20_000
 
 
-@pytest.mark.parametrize(("domains", "home"), [("gui user", "gui"), ("user", "user")], ids=["at the screen", "over SSH"])
+@pytest.mark.parametrize(
+    ("domains", "home"), [("gui user", "gui"), ("user", "user")], ids=["at the screen", "over SSH"]
+)
 def test_launchd_runs_the_service_whether_or_not_its_user_is_at_the_screen(tmp_path, domains, home):
     (tmp_path / "launchctl").write_text(f"#!{sys.executable}\n{LAUNCHCTL}")
     (tmp_path / "launchctl").chmod(0o755)
 
     def service(action, domains=domains):
         environment = {"HOME": tmp_path, "PATH": tmp_path, "PARROTLET_PRETEND": "macos", "DOMAINS": domains}
-        done = subprocess.run([BINARY, "--json", "service", action], env=environment, capture_output=True, check=False)
+        done = subprocess.run(
+            [BINARY, "--json", "service", action], env=environment, capture_output=True, check=False
+        )
         assert done.stdout, done.stderr
         return json.loads(done.stdout), [job.name for job in tmp_path.glob("job in *")]
 

@@ -20,7 +20,11 @@ VERSION = run("packaging/version").strip()
 
 def test_every_package_has_the_one_version(a):
     assert a("--version") == f"parrotlet {VERSION}\n"
-    for file in [*CLONE.glob("bindings/kotlin/*/pom.xml"), CLONE / "bindings/kotlin/pom.xml", CLONE / "tests/android/pom.xml"]:
+    for file in [
+        *CLONE.glob("bindings/kotlin/*/pom.xml"),
+        CLONE / "bindings/kotlin/pom.xml",
+        CLONE / "tests/android/pom.xml",
+    ]:
         named = re.findall(r"<artifactId>parrotlet[\w-]*</artifactId>\s*<version>([\d.]+)", file.read_text())
         assert set(named) == {VERSION}, file
     assert f"parrotlet:parrotlet:{VERSION}" in (CLONE / "bindings/kotlin/README.md").read_text()

@@ -55,12 +55,21 @@ def test_the_aar_has_its_libraries_permissions_licences_and_dependencies(tmp_pat
         assert b"CHANGE_WIFI_MULTICAST_STATE" in aar.read("AndroidManifest.xml")
         assert b"loro v" in aar.read("assets/parrotlet/LICENSES.txt")
         assert {"parrotlet/Node.class", "parrotlet/android/NsdDiscovery.class"} <= set(classes.namelist())
+        # Android 8 has no such method, and Robolectric would not notice.
+        assert [
+            name
+            for name in classes.namelist()
+            if b"\x00\x11reachabilityFence" in classes.read(name)
+            and b"java/lang/ref/Reference" in classes.read(name)
+        ] == []
         assert [name for name in classes.namelist() if name.endswith(".so")] == []
 
     core = dependencies(CLONE / "bindings/kotlin/core/pom.xml")
     assert ElementTree.parse(tmp_path / "out.pom").findtext("{*}version") == VERSION
     assert dependencies(tmp_path / "out.pom") == {
-        "kotlin-stdlib": ElementTree.parse(CLONE / "bindings/kotlin/pom.xml").findtext(".//{*}kotlin.version"),
+        "kotlin-stdlib": ElementTree.parse(CLONE / "bindings/kotlin/pom.xml").findtext(
+            ".//{*}kotlin.version"
+        ),
         "kotlinx-coroutines-android": core["kotlinx-coroutines-core-jvm"],
         "jna": core["jna"],
     }
@@ -95,7 +104,9 @@ def test_a_swift_app_adds_a_release_by_its_git_url(repository, tmp_path, unavail
     manifest = APP_MANIFEST.replace("URL", repository.as_uri()).replace("VERSION", VERSION)
     (tmp_path / "app/Package.swift").write_text(manifest)
     installed = ["env", f"PKG_CONFIG_PATH={tmp_path}/lib/pkgconfig", f"LD_LIBRARY_PATH={tmp_path}/lib"]
-    assert run(SWIFT, *installed, "swift", "run", "--quiet", cwd=tmp_path / "app").endswith("from a release\n")
+    assert run(SWIFT, *installed, "swift", "run", "--quiet", cwd=tmp_path / "app").endswith(
+        "from a release\n"
+    )
 
     checkout = tmp_path / "app/.build/checkouts/parrotlet"
     on_apple = run(SWIFT, "env", "PARROTLET_PRETEND=ios", "swift", "package", "dump-package", cwd=checkout)
@@ -108,7 +119,10 @@ def test_a_swift_app_adds_a_release_by_its_git_url(repository, tmp_path, unavail
 def test_the_privacy_manifest_gives_a_reason_for_each_kind_of_call():
     manifest = plistlib.loads((CLONE / "packaging/apple/PrivacyInfo.xcprivacy").read_bytes())
     kinds = manifest["NSPrivacyAccessedAPITypes"]
-    assert {kind["NSPrivacyAccessedAPIType"].split("Category")[1]: kind["NSPrivacyAccessedAPITypeReasons"] for kind in kinds} == {
+    assert {
+        kind["NSPrivacyAccessedAPIType"].split("Category")[1]: kind["NSPrivacyAccessedAPITypeReasons"]
+        for kind in kinds
+    } == {
         "FileTimestamp": ["C617.1", "3B52.1"],
         "DiskSpace": ["E174.1"],
     }

@@ -12,7 +12,11 @@ CALLS = {
 
 library = Path(sys.argv[1]).read_bytes()
 manifest = plistlib.loads((Path(__file__).parents[2] / "packaging/apple/PrivacyInfo.xcprivacy").read_bytes())
-declared = {kind["NSPrivacyAccessedAPIType"].split("Category")[1] for kind in manifest["NSPrivacyAccessedAPITypes"]}
+declared = {
+    kind["NSPrivacyAccessedAPIType"].split("Category")[1] for kind in manifest["NSPrivacyAccessedAPITypes"]
+}
 used = {kind for kind, calls in CALLS.items() if any(f"\0_{call}\0".encode() in library for call in calls)}
 if used != declared:
-    sys.exit(f"The library needs reasons for {sorted(used)}, and the privacy manifest has {sorted(declared)}.")
+    sys.exit(
+        f"The library needs reasons for {sorted(used)}, and the privacy manifest has {sorted(declared)}."
+    )

@@ -161,9 +161,10 @@ impl Simulation {
         for &writer in &writers {
             assert_eq!(self.disk(writer).summary(), summary, "device {writer} differs");
             let sql = "SELECT doc FROM client_ops WHERE pending AND (kind = 'tx' OR ?)";
+            let pending = self.disk(writer).column::<String>(sql, [is_whole]);
             assert!(
-                writers.len() == 1 || self.disk(writer).column::<String>(sql, [is_whole]).is_empty(),
-                "device {writer} has pending operations"
+                writers.len() == 1 || pending.is_empty(),
+                "device {writer} has pending operations: {pending:?}"
             );
         }
         for reader in readers {

@@ -34,6 +34,8 @@ impl Simulation {
         self.commit(device);
         if self.failing.remove(&device) {
             self.world[device].sql().execute_batch("DROP TRIGGER failing").unwrap();
+            // As the next `status` would, this stores the acknowledgements that failed.
+            self.commit(device);
         }
     }
 

@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use parrotlet_replica::Role;
+use parrotlet_replica::{Action, Existence, Role};
 
 use super::Simulation;
 
@@ -22,6 +22,14 @@ pub fn words_in(text: &str) -> impl Iterator<Item = String> {
 }
 
 impl Note {
+    /// Where an older word stands between two copies, merges have put the lines around them in different orders.
+    fn has_twice_at_one_place(&self, word: &str) -> bool {
+        let age = |word: &str| word.trim_matches(['<', 'w', '>']).parse::<usize>().unwrap();
+        let pieces: Vec<_> = self.text.split(word).collect();
+        let mut between_copies = pieces.iter().take(pieces.len() - 1).skip(1);
+        between_copies.any(|between| words_in(between).all(|other| age(&other) > age(word)))
+    }
+
     pub fn words(&self) -> Vec<String> {
         let of_items =
             self.items.iter().flat_map(|item| [&item["id"], &item["title"]]).filter_map(|word| word.as_str());
@@ -125,6 +133,11 @@ impl Simulation {
     }
 
     pub(super) fn check_meaning(&mut self) {
+        // A deleted document is not settled until it comes back.
+        for name in self.world[0].names(Existence::Deleted) {
+            self.world[0].act(&name, Action::Restore).unwrap();
+        }
+        self.heal();
         self.check_rest();
         let truth = self.disk(0);
         let notes = truth.notes();
@@ -137,17 +150,10 @@ impl Simulation {
                 "device {writer} has other conflicts"
             );
         }
-        let live = truth.column::<String>("SELECT name FROM documents WHERE existence = 1", []);
         let mut standing = truth.asset_contents();
-        let mut in_deleted = String::new();
         for (name, note) in &notes {
-            if live.contains(name) {
-                self.authorship.check_shown(name, note);
-                standing.extend(note.words());
-            } else {
-                // A deleted document is not settled until it comes back.
-                in_deleted += &note.words().concat();
-            }
+            self.authorship.check_shown(name, note);
+            standing.extend(note.words());
         }
         let conflicts = truth.conflict_records();
         for (word, story) in &self.authorship.words {
@@ -158,12 +164,16 @@ impl Simulation {
                 || is_disturbed
                 || story.removed
                 || !story.brought_back_on.is_empty();
-            assert!(count <= 1 || may_repeat, "{word} was added twice, and stands {count} times: {notes:#?}");
+            let is_doubled = notes.values().any(|note| note.has_twice_at_one_place(word));
+            assert!(
+                !is_doubled || may_repeat,
+                "{word} was added twice, and stands {count} times: {notes:#?}"
+            );
             // A device is also out if its inviter was revoked meanwhile.
             let was_cut =
                 self.ledger.cut.contains(&self.world[story.author].id()) || !writers.contains(&story.author);
             let is_excused = !story.returned || story.removed || story.rolled_back || was_cut;
-            let is_there = count > 0 || conflicts.contains(word) || in_deleted.contains(word);
+            let is_there = count > 0 || conflicts.contains(word);
             // A writer that was out for a while has its unsent edits in its queue, as failed.
             let has_failed =
                 || !self.ledger.cut.is_empty() && self.disk(story.author).words_set_aside().contains(word);

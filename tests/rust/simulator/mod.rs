@@ -32,8 +32,10 @@ const DOCS: [&str; 2] = ["kept", "purged"];
 const STEPS: usize = 220;
 /// Each of these once failed.
 const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448, 5755];
-const REGRESSIONS_OF_NOTES: &[u64] =
-    &[55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338];
+const REGRESSIONS_OF_NOTES: &[u64] = &[
+    55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338, 5088,
+    5718,
+];
 
 /// What the users of one run do.
 #[derive(Clone, Copy, PartialEq)]

@@ -3,7 +3,10 @@
 use parrotlet_replica::*;
 use serde_json::json;
 
-use super::{Simulation, meaning::Note};
+use super::{
+    Simulation,
+    meaning::{Note, words_in},
+};
 use crate::support::world::name;
 
 const NOTES: [&str; 4] = ["note a", "note b", "note c", "Note a"];
@@ -26,6 +29,7 @@ impl Simulation {
         let live = self.world[device].names(Existence::Live);
         let doc = self.pick(live).filter(|_| self.random.below(8) > 0);
         let doc = doc.unwrap_or_else(|| NOTES[self.random.below(2)].into());
+        let in_conflicts = self.disk(device).conflict_records();
         match self.random.below(40) {
             0..14 => self.save_text(device, &doc),
             14..17 => self.save_twice(device, &doc),
@@ -40,6 +44,14 @@ impl Simulation {
             34..39 => self.work_on_files(device),
             _ if roles_change => self.change_member(device),
             _ => {}
+        }
+        // An edit of its place ends a conflict, and so drops the version that only the conflict held.
+        if !in_conflicts.is_empty() {
+            let disk = self.disk(device);
+            let left = format!("{} {:?}", disk.conflict_records(), disk.notes());
+            for word in words_in(&in_conflicts).filter(|word| !left.contains(word)) {
+                self.authorship.words.entry(word).and_modify(|story| story.removed = true);
+            }
         }
     }
 

@@ -19,6 +19,11 @@
             deviceName: String? = nil, deviceKey: Data? = nil, assetsOnDemand: Bool? = nil,
             onFailure: @escaping @Sendable (any Error) -> Void = { _ in }
         ) async throws -> Node {
+            #if canImport(UIKit)
+                // The host name of every iPhone is "localhost".
+                let systemName = await UIDevice.current.name
+                let deviceName = deviceName ?? systemName
+            #endif
             let node = try await open(
                 appFolder(), mdns: false, deviceName: deviceName, deviceKey: deviceKey, assetsOnDemand: assetsOnDemand)
             let foreground = await foregroundChanges()
@@ -83,8 +88,8 @@
             for (name, visible) in events {
                 // The centre keeps the observer. Once the stream has ended, it does nothing.
                 _ = NotificationCenter.default.addObserver(forName: name, object: nil, queue: .main) { _ in
-                    guard case .enqueued = continuation.yield(visible), !visible else { return }
-                    MainActor.assumeIsolated { BackgroundTime().take(.seconds(3)) }
+                    if case .terminated = continuation.yield(visible) { return }
+                    if !visible { MainActor.assumeIsolated { BackgroundTime().take(.seconds(3)) } }
                 }
             }
             return changes

@@ -17,3 +17,8 @@ public struct UIBackgroundTaskIdentifier: Equatable, Sendable { public static le
     ) -> UIBackgroundTaskIdentifier { .invalid }
     public nonisolated func endBackgroundTask(_ identifier: UIBackgroundTaskIdentifier) {}
 }
+
+@MainActor public final class UIDevice {
+    public static let current = UIDevice()
+    public let name = ""
+}

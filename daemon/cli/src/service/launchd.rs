@@ -88,6 +88,7 @@ impl Supervisor for Launchd {
   <key>ProgramArguments</key>
   <array>{arguments}
   </array>{user}{session}
+  <key>ProcessType</key><string>Interactive</string>
   <key>RunAtLoad</key><true/>
   <key>KeepAlive</key><dict><key>SuccessfulExit</key><false/></dict>
   <key>StandardErrorPath</key>{log}
@@ -104,6 +105,8 @@ impl Supervisor for Launchd {
             .map_err(|error| parrotlet::Error::file(service.dir.as_ref(), error))?;
         self.unload()?;
         let domain = self.background_domain().unwrap_or_else(|| self.domains().remove(0));
+        // A job that was once disabled stays so. If this fails, the next call says why.
+        let _ = call("launchctl", &["enable", &format!("{domain}/{LABEL}")]);
         call("launchctl", &["bootstrap", &domain, &text_of(&self.file()?)?]).map(drop)
     }
 
@@ -121,7 +124,7 @@ impl Supervisor for Launchd {
     fn hints(&self) -> Vec<String> {
         let agent = "It stops when you log out, and macOS may keep it off the local network. Allow it in System Settings > \
                      Privacy & Security > Local Network, or install it with --system, which needs no such permission.";
-        ["Its log is daemon.log in the data folder."]
+        ["If this command installed it, its log is daemon.log in the data folder."]
             .into_iter()
             .chain((!self.system).then_some(agent))
             .map(Into::into)

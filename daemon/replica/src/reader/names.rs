@@ -62,6 +62,17 @@ impl Trail<'_> {
         Ok(renames)
     }
 
+    /// Whether all ways from `renames` lead round in rings.
+    pub fn is_endless(&self, renames: Vec<Rename>) -> Result<bool> {
+        let reachable = self.reachable(renames)?;
+        for rename in &reachable {
+            if self.onward(rename)?.is_empty() {
+                return Ok(false);
+            }
+        }
+        Ok(!reachable.is_empty())
+    }
+
     /// The rename that stands, of `renames` and all that follow on from them. `None` if there are none, or the
     /// document was purged.
     ///

@@ -17,7 +17,7 @@ pub struct Confirmation {
 }
 
 /// The acknowledgements that are not stored yet.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Acknowledgements {
     /// The last commit that a writer holds with each set of exceptions.
     safe: BTreeMap<Confirmation, u64>,
@@ -28,6 +28,14 @@ pub(super) struct Acknowledgements {
 impl Acknowledgements {
     pub fn is_empty(&self) -> bool {
         self.safe.is_empty() && self.held.is_empty()
+    }
+
+    pub fn add(&mut self, later: Self) {
+        for (confirmation, tx) in later.safe {
+            let known = self.safe.entry(confirmation).or_default();
+            *known = tx.max(*known);
+        }
+        self.held.extend(later.held);
     }
 
     pub fn note_held(&mut self, storage: &dyn Storage, by: DeviceId, tx: u64) {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{
     CachedState, Replica,
+    acknowledgements::Acknowledgements,
     assets::AssetChanges,
     exchange::{self, Delta},
     resend,
@@ -51,6 +52,7 @@ pub(super) struct Group {
     /// The documents, each with its generation, that are on their way to a new name.
     pub carrying: Vec<(DocName, u32)>,
     pub assets: AssetChanges,
+    pub acknowledgements: Acknowledgements,
     /// SQL failed halfway, so nothing in the group may be committed.
     pub failure: Option<Error>,
 }
@@ -101,6 +103,7 @@ impl Replica {
             self.storage.rollback();
             // They may rest on what was rolled back.
             self.unrecorded = resend::Unrecorded::default();
+            self.unstored_acknowledgements = group.acknowledgements;
             self.stale = true;
             // If this fails too, the next group tries again.
             let _ = self.refresh();

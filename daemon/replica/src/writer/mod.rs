@@ -106,6 +106,8 @@ pub struct Replica {
     group: Group,
     in_group: bool,
     acknowledgements: Acknowledgements,
+    /// Those that a failed commit took along. A peer sends none twice, so the next flush has them again.
+    unstored_acknowledgements: Acknowledgements,
     /// Something was committed, so closing has a journal to empty.
     has_written: bool,
     watched: Box<Watched>,
@@ -129,6 +131,7 @@ impl Replica {
             group: Group::default(),
             in_group: false,
             acknowledgements: Acknowledgements::default(),
+            unstored_acknowledgements: Acknowledgements::default(),
             has_written: false,
             watched: Box::new(|_| None),
             unrecorded: resend::Unrecorded::default(),
@@ -229,10 +232,12 @@ impl Replica {
 
     /// Adds the noted acknowledgements to the group.
     pub fn flush(&mut self) -> Result<()> {
-        if self.acknowledgements.is_empty() {
+        let mut noted = std::mem::take(&mut self.unstored_acknowledgements);
+        noted.add(std::mem::take(&mut self.acknowledgements));
+        if noted.is_empty() {
             return Ok(());
         }
-        let noted = std::mem::take(&mut self.acknowledgements);
+        self.group.acknowledgements.add(noted.clone());
         self.grouped(|replica| {
             replica.group.commit.queue |= noted.store(&*replica.storage)?;
             Ok(())
@@ -254,6 +259,8 @@ impl Replica {
 
     /// Commits what is open, and leaves what lets the next run keep this one's writer id.
     pub fn close(mut self) -> Result<()> {
+        // The disk may still be full, and the next connection brings them afresh.
+        self.unstored_acknowledgements = Acknowledgements::default();
         self.flush()?;
         self.commit()?;
         if self.writer_ids.is_used() {

@@ -169,7 +169,16 @@ impl Replica {
         let renames = names::known_renames(&*self.storage, &row.name, row.state.generation())?;
         let coming = DocRow { state: purged.clone(), ..row.clone() };
         let trail = Trail { storage: &*self.storage, coming: Some(&coming) };
-        let Some(home) = trail.home(renames)? else { return Ok(false) };
+        let was_seen = purged.purges[row.state.generation() as usize].covers(&row.state.extent());
+        let home = match trail.home(renames.clone())? {
+            Some(home) => home,
+            // Renames made apart form a ring, and each of its names has gone to another document.
+            None if !was_seen && trail.is_endless(renames.clone())? => {
+                let Ok(to) = format!("{}.recovered", row.name).parse::<DocName>() else { return Ok(false) };
+                Rename { to_purges: self.row(&to)?.state.purges, to, ..renames[0].clone() }
+            }
+            None => return Ok(false),
+        };
         match self.carry(row, &home, self.derived()) {
             Err(error) if error.is_storage() => Err(error),
             carried => Ok(carried.is_ok()),

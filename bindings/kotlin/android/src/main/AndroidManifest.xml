@@ -5,6 +5,5 @@
     <uses-permission android:name="android.permission.ACCESS_NETWORK_STATE" />
     <!-- For the multicast lock, which NsdManager needs before Android 14. -->
     <uses-permission android:name="android.permission.CHANGE_WIFI_MULTICAST_STATE" />
-    <!-- An app that targets API 37 or later must also ask for this one at run time. -->
-    <uses-permission android:name="android.permission.ACCESS_LOCAL_NETWORK" />
+    <!-- ACCESS_LOCAL_NETWORK is the app's to declare: one that targets API 36 or lower loses it by declaring it. -->
 </manifest>

@@ -6,7 +6,6 @@ import android.app.Activity
 import android.app.Application
 import android.net.ConnectivityManager
 import android.net.nsd.NsdManager
-import android.net.wifi.WifiManager
 import android.os.Build
 import android.os.Bundle
 import android.util.Log
@@ -54,7 +53,7 @@ public fun Application.openParrotlet(
     val foreground = startedActivities().map { it > 0 }.debounce { visible -> if (visible) 0.seconds else 1.seconds }
     val connectivity = getSystemService(ConnectivityManager::class.java)
     val routes = connectivity.changes().debounce(1.seconds).onStart { emit(Unit) }.map { connectivity.routes() }
-    val discovery = NsdDiscovery(getSystemService(NsdManager::class.java), getSystemService(WifiManager::class.java))
+    val discovery = NsdDiscovery(getSystemService(NsdManager::class.java), this)
 
     val background = scope + SupervisorJob(scope.coroutineContext[Job]) + Dispatchers.IO
     background.launch {

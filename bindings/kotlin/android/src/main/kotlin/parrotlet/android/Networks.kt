@@ -26,6 +26,10 @@ internal data class Routes(val local: Set<Network>, val tied: Network?)
 private fun NetworkCapabilities.isLocal() =
     hasTransport(NetworkCapabilities.TRANSPORT_WIFI) || hasTransport(NetworkCapabilities.TRANSPORT_ETHERNET)
 
+/** Android 11 now and then throws a `SecurityException` at an app that has the permission. */
+private fun ConnectivityManager.capabilitiesOf(network: Network): NetworkCapabilities? =
+    runCatching { getNetworkCapabilities(network) }.getOrNull()
+
 /**
  * Where a Wi-Fi has no internet, mobile data stays the default network, and takes the packets for the Wi-Fi too.
  * Otherwise the socket is left free, so that it also reaches a VPN and the phone's own hotspot.
@@ -33,9 +37,9 @@ private fun NetworkCapabilities.isLocal() =
 @Suppress("DEPRECATION") // Its successor only tells of changes.
 internal fun ConnectivityManager.routes(): Routes {
     val local = allNetworks.filter { network ->
-        getNetworkCapabilities(network)?.run { isLocal() && !hasTransport(NetworkCapabilities.TRANSPORT_VPN) } == true
+        capabilitiesOf(network)?.run { isLocal() && !hasTransport(NetworkCapabilities.TRANSPORT_VPN) } == true
     }
-    val default = activeNetwork?.let(::getNetworkCapabilities)
+    val default = activeNetwork?.let(::capabilitiesOf)
     val reachesThem = default != null && (default.isLocal() || default.hasTransport(NetworkCapabilities.TRANSPORT_VPN))
     return Routes(local.toSet(), local.firstOrNull().takeUnless { reachesThem })
 }
@@ -56,10 +60,17 @@ internal fun ConnectivityManager.changes(): Flow<Unit> = callbackFlow {
     val local = NetworkRequest.Builder()
         .addTransportType(NetworkCapabilities.TRANSPORT_WIFI)
         .addTransportType(NetworkCapabilities.TRANSPORT_ETHERNET)
-    registerNetworkCallback(local.build(), ofLocal)
-    registerDefaultNetworkCallback(ofDefault)
-    awaitClose { listOf(ofLocal, ofDefault).forEach(::unregisterNetworkCallback) }
-}.conflate()
+    try {
+        registerNetworkCallback(local.build(), ofLocal)
+        registerDefaultNetworkCallback(ofDefault)
+        awaitClose()
+    } finally {
+        listOf(ofLocal, ofDefault).forEach { runCatching { unregisterNetworkCallback(it) } }
+    }
+}.conflate().retry { error ->
+    delay(3.seconds)
+    error is SecurityException
+}
 
 /** Ties each new socket of the node to the local network, if it needs that. It ends when the node closes. */
 internal suspend fun Node.tieSockets(connectivity: ConnectivityManager) {

@@ -1,11 +1,14 @@
 package parrotlet.android
 
+import android.content.Context
+import android.content.pm.PackageManager
 import android.net.nsd.NsdManager
 import android.net.nsd.NsdServiceInfo
 import android.net.wifi.WifiManager
 import android.os.Build
 import android.util.Log
 import kotlinx.coroutines.CompletableDeferred
+import kotlinx.coroutines.ExperimentalCoroutinesApi
 import kotlinx.coroutines.channels.Channel
 import kotlinx.coroutines.delay
 import kotlinx.coroutines.flow.Flow
@@ -23,6 +26,9 @@ internal const val TAG = "Parrotlet"
 
 /** Android 14, from which on every device receives multicast for an app in the foreground. */
 private const val FIRST_WITH_NO_LOCK = 34
+
+/** Android 17, from which on the local network needs a permission. */
+private const val FIRST_WITH_PERMISSION = 37
 private val RETRY = 3.seconds
 private val RESOLVE_AGAIN = 10.seconds
 
@@ -33,9 +39,14 @@ private class Sighting(val info: NsdServiceInfo, val present: Boolean)
 /**
  * Discovery through the system. What it refuses, as it does until the user has granted a permission, is tried again.
  *
- * Before Android 14 it hears nothing without a multicast lock, which it takes from [wifi].
+ * Before Android 14 it hears nothing without a multicast lock, for which it needs the [context].
  */
-public class NsdDiscovery(private val nsd: NsdManager, private val wifi: WifiManager? = null) : Discovery {
+public class NsdDiscovery(private val nsd: NsdManager, private val context: Context? = null) : Discovery {
+    private val wifi = context?.getSystemService(WifiManager::class.java)
+
+    /** Before Android 14 a manager resolves one service at a time, and cannot give up on one that has vanished. */
+    @Volatile private var resolver = nsd
+
     override suspend fun advertise(advertisement: Advertisement) {
         keepTrying("advertise") { register(advertisement) }
     }
@@ -48,7 +59,7 @@ public class NsdDiscovery(private val nsd: NsdManager, private val wifi: WifiMan
             while (true) {
                 try {
                     if (lock?.isHeld == false) lock.acquire()
-                    attempt()
+                    if (isPermitted()) attempt()
                 } catch (error: Refusal) {
                     Log.w(TAG, "NsdManager could not $what: ${error.message}")
                 } catch (error: SecurityException) {
@@ -60,6 +71,11 @@ public class NsdDiscovery(private val nsd: NsdManager, private val wifi: WifiMan
             if (lock?.isHeld == true) lock.release()
         }
     }
+
+    /** Without the permission, browsing would show the user a dialog each time. */
+    private fun isPermitted(): Boolean = context == null ||
+        minOf(Build.VERSION.SDK_INT, context.applicationInfo.targetSdkVersion) < FIRST_WITH_PERMISSION ||
+        context.checkSelfPermission("android.permission.ACCESS_LOCAL_NETWORK") == PackageManager.PERMISSION_GRANTED
 
     private suspend fun register(advertisement: Advertisement) {
         val info = NsdServiceInfo().apply {
@@ -90,7 +106,7 @@ public class NsdDiscovery(private val nsd: NsdManager, private val wifi: WifiMan
     }
 
     /** The system tells of no change to a service, such as a new invitation, so each is resolved again and again. */
-    @OptIn(kotlinx.coroutines.ExperimentalCoroutinesApi::class)
+    @OptIn(ExperimentalCoroutinesApi::class)
     private suspend fun FlowCollector<Service>.discover(type: String) {
         val sightings = Channel<Sighting>(Channel.UNLIMITED)
         val listener = listenerFor(sightings)
@@ -102,7 +118,6 @@ public class NsdDiscovery(private val nsd: NsdManager, private val wifi: WifiMan
                     sightings.onReceive { it }
                     onTimeout(RESOLVE_AGAIN) { null }
                 }
-                // Before Android 14 only one service can be resolved at a time.
                 when {
                     sighting == null -> known.values.forEach { info -> resolve(info)?.let { emit(it) } }
 
@@ -155,9 +170,24 @@ public class NsdDiscovery(private val nsd: NsdManager, private val wifi: WifiMan
                 resolved.complete(null)
             }
         }
-        nsd.resolveService(found, listener)
-        val info = withTimeoutOrNull(5.seconds) { resolved.await() } ?: return null
+        resolver.resolveService(found, listener)
+        val info = try {
+            withTimeoutOrNull(5.seconds) { resolved.await() } ?: return null
+        } finally {
+            if (!resolved.isCompleted) abandon(listener)
+        }
         val txt = info.attributes.mapValues { it.value?.decodeToString().orEmpty() }
         return Service(found.serviceName, txt, listOfNotNull(info.host?.hostAddress).map { "[$it]:${info.port}" })
+    }
+
+    /** The system never ends a resolution by itself, and one that is left open blocks later ones. */
+    private fun abandon(listener: NsdManager.ResolveListener) {
+        try {
+            val stop = NsdManager::class.java.getMethod("stopServiceResolution", NsdManager.ResolveListener::class.java)
+            runCatching { stop.invoke(resolver, listener) }
+        } catch (_: NoSuchMethodException) {
+            val fresh = context?.run { createConfigurationContext(resources.configuration) }
+            resolver = fresh?.getSystemService(NsdManager::class.java) ?: resolver
+        }
     }
 }
