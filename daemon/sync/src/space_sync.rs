@@ -192,7 +192,7 @@ impl SpaceSync {
                     && session.role(replica) == Some(Role::Reader),
                 in_sync: told.root.checksum(told.members) == replica.checksum()
                     && !session.has_unstored_log()
-                    && !(session.is_trusted(replica) && session.puller.misses_facts())
+                    && (!session.is_trusted(replica) || !session.puller.misses_facts())
                     && !told.missing
                     && replica.missing().is_empty(),
                 fetch_problem: session.fetcher.problem.clone().filter(|_| !replica.missing().is_empty()),

@@ -222,6 +222,9 @@ impl World {
             (0..a).for_each(|b| _ = self.connect(a, b));
         }
         self.run_until_quiet();
+        // A change that was only announced is asked for after a pause.
+        self.pass(Duration::from_secs(3));
+        self.run_until_quiet();
         self.disconnect_all();
     }
 

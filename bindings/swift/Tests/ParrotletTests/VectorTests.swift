@@ -74,9 +74,10 @@ final class VectorTests: NodeTestCase {
             let fresh = try spaces[3 + index].doc(name)
             for update in order { try await fresh.importLoro(update) }
             results.insert(Array(try canonicalJson(value: await fresh.value()).utf8))
-            if case .int(let count) = vector["conflicts"] { check(try await fresh.conflicts().count, count) }
+            if case .int(let count) = vector["conflicts"] { check(try await fresh.conflicts().count, Int(count)) }
         }
-        let allowed = try ([XCTUnwrap(vector["expected"])] + vector.items("with_other_ids") + vector.items("or")).map { Array(withIds(try $0.decode()).utf8) }
+        let others: [Value] = vector.items("with_other_ids") + vector.items("or")
+        let allowed = try ([XCTUnwrap(vector["expected"])] + others).map { Array(withIds(try $0.decode()).utf8) }
         XCTAssert(results.count == 1 && results.isSubset(of: allowed), "\(name): \(results.map { String(decoding: $0, as: UTF8.self) })")
     }
 }

@@ -32,7 +32,7 @@ const UNANSWERING: &str = "another process owns this data folder and does not an
 
 enum Hold {
     Owner(FileLock),
-    Attached(Connection),
+    Attached(Box<Connection>),
 }
 
 /// What the node's host wants.
@@ -229,7 +229,7 @@ impl Ownership {
                 return Ok(Hold::Owner(lock));
             }
             match Connection::open(self.folder.path(), daemon).await {
-                Ok(connection) if !daemon => return Ok(Hold::Attached(connection)),
+                Ok(connection) if !daemon => return Ok(Hold::Attached(Box::new(connection))),
                 Err(_) if !daemon && began.elapsed() > OWNER_PATIENCE => {
                     return Err(Error::file(self.folder.path(), std::io::Error::other(UNANSWERING)));
                 }

@@ -12,23 +12,16 @@ fn operations_in(vector: &VersionVector) -> i64 {
     vector.values().map(|count| i64::from(*count)).sum()
 }
 
-/// A copy at `version` that is made by replaying, if that is the quicker way there.
-pub(super) fn replayed(loro: &LoroDoc, version: &Frontiers) -> Result<Option<LoroDoc>> {
+pub(super) fn copy_at(loro: &LoroDoc, version: &Frontiers) -> Result<LoroDoc> {
     let past = loro.frontiers_to_vv(version).ok_or_else(|| Error::loro("a version is not in its history"))?;
-    if !past.is_empty() && operations_in(&loro.oplog_vv()) - operations_in(&past) <= FARTHEST_STEP_BACK {
-        return Ok(None);
+    if past.is_empty() {
+        return Ok(LoroDoc::new());
+    }
+    if operations_in(&loro.oplog_vv()) - operations_in(&past) <= FARTHEST_STEP_BACK {
+        return Ok(loro.fork_at(version)?);
     }
     let spans: Vec<_> = past.iter().map(|(writer, end)| IdSpan::new(*writer, 0, *end)).collect();
     let copy = LoroDoc::new();
-    if !spans.is_empty() {
-        copy.import(&loro.export(ExportMode::updates_in_range(spans)).map_err(Error::loro)?)?;
-    }
-    Ok(Some(copy))
-}
-
-pub(super) fn copy_at(loro: &LoroDoc, version: &Frontiers) -> Result<LoroDoc> {
-    match replayed(loro, version)? {
-        Some(copy) => Ok(copy),
-        None => Ok(loro.fork_at(version)?),
-    }
+    copy.import(&loro.export(ExportMode::updates_in_range(spans)).map_err(Error::loro)?)?;
+    Ok(copy)
 }

@@ -190,13 +190,13 @@ impl<'a, 'doc> ThreeWay<'a, 'doc> {
     }
 
     fn merge(&mut self, heads: &Heads, meeting: &Meeting, notes: &mut Notes) -> Result<Values> {
-        let left = self.right_at(&meeting.left.heads)?;
-        let right = self.right_at(&meeting.right.heads)?;
         // Whoever typed on a merge with no settlement saw it as Loro made it. A device of release 0.1 does.
         let saw_raw = [&meeting.left, &meeting.right]
             .iter()
             .any(|side| side.heads.len() == 1 && side.has_only_typing());
         let base = if saw_raw { self.raw(&meeting.base)? } else { self.right_at(&meeting.base)? };
+        let left = self.right_at(&meeting.left.heads)?;
+        let right = self.right_at(&meeting.right.heads)?;
         let raw = self.raw(heads)?;
 
         let mut values = Values::new();

@@ -1,34 +1,53 @@
 //! Reading a document as it was at other versions.
 
-use loro::LoroDoc;
+use std::collections::VecDeque;
+
+use loro::{ExportMode, Frontiers, IdSpan, LoroDoc};
 
 use crate::{
     doc::{frontiers, past},
-    model::{Heads, Result},
+    model::{Error, Heads, Result},
 };
 
-/// One copy is made at the first need, and moved from version to version. The document itself stays as it is.
+/// A base and its two sides, and one to spare.
+const COPIES_KEPT: usize = 4;
+
+/// To go back, Loro replays a text's whole history. Going forward is cheap. So this reaches a version from a
+/// copy at an earlier one, if it has any. Ask for a base before its sides.
 pub(super) struct Versions<'a> {
     present: &'a LoroDoc,
-    copy: Option<LoroDoc>,
+    /// The newest first.
+    copies: VecDeque<LoroDoc>,
 }
 
 impl<'a> Versions<'a> {
     pub fn new(present: &'a LoroDoc) -> Self {
-        Self { present, copy: None }
+        Self { present, copies: VecDeque::new() }
     }
 
-    /// The result holds until the next call.
+    /// The result must not be changed.
     pub fn at(&mut self, heads: &Heads) -> Result<LoroDoc> {
         let version = frontiers(heads);
-        if version == self.present.oplog_frontiers() {
-            return Ok(self.present.clone());
+        if let Some(known) =
+            self.copies.iter().chain([self.present]).find(|doc| doc.oplog_frontiers() == version)
+        {
+            return Ok(known.clone());
         }
-        if let Some(replayed) = past::replayed(self.present, &version)? {
-            return Ok(replayed);
-        }
-        let copy = self.copy.get_or_insert_with(|| self.present.fork());
-        copy.checkout(&version)?;
-        Ok(copy.clone())
+        let copy = self.copy_at(&version)?;
+        self.copies.push_front(copy.clone());
+        self.copies.truncate(COPIES_KEPT);
+        Ok(copy)
+    }
+
+    fn copy_at(&self, version: &Frontiers) -> Result<LoroDoc> {
+        let wanted = self.present.frontiers_to_vv(version);
+        let wanted = wanted.ok_or_else(|| Error::loro("a version is not in its history"))?;
+        let Some(earlier) = self.copies.iter().find(|copy| wanted.includes_vv(&copy.oplog_vv())) else {
+            return past::copy_at(self.present, version);
+        };
+        let spans: Vec<IdSpan> = wanted.sub_iter(&earlier.oplog_vv()).collect();
+        let copy = earlier.fork();
+        copy.import(&self.present.export(ExportMode::updates_in_range(spans)).map_err(Error::loro)?)?;
+        Ok(copy)
     }
 }
