@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use loro::{CommitOptions, ExportMode, LoroDoc};
 use parrotlet::{Document, Options};
 use serde_json::{Map, Value, json};
 
@@ -65,14 +66,37 @@ fn large_save(dir: &Path, what: &str, old: &str, new: &str) -> Result<Map<String
     Ok(figures.into_iter().map(|(step, ms)| (format!("{what}: {step}, s"), json!(ms / 1000.0))).collect())
 }
 
-/// The median time of a merge that needs a settlement, over the 21 that follow the first `earlier` ones.
+fn note(dose: usize) -> String {
+    format!("# Plan\n\ndose: {dose} mg\nask the nurse\n")
+}
+
+/// A history in which so many settlements, each with a writer id of its own, dropped one copy of a change.
+///
+/// Stock Loro writes it in one line of commits, since the real merges on the way would take a quarter of an hour.
+fn settled_history(rounds: usize) -> Result<Vec<u8>> {
+    const DOSE_AT: usize = "# Plan\n\ndose: ".len();
+    let doc = LoroDoc::new();
+    let text = doc.get_text("text");
+    text.insert(0, &note(0))?;
+    for dose in 1..=rounds {
+        let [old, new] = [dose - 1, dose].map(|dose| dose.to_string());
+        doc.set_peer_id(1)?;
+        text.splice(DOSE_AT, old.len(), &new.repeat(2))?;
+        doc.commit_with(CommitOptions::new().commit_msg("parrotlet save"));
+        doc.set_peer_id(1 + dose as u64)?;
+        text.delete(DOSE_AT, new.len())?;
+        doc.commit_with(CommitOptions::new().commit_msg("parrotlet settlement 1"));
+    }
+    Ok(doc.export(ExportMode::Snapshot)?)
+}
+
+/// The median time of five merges that need a settlement, in a document that has had `earlier` ones.
 fn merge_after(dir: &Path, earlier: usize) -> Result<f64> {
     let dir = dir.join(format!("settled-{earlier}"));
     let (ours, theirs) = (open(&dir.join("ours"))?, open(&dir.join("theirs"))?);
-    let note = |dose: usize| format!("# Plan\n\ndose: {dose} mg\nask the nurse\n");
-    ours.set_text(note(0)).wait()?;
+    ours.import_loro(settled_history(earlier)?, None).wait()?;
     let mut times = Vec::new();
-    for dose in 1..=earlier + 21 {
+    for dose in earlier + 1..=earlier + 5 {
         send(&ours, &theirs)?;
         ours.set_text(note(dose)).wait()?;
         theirs.set_text(note(dose)).wait()?;
@@ -81,7 +105,7 @@ fn merge_after(dir: &Path, earlier: usize) -> Result<f64> {
             return Err("a change made twice does not stand once".into());
         }
     }
-    Ok(percentile(&times[earlier..], 50))
+    Ok(percentile(&times, 50))
 }
 
 pub fn measure(dir: &Path) -> Result<Value> {

@@ -61,6 +61,10 @@ fn deletions_that_together_saw_everything_stand_and_a_write_that_changes_nothing
     assert_eq!(world[1].text("d"), "xxtext");
 }
 
+#[expect(
+    clippy::disallowed_methods,
+    reason = "closing the file in this process would release SQLite's locks"
+)]
 fn holds(device: &Device, secret: &str) -> bool {
     let files = fs::read_dir(device.file().parent().unwrap()).unwrap().map(|entry| entry.unwrap().path());
     // Another process reads them: closing a file here would release SQLite's locks on it.
