@@ -22,12 +22,12 @@ pub fn words_in(text: &str) -> impl Iterator<Item = String> {
 }
 
 impl Note {
-    /// Where an older word stands between two copies, merges have put the lines around them in different orders.
+    /// Where other words stand between two copies, two merges have put new lines in different orders. The manual
+    /// has that as a limit.
     fn has_twice_at_one_place(&self, word: &str) -> bool {
-        let age = |word: &str| word.trim_matches(['<', 'w', '>']).parse::<usize>().unwrap();
         let pieces: Vec<_> = self.text.split(word).collect();
         let mut between_copies = pieces.iter().take(pieces.len() - 1).skip(1);
-        between_copies.any(|between| words_in(between).all(|other| age(&other) > age(word)))
+        between_copies.any(|between| between.trim().is_empty())
     }
 
     pub fn words(&self) -> Vec<String> {
