@@ -184,3 +184,13 @@ fn a_version_of_another_document_or_from_the_future_is_refused() {
     }
     assert!("v123".parse::<Version>().is_err());
 }
+
+#[test]
+fn a_save_does_not_bring_back_a_letter_that_was_deleted_in_its_word() {
+    let result = after(
+        |tx| tx.set_text("t", "helllo"),
+        |tx| tx.splice("t", 2, 1, ""),
+        |tx| tx.set_text("t", "helllo!"),
+    );
+    assert_eq!(result, r#"{"t":"hello!"}"#);
+}

@@ -16,13 +16,16 @@ use loro::{
 
 use super::{
     alignment::{Alignment, Side},
+    from_loro,
     list::{self, List},
+    message::Making,
     node,
     read::Walk,
+    undo::changes_between,
 };
 use crate::{
     merge::{self, Node},
-    model::{Path, Result, Value},
+    model::{Path, Result, Value, Vector},
 };
 
 /// By default the view is the present, and positions stand as they are.
@@ -103,6 +106,13 @@ impl View {
             alignments.insert(id.clone(), alignment);
         }
         Ok(Self { old: Some(old), alignments, written: HashSet::new() })
+    }
+
+    /// Whether all that has arrived since the base version was typed. `now` has the operations of `vector`.
+    pub fn has_only_typing_since(&self, now: &LoroDoc, vector: &Vector) -> bool {
+        let Some(old) = &self.old else { return true };
+        let changes = changes_between(now, &from_loro(&old.oplog_vv()), vector);
+        changes.iter().all(|(change, _)| Making::of(change.message.as_deref()) == Making::Typed)
     }
 
     pub fn is_old(&self) -> bool {

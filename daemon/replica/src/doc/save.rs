@@ -31,7 +31,7 @@ pub(super) fn paths_alone(operations: &[Operation]) -> BTreeSet<&Path> {
 impl Editor<'_> {
     /// Merges what was saved with what has arrived since the view, as a settlement would.
     ///
-    /// Returns `false`, having done nothing, if the view has no such container.
+    /// Returns `false`, having done nothing, if the view has no such container, or the save is to go by its positions.
     pub(super) fn assign_merged(&mut self, container: &Container, value: &Value) -> Result<bool> {
         let Some(old) = self.view.old_node(container.id())? else { return Ok(false) };
         let present = node::read(&self.doc.loro, container)?;
@@ -39,6 +39,14 @@ impl Editor<'_> {
         let merged = merge
             .merge(Some(&old), &present, &value.into())
             .map_or_else(|| value.clone(), |merged| merged.to_value());
+        // Both versions of a line would bring back what was deleted in it. Typing says where the save's changes belong.
+        if matches!(container, Container::Text(_))
+            && !merge.overlaps.is_empty()
+            && old.as_str() != Some("")
+            && self.view.has_only_typing_since(&self.doc.loro, &self.doc.vector)
+        {
+            return Ok(false);
+        }
         self.overlaps.extend(merge.overlaps);
 
         self.merges_with_present = false;

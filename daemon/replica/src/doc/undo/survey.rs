@@ -25,7 +25,11 @@ pub(super) struct Survey {
 }
 
 /// The changes that hold the operations of `later` which `earlier` lacks, each with its share of those.
-fn changes_between(loro: &LoroDoc, earlier: &Vector, later: &Vector) -> Vec<(ChangeMeta, IdSpan)> {
+pub(in crate::doc) fn changes_between(
+    loro: &LoroDoc,
+    earlier: &Vector,
+    later: &Vector,
+) -> Vec<(ChangeMeta, IdSpan)> {
     let mut changes = Vec::new();
     for (writer, mut start, end) in later.since(earlier) {
         while let Some(change) = loro.get_change(ID::new(writer, start)).filter(|_| start < end) {
