@@ -111,6 +111,46 @@ fn lines_added_at_one_place_both_stay() {
     check_text(Some("top"), "top\nfig", "top\nyam", &["top\nfig\nyam", "top\nyam\nfig"], 0);
 }
 
+/// Devices 0 and 1 each meet device 2's save before they meet each other.
+fn after_meeting_a_third_first(seed: u64, base: &str, saves: [&str; 3]) -> String {
+    let mut world = World::seeded(5, seed);
+    world[0].put("d", base);
+    world.meet_all();
+    saves.into_iter().enumerate().for_each(|(device, text)| _ = world.later()[device].put("d", text));
+    for (near, far) in [(2, 3), (2, 4), (0, 3), (1, 4), (0, 1)] {
+        world.meet(near, far);
+    }
+    world.meet_all();
+    world.assert_in_sync();
+    assert_eq!(world[0].conflicts(), []);
+    world[0].read("d", "text").unwrap().as_str().unwrap().into()
+}
+
+#[test]
+fn a_line_added_twice_stands_once_on_whichever_side_of_a_thirds_line_it_fell() {
+    for seed in 0..24 {
+        let text = after_meeting_a_third_first(
+            seed,
+            "top\nend\n",
+            ["top\nfig\nend\n", "top\nfig\nend\n", "top\nyam\nend\n"],
+        );
+        assert!(["top\nfig\nyam\nend\n", "top\nyam\nfig\nend\n"].contains(&text.as_str()), "got {text:?}");
+        let text = after_meeting_a_third_first(seed, "top", ["top\nfig", "top\nfig", "top\nyam"]);
+        assert!(["top\nfig\nyam", "top\nyam\nfig"].contains(&text.as_str()), "got {text:?}");
+    }
+}
+
+#[test]
+fn an_equal_line_added_at_two_places_stays_at_both() {
+    let saves = ["Mon\nswim\nTue\nWed\n", "Mon\nTue\nWed\nswim\n", "Mon\nTue\nrun\nWed\n"];
+    for seed in 0..4 {
+        assert_eq!(
+            after_meeting_a_third_first(seed, "Mon\nTue\nWed\n", saves),
+            "Mon\nswim\nTue\nrun\nWed\nswim\n"
+        );
+    }
+}
+
 #[test]
 fn different_changes_to_one_word_keep_both_lines_as_a_conflict() {
     check_text(Some("pay 100\n"), "pay 150\n", "pay 200\n", &["pay 150\npay 200\n", "pay 200\npay 150\n"], 1);

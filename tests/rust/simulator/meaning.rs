@@ -22,14 +22,6 @@ pub fn words_in(text: &str) -> impl Iterator<Item = String> {
 }
 
 impl Note {
-    /// Where other words stand between two copies, two merges have put new lines in different orders. The manual
-    /// has that as a limit.
-    fn has_twice_at_one_place(&self, word: &str) -> bool {
-        let pieces: Vec<_> = self.text.split(word).collect();
-        let mut between_copies = pieces.iter().take(pieces.len() - 1).skip(1);
-        between_copies.any(|between| between.trim().is_empty())
-    }
-
     pub fn words(&self) -> Vec<String> {
         let of_items =
             self.items.iter().flat_map(|item| [&item["id"], &item["title"]]).filter_map(|word| word.as_str());
@@ -122,6 +114,16 @@ impl Simulation {
         println!();
     }
 
+    /// How many settlements the founder holds.
+    pub(super) fn settlements(&self) -> i64 {
+        self.disk(0).column("SELECT count(*) FROM stamps WHERE device = zeroblob(32)", [])[0]
+    }
+
+    /// While nobody writes. Each settlement slows the next, so waiting for an endless run of them would take hours.
+    pub(super) fn check_settling_ends(&self, settled_before: i64) {
+        assert!(self.settlements() - settled_before < 300, "settling does not come to rest");
+    }
+
     /// Once all are quiet, restarting and meeting again must change nothing.
     fn check_rest(&mut self) {
         let state = |this: &Self| (this.disk(0).summary(), this.disk(0).notes());
@@ -164,7 +166,7 @@ impl Simulation {
                 || is_disturbed
                 || story.removed
                 || !story.brought_back_on.is_empty();
-            let is_doubled = notes.values().any(|note| note.has_twice_at_one_place(word));
+            let is_doubled = notes.values().any(|note| note.text.matches(word).count() > 1);
             assert!(
                 !is_doubled || may_repeat,
                 "{word} was added twice, and stands {count} times: {notes:#?}"

@@ -33,7 +33,7 @@ const STEPS: usize = 220;
 /// Each of these once failed.
 const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448, 5755];
 const REGRESSIONS_OF_NOTES: &[u64] = &[
-    55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338, 5088,
+    25, 55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338, 5088,
     5718,
 ];
 
@@ -151,7 +151,11 @@ impl Simulation {
 
     fn run_until_quiet(&mut self) {
         let mut quiet = 0;
-        for _ in 0..2000 {
+        let settled_before = self.settlements();
+        for round in 1..2000 {
+            if round % 20 == 0 {
+                self.check_settling_ends(settled_before);
+            }
             let mut any = (0..self.world.devices.len()).filter(|device| self.transfer(*device)).count() > 0;
             for (link, from, _) in self.ways() {
                 any |= self.send(link, from) | self.world.deliver(link, from, true);

@@ -20,8 +20,8 @@ use super::{
     list::{self, List},
     message::Making,
     node,
+    past::{self, changes_between},
     read::Walk,
-    undo::changes_between,
 };
 use crate::{
     merge::{self, Node},
@@ -95,7 +95,7 @@ impl View {
         if *base == present {
             return Ok(Self::default());
         }
-        let old = now.fork_at(base)?;
+        let old = past::copy_at(now, base)?;
         let mut alignments = HashMap::new();
         for (id, diff) in now.diff(base, &present)?.iter() {
             let Some(mut alignment) = align(diff) else { continue };

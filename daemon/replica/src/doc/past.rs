@@ -1,8 +1,8 @@
-//! Copying a document as it was at an earlier version.
+//! Looking back in a document: a copy at an earlier version, and the changes since one.
 
-use loro::{ExportMode, Frontiers, IdSpan, LoroDoc, VersionVector};
+use loro::{ChangeMeta, ExportMode, Frontiers, ID, IdSpan, LoroDoc, VersionVector};
 
-use crate::model::{Error, Result};
+use crate::model::{Error, Result, Vector};
 
 /// Loro goes back over a large save in time quadratic in its length. Beyond this many operations, which
 /// are characters in a text, it is quicker to replay the history from its start.
@@ -24,4 +24,17 @@ pub(super) fn copy_at(loro: &LoroDoc, version: &Frontiers) -> Result<LoroDoc> {
     let copy = LoroDoc::new();
     copy.import(&loro.export(ExportMode::updates_in_range(spans)).map_err(Error::loro)?)?;
     Ok(copy)
+}
+
+/// The changes that hold the operations of `later` which `earlier` lacks, each with its share of those.
+pub(super) fn changes_between(loro: &LoroDoc, earlier: &Vector, later: &Vector) -> Vec<(ChangeMeta, IdSpan)> {
+    let mut changes = Vec::new();
+    for (writer, mut start, end) in later.since(earlier) {
+        while let Some(change) = loro.get_change(ID::new(writer, start)).filter(|_| start < end) {
+            let stop = end.min(change.id.counter + change.len as i32);
+            changes.push((change, IdSpan::new(writer, start, stop)));
+            start = stop;
+        }
+    }
+    changes
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use loro::{Container, ContainerID, Frontiers, LoroDoc, LoroText, cursor::PosType};
 
+use super::past;
 use crate::model::{Result, TextStep};
 
 /// The scalar position that `units` is in `text`. `None` if that is inside a character, or past the end.
@@ -48,7 +49,7 @@ impl WideCharacters {
             None if steps.iter().all(|step| matches!(step, TextStep::Insert { .. })) => {
                 return Ok(steps.to_vec());
             }
-            None => match loro.fork_at(&self.at)?.get_container(id.clone()) {
+            None => match past::copy_at(loro, &self.at)?.get_container(id.clone()) {
                 Some(Container::Text(text)) => wide_in(&text.to_string()).collect(),
                 _ => Vec::new(),
             },

@@ -12,7 +12,10 @@ pub(crate) use self::{
     diff::hunks,
     list_edits::{ListEdit, list_edits},
     node::{Content, Node},
-    text::{MergedText, line_hunks, merge_text, merge_text_yielding, replacements, restore_lost},
+    text::{
+        MergedText, drop_parted_twins, line_hunks, merge_text, merge_text_yielding, replacements,
+        restore_lost,
+    },
     value::{Overlap, ValueMerge, text_overlaps},
 };
 

@@ -6,7 +6,10 @@ use loro::{ContainerID, ID, IdSpan, JsonOp, LoroDoc};
 
 use super::Background;
 use crate::{
-    doc::{first_text::is_first_text, from_loro, frontiers, message::Making, sorted, to_loro},
+    doc::{
+        first_text::is_first_text, from_loro, frontiers, message::Making, past::changes_between, sorted,
+        to_loro,
+    },
     merge::Side,
     model::{Error, Heads, Result, Vector},
 };
@@ -104,39 +107,27 @@ impl<'a> History<'a> {
             left_past.iter().map(|(writer, end)| (writer, end.min(right_past.get(writer)))).collect();
         Ok(Meeting {
             base: sorted(&self.loro.vv_to_frontiers(&to_loro(&shared))),
-            left: Branch { heads: left.into(), runs: self.runs(&left_past, &shared)? },
-            right: Branch { heads: right.into(), runs: self.runs(&right_past, &shared)? },
+            left: Branch { heads: left.into(), runs: self.runs(&left_past, &shared) },
+            right: Branch { heads: right.into(), runs: self.runs(&right_past, &shared) },
         })
     }
 
-    fn past(&self, heads: &[(u64, i32)]) -> Result<Vector> {
+    pub fn past(&self, heads: &[(u64, i32)]) -> Result<Vector> {
         let past = self.loro.frontiers_to_vv(&frontiers(&heads.into()));
         Ok(from_loro(&past.ok_or_else(|| Error::loro("one of its heads is not in its history"))?))
     }
 
-    fn runs(&self, past: &Vector, shared: &Vector) -> Result<Vec<Run>> {
+    fn runs(&self, past: &Vector, shared: &Vector) -> Vec<Run> {
         let mut runs: Vec<Run> = Vec::new();
-        for (writer, mut start, end) in past.since(shared) {
-            while start < end {
-                let change = self.loro.get_change(ID::new(writer, start));
-                let change = change.ok_or_else(|| Error::loro("its history has a gap"))?;
-                let stop = end.min(change.id.counter + change.len as i32);
-                let making = Making::of(change.message.as_deref());
-                match runs.last_mut() {
-                    Some(last) if last.writer == writer && last.making == making => last.end = stop,
-                    _ => {
-                        let lamport = change.lamport + (start - change.id.counter) as u32;
-                        runs.push(Run {
-                            writer,
-                            start,
-                            end: stop,
-                            lamport,
-                            making,
-                            containers: HashSet::new(),
-                        });
-                    }
+        for (change, span) in changes_between(self.loro, shared, past) {
+            let (writer, start, end) = (span.peer, span.counter.start, span.counter.end);
+            let making = Making::of(change.message.as_deref());
+            match runs.last_mut() {
+                Some(last) if last.writer == writer && last.making == making => last.end = end,
+                _ => {
+                    let lamport = change.lamport + (start - change.id.counter) as u32;
+                    runs.push(Run { writer, start, end, lamport, making, containers: HashSet::new() });
                 }
-                start = stop;
             }
         }
         for run in &mut runs {
@@ -148,6 +139,6 @@ impl<'a> History<'a> {
             }
         }
         runs.sort_by_key(|run| (run.lamport, run.writer));
-        Ok(runs)
+        runs
     }
 }

@@ -4,6 +4,7 @@
 //! heads that gives it, under a writer id hashed from the heads and from what the commit does. So
 //! devices that settle the same heads make the same operations.
 
+mod additions;
 mod branches;
 mod hidden;
 mod plan;

@@ -9,6 +9,7 @@ use std::{
 use loro::{ContainerID, ContainerType, LoroDoc};
 
 use super::{
+    additions,
     branches::{History, Meeting},
     plan::Plan,
     record::{Finding, Parties},
@@ -226,6 +227,9 @@ impl<'a, 'doc> ThreeWay<'a, 'doc> {
             let base = sides.base.and_then(Node::as_str).unwrap_or("");
             let mut merged =
                 merge_in_loros_order(base, left, right, sides.raw.as_str().unwrap_or(""), parties.later);
+            merged = merge::drop_parted_twins(merged, [base, left, right], |line| {
+                additions::texts_as_added(self.history, meeting, &unit.id, line)
+            });
             // One settlement's removal of a double reads like a user's removal, and another may remove the other copy.
             if meeting.base.len() > 1
                 || meeting.left.heads.len() > 1

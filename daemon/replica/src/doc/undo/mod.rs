@@ -18,7 +18,6 @@ use loro::{Container, ContainerID, ContainerTrait, ID, LoroDoc};
 
 pub use self::aliases::Alias;
 pub(crate) use self::aliases::Aliases;
-pub(super) use self::survey::changes_between;
 use self::{aliases::Id, survey::Survey};
 use super::{Doc, from_loro, list::List, message};
 use crate::model::{Heads, Path, Result, limits, too_deep};

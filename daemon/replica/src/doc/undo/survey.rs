@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use loro::{ChangeMeta, ContainerID, ID, IdSpan, LoroDoc};
+use loro::{ContainerID, ID, IdSpan, LoroDoc};
 
 use crate::{
     doc::{
         message::{self, Making},
+        past::changes_between,
         settle::is_removal,
     },
     model::Vector,
@@ -22,23 +23,6 @@ pub(super) struct Survey {
     pub saved: HashSet<ContainerID>,
     /// The writers of the settlements since.
     pub settlers: BTreeSet<u64>,
-}
-
-/// The changes that hold the operations of `later` which `earlier` lacks, each with its share of those.
-pub(in crate::doc) fn changes_between(
-    loro: &LoroDoc,
-    earlier: &Vector,
-    later: &Vector,
-) -> Vec<(ChangeMeta, IdSpan)> {
-    let mut changes = Vec::new();
-    for (writer, mut start, end) in later.since(earlier) {
-        while let Some(change) = loro.get_change(ID::new(writer, start)).filter(|_| start < end) {
-            let stop = end.min(change.id.counter + change.len as i32);
-            changes.push((change, IdSpan::new(writer, start, stop)));
-            start = stop;
-        }
-    }
-    changes
 }
 
 impl Survey {

@@ -27,6 +27,7 @@ pub(crate) use align::{line_hunks, replacements};
 pub(crate) use document::{merge_text, merge_text_yielding};
 pub(crate) use guard::restore_lost;
 pub(crate) use pairing::{likeness, pair_alike};
+pub(crate) use twins::drop_parted_twins;
 pub(crate) use word_merge::merge_line;
 
 use crate::merge::Side;
