@@ -34,9 +34,9 @@ def small_disk(device, unavailable):
     """Makes a device whose folder is a file system of 8 MiB, which only its own commands see."""
     holders = []
 
-    def make(name):
+    def make(name, kind="tmpfs"):
         made, is_root = device(name), os.geteuid() == 0
-        script = 'text=$(cat "$0/config.toml"); mount -t tmpfs -o size=8m,mode=700 none "$0"; echo "$text" >"$0/config.toml"'
+        script = f'text=$(cat "$0/config.toml"); mount -t {kind} -o size=8m,mode=700 none "$0"; echo "$text" >"$0/config.toml"'
         unshare = ["unshare", "--mount", *([] if is_root else ["--map-root-user"])]
         command = [*unshare, "sh", "-ec", script + "; echo ready; exec cat", made.dir]
         holders.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))

@@ -61,8 +61,7 @@ impl RawOptions {
         options = self.witness_dir.into_iter().fold(options, Options::witness_dir);
         options = parse_optional(self.device_name)?.into_iter().fold(options, Options::device_name);
         options = set(options, self.listen, |options, address| {
-            let invalid = |_| Error::invalid("address to listen on", format!("{address:?} is not IP:PORT"));
-            Ok(options.listen(address.parse().map_err(invalid)?))
+            Ok(options.listen(parrotlet::listen_address(&address)?))
         })?;
         options = set(options, self.device_key, |options, key| {
             Ok(options.device_key(key.try_into().map_err(|_| Error::invalid("device key", "need 32 bytes"))?))

@@ -153,6 +153,9 @@ records! {
         removed: Option<String>,
         stats: SpaceStats,
         peers: Vec<PeerStatus>,
+        /// What is wrong with it on this device, and what to do.
+        #[uniffi(default = [])]
+        problems: Vec<String>,
     }
     PeerStatus {
         id: String,
@@ -210,6 +213,15 @@ records! {
         findings: Vec<Finding>,
         repairs: Vec<String>,
         network: Vec<String>,
+        /// What a repair could not bring back, and no other device is known to hold.
+        #[uniffi(default = [])]
+        lost: Vec<Finding>,
+        /// What a repair left for peers to send again.
+        #[uniffi(default = [])]
+        awaited: Vec<Finding>,
+        /// What is no damage, but keeps this device from working or syncing.
+        #[uniffi(default = [])]
+        problems: Vec<String>,
     }
 
     Finding {

@@ -8,12 +8,14 @@ import signal
 import sqlite3
 import subprocess
 import threading
+from pathlib import Path
 
 import loro
 import pytest
 
 from devices import PATIENCE, eventually, pair, tree, write_tree
 
+FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1.tar.xz"
 NOTES = {f"note {n}": f"text {n} ".encode() * 40 for n in range(300)} | {"picture": b"\x89PNG\0\1\2" * 99}
 
 
@@ -97,7 +99,9 @@ def test_flipped_bytes_and_lost_pages_are_repaired_under_a_running_daemon(a, b, 
 def test_a_truncated_file_is_fetched_again(a, b, synced, tmp_path, kept):
     os.truncate(space_file(b), int(space_file(b).stat().st_size * kept))
     assert parts(b)
-    b("doctor", "--repair")
+    repair = b.attempt("--json", "doctor", "--repair")
+    # At half its length the file still has the queue, but not the edit that was not sent.
+    assert (repair.returncode, losses(repair)) == ((1, ['document "unsent"']) if kept == 0.5 else (0, []))
     assert exported(b, tmp_path / "out").items() >= NOTES.items()
     assert a.space()["checksum"] == b.space()["checksum"]
 
@@ -117,8 +121,76 @@ def test_as_a_last_resort_a_text_comes_from_the_search_index(a):
     a.put("diary", "all that there is")
     a("search", "all")
     sql(a, "UPDATE blobs SET bytes = zeroblob(50)")
-    a("doctor", "--repair")
+    done = a.attempt("--json", "doctor", "--repair")
+    assert (done.returncode, losses(done)) == (1, ['edits of document "diary"'])
     assert a("cat", "diary.recovered") == "all that there is"
+
+
+def losses(repair, kind="lost"):
+    return [loss["detail"] for loss in json.loads(repair.stdout)[kind]]
+
+
+def overwrite(file, offset, content):
+    with file.open("r+b") as opened:
+        opened.seek(offset)
+        opened.write(content)
+
+
+@pytest.mark.parametrize("damaged", [100, 4096], ids=["header", "first page"])
+@pytest.mark.parametrize("layout", ["backup", "migrated", "format 1"])
+def test_without_its_schema_a_file_of_any_layout_is_saved_whole(a, device, tmp_path, layout, damaged):
+    copy = device("copy")
+    shutil.rmtree(copy.dir)
+    if layout == "backup":
+        large = {"large": random.Random(0).randbytes(30_000).hex().encode(), "n" * 250: b"a long name"}
+        a("import", write_tree(tmp_path / "notes", NOTES | large))
+        a("backup", copy.dir)
+    else:
+        for each in [a, copy]:
+            each.dir.mkdir(exist_ok=True)
+            subprocess.run(["tar", "-xf", FORMAT_1, "-C", each.dir], check=True)
+        if layout == "migrated":
+            copy("status")
+    for file in (copy.dir / "spaces").glob("*.db"):
+        sqlite3.connect(file).execute("PRAGMA wal_checkpoint(TRUNCATE)").connection.close()
+        overwrite(file, 0, bytes(damaged))
+    repair = copy.attempt("--json", "doctor", "--repair", "--offline")
+    assert (repair.returncode, losses(repair), losses(repair, "awaited")) == (0, [], [])
+    for asked in [("ls",), ("asset", "ls"), ("queue",), ("log",), ("devices",)]:
+        assert copy(*asked) == a(*asked)
+    assert copy.space()["checksum"] == a.space()["checksum"]
+
+
+def test_a_repair_that_loses_documents_names_each_and_fails(a, tmp_path):
+    a("import", write_tree(tmp_path / "notes", NOTES))
+    with sqlite3.connect(space_file(a)) as database:
+        (page,) = database.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'documents'").fetchone()
+    database.close()
+    content = space_file(a).read_bytes()
+    last_leaf = int.from_bytes(content[(page - 1) * 4096 + 8 :][:4], "big")
+    overwrite(space_file(a), (last_leaf - 1) * 4096, bytes(4096))
+    for offset in range(0, len(content), 4096):
+        if b"text 99 " in content[offset:][:4096]:
+            overwrite(space_file(a), offset, bytes(4096))
+    repair = a.attempt("--json", "doctor", "--repair")
+    texts = set(exported(a, tmp_path / "out").values())
+    gone = [name for name, text in NOTES.items() if text not in texts]
+    assert repair.returncode == 1 and "note 99" in gone and len(gone) < 50
+    assert all(any(f'"{name}"' in loss for loss in losses(repair)) for name in gone)
+    assert parts(a) == set()
+
+
+def test_a_repair_that_finds_nothing_fails_until_a_peer_has_sent_it_all(a, b, synced, device):
+    lone = device("lone")
+    lone.put("note", "text")
+    for each in [lone, b]:
+        space_file(each).write_bytes(bytes(space_file(each).stat().st_size))
+    done = lone.attempt("doctor", "--repair")
+    assert done.returncode == 1 and b"Lost " in done.stdout and b"No damage" not in done.stdout
+    repair = b.attempt("--json", "doctor", "--repair", "--offline")
+    assert (repair.returncode, losses(repair), len(losses(repair, "awaited"))) == (1, [], 1)
+    b("sync")
+    assert b("ls") == a("ls")
 
 
 def test_damaged_assets_and_open_permissions_are_found_and_mended(a, b, synced):

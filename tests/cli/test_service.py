@@ -83,11 +83,13 @@ def test_a_unit_that_someone_else_wrote_is_left_alone(service, tmp_path):
     assert unit.read_text() == "mine"
 
 
-def test_the_daemon_says_when_it_is_ready_alive_and_stopping(a, tmp_path):
+@pytest.mark.parametrize("mark", ["", "@"], ids=["path", "abstract"])
+def test_the_daemon_says_when_it_is_ready_alive_and_stopping(a, tmp_path, mark):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        systemd.bind(str(tmp_path / "notify"))
+        name = f"{mark}{tmp_path}/n"
+        systemd.bind(name.replace("@", "\0"))
         systemd.settimeout(PATIENCE)
-        settings = {"NOTIFY_SOCKET": str(tmp_path / "notify"), "WATCHDOG_USEC": "300000"}
+        settings = {"NOTIFY_SOCKET": name, "WATCHDOG_USEC": "300000"}
         a.host = ["sh", "-c", 'WATCHDOG_PID=$$ exec "$@"', "sh"]
         daemon = a.spawn("run", env=os.environ | settings)
         assert systemd.recv(4096).startswith(b"READY=1\nSTATUS=listening on 127.0.0.1:")

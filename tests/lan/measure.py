@@ -8,7 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from outages import OUTAGES, suffer
+from outages import MOVE, OUTAGES, both_move_during_a_partition, suffer
 
 from devices import Device, eventually, join
 from namespaces import Lan
@@ -64,6 +64,35 @@ def idle(args):
         }
 
 
+def wake_ups(device):
+    """Of the threads that there are now."""
+    statuses = Path(f"/proc/{device.daemon.pid}/task").glob("*/status")
+    return sum(int(status.read_text().split("\nvoluntary_ctxt_switches:")[1].split()[0]) for status in statuses)
+
+
+def absent(args, has_moved):
+    with paired(args.scratch) as (_, a, b):
+        b.stop()
+        if has_moved:
+            a.net.run(MOVE.format(101) + "; ip address add fe80::101/64 dev eth0")
+        time.sleep(120)
+        before = a.net.link_bytes(), wake_ups(a)
+        time.sleep(args.idle)
+        case = "a member is absent" + (" and this device has moved" if has_moved else "")
+        return {
+            f"{case}: bytes a minute, both ways": (a.net.link_bytes() - before[0]) * 60 / args.idle,
+            f"{case}: wake-ups a minute": (wake_ups(a) - before[1]) * 60 / args.idle,
+        }
+
+
+def prompted(args, prompt):
+    """Both move during a long partition. It heals unnoticed, and then a person acts."""
+    with paired(args.scratch, ipv6=False) as (lan, a, b):
+        met = suffer(both_move_during_a_partition, lan, a, b, lambda: time.sleep(args.outage))
+        took = seconds(lambda: (a(*prompt, input=b"text"), eventually(met)))
+        return {f"in sync after: both move during a partition, and then `{prompt[0]}`, s": took}
+
+
 def many_spaces(args):
     with paired(args.scratch) as (_, a, _):
         for number in range(args.spaces - 1):
@@ -78,13 +107,15 @@ def many_spaces(args):
 def main():
     parser = argparse.ArgumentParser(prog="tests/bench/run lan", description=__doc__)
     parser.add_argument("--scratch", required=True, help=argparse.SUPPRESS)
-    # The path returns just after a dial, which is the worst moment.
     parser.add_argument("--outage", type=float, default=130.3, help="how many seconds each outage lasts")
     parser.add_argument("--idle", type=float, default=120, help="how many seconds to watch idle devices")
     parser.add_argument("--spaces", type=int, default=1000)
     args = parser.parse_args()
-    with ThreadPoolExecutor(len(OUTAGES) + 1) as threads:
-        runs = [threads.submit(healing, args, outage) for outage in OUTAGES] + [threads.submit(idle, args)]
+    with ThreadPoolExecutor(len(OUTAGES) + 5) as threads:
+        runs = [threads.submit(healing, args, outage) for outage in OUTAGES]
+        runs += [threads.submit(prompted, args, prompt) for prompt in [("sync",), ("put", "note")]]
+        runs += [threads.submit(absent, args, has_moved) for has_moved in [False, True]]
+        runs.append(threads.submit(idle, args))
     print("| | Parrotlet |\n|---|---|")
     for figures in [*(run.result() for run in runs), many_spaces(args)]:
         for figure, value in figures.items():

@@ -97,3 +97,19 @@ def test_a_node_used_after_fork_says_so_and_the_parent_is_unharmed(tmp_path):
         print(events.get().doc, doc.text())
     """
     assert finish(start(tmp_path, script)) == ("True\nTrue\nTrue\nd from the child\n", "", 0)
+
+
+def test_the_handler_for_aborts_goes_with_the_node(tmp_path, options):
+    program = """
+import signal, sys, parrotlet
+def is_handled():
+    caught = open("/proc/self/status").read().split("SigCgt:")[1].split()[0]
+    return int(caught, 16) >> (signal.SIGABRT - 1) & 1
+with parrotlet.open(sys.argv[1], online=False, witness_dir=sys.argv[2]) as node:
+    node.space().doc("a").set_text("text")
+    node.space().doc("b").import_loro(node.space().doc("a").export_loro())
+    print(is_handled())
+print(is_handled())
+"""
+    command = [sys.executable, "-c", program, tmp_path / "a", options["witness_dir"]]
+    assert subprocess.check_output(command, text=True).split() == ["1", "0"]

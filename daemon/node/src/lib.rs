@@ -48,7 +48,7 @@ pub use self::{
     types::{
         Advertisement, Call, Code, DEFAULT_PORT, Device, Diagnosis, DocEvent, Event, EventKind, Finding,
         Invitation, JoinOptions, Joined, PeerAddress, PeerStatus, Presence, Problem, Progress, SpaceStatus,
-        Status, SyncOptions, SyncState, TextEncoding, decode_text,
+        Status, SyncOptions, SyncState, TextEncoding, decode_text, listen_address,
     },
 };
 

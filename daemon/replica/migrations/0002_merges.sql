@@ -23,5 +23,12 @@ CREATE TABLE renamed (
     name TEXT NOT NULL UNIQUE
 ) STRICT;
 
+-- Format 1 took the hybrid clock for the time. That may be far ahead, but nothing was written after its row last changed.
+ALTER TABLE client_ops ADD COLUMN written_at INTEGER;
+UPDATE client_ops SET written_at = (SELECT min(created_at >> 16, changed_at) FROM documents WHERE name = doc) WHERE pending OR failed;
+ALTER TABLE assets RENAME COLUMN clock TO added_at;
+UPDATE assets SET added_at = coalesce(
+    (SELECT min(added_at >> 16, changed_at) FROM documents WHERE documents.name = char(0x10ffff) || assets.name), added_at >> 16);
+
 -- A device of format 1 stored others' settlements without reading the conflicts in them.
 INSERT INTO sync_meta SELECT 'conflicts-unread', 'true' WHERE EXISTS (SELECT 1 FROM stamps WHERE device = zeroblob(32));

@@ -27,5 +27,7 @@ pub use self::{
     },
     reader::{CacheLimits, Folded, Hit, LONG_TAIL, Match, Part, Reader, SearchOptions, Unindexed},
     storage::{AssetDir, Content, Download, StagedAsset, Staging},
-    writer::{Accepted, Commit, Committed, Confirmation, Delta, Identity, Observed, Origin, Replica},
+    writer::{
+        Accepted, Commit, Committed, Confirmation, Delta, Identity, Observed, Origin, Rebuilt, Replica,
+    },
 };

@@ -23,6 +23,8 @@ pub struct Verdict {
     pub missing: Vec<(DeviceId, String)>,
     /// The members that are connected, and may yet answer.
     pub silent: Vec<DeviceId>,
+    /// All that is missing is content that none of the members who answered has.
+    pub is_stuck: bool,
 }
 
 impl Barrier {
@@ -33,6 +35,7 @@ impl Barrier {
     /// Probes the links that are new, and says how things stand. `poll_transmit` must follow.
     pub fn advance(&mut self, sync: &mut SpaceSync, replica: &Replica) -> Verdict {
         let mut silent = Vec::new();
+        let mut exhausted = Vec::new();
         for missing in self.reached.values_mut().flatten() {
             *missing = "the connection ended before all was exchanged".into();
         }
@@ -44,7 +47,10 @@ impl Barrier {
             match *theirs {
                 Some(_) if self.reached.get(&session.peer) == Some(&None) => {}
                 Some(theirs) => {
-                    self.reached.insert(session.peer, missing(session, replica, self.tx, theirs));
+                    let missing = missing(session, replica, self.tx, theirs).or_else(|| {
+                        session.content_neither_has(replica).inspect(|_| exhausted.push(session.peer))
+                    });
+                    self.reached.insert(session.peer, missing);
                 }
                 None if session.is_unknown_to_peer() => {}
                 None => silent.push(session.peer),
@@ -58,12 +64,16 @@ impl Barrier {
                 None => verdict.synced.push(peer),
             }
         }
+        verdict.is_stuck =
+            !exhausted.is_empty() && verdict.missing.iter().all(|(peer, _)| exhausted.contains(peer));
         verdict
     }
 }
 
 fn missing(session: &Session, replica: &Replica, ours: u64, theirs: u64) -> Option<String> {
     let more = |count: usize| if count > 1 { format!(" (and {} more)", count - 1) } else { String::new() };
+    let why = |trouble: Option<&String>| trouble.map_or(String::new(), |trouble| format!(": {trouble}"));
+    let (why_here, why_there) = (why(session.trouble(replica)), why(session.their_trouble.as_ref()));
     if session.is_trusted(replica) {
         let refused = session.puller.refused();
         if let Some((name, reason)) = refused.first_key_value() {
@@ -73,12 +83,11 @@ fn missing(session: &Session, replica: &Replica, ours: u64, theirs: u64) -> Opti
             ));
         }
         if session.puller.held() < Some(theirs) {
-            return Some("its changes have not all arrived".into());
+            return Some(format!("its changes have not all arrived{why_here}"));
         }
     }
     if !session.fetcher.is_drained(replica) {
-        let why = session.fetcher.problem.as_ref().map_or(String::new(), |problem| format!(": {problem}"));
-        return Some(format!("its assets have not all arrived{why}"));
+        return Some(format!("its assets have not all arrived{why_here}"));
     }
     match &session.ack {
         _ if !may_write(replica) => None,
@@ -86,8 +95,8 @@ fn missing(session: &Session, replica: &Replica, ours: u64, theirs: u64) -> Opti
             Some(format!("it cannot take {name:?}{}: {reason:?}", more(ack.refused.len())))
         }
         Some(ack) if ack.held >= ours => {
-            ack.fetching.then(|| "it has not stored all of this device's assets".into())
+            ack.fetching.then(|| format!("it has not stored all of this device's assets{why_there}"))
         }
-        _ => Some("it has not stored all of this device's changes".into()),
+        _ => Some(format!("it has not stored all of this device's changes{why_there}")),
     }
 }

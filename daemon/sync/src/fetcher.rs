@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use parrotlet_replica::{Hash, Replica, Result};
 
-use crate::transfer::CONTENTS;
+use crate::{backoff::Backoff, transfer::CONTENTS};
 
 /// A request ends with the content that takes it past this, so that little waits for one commit.
 const REQUEST_BYTES: u64 = 32 << 20;
-const RETRY_AFTER: Duration = Duration::from_secs(2);
+/// How often to look whether a full disk has room again. That costs no traffic.
+const ROOM_CHECK: Duration = Duration::from_secs(4);
 
 #[derive(Default)]
 pub(crate) struct Fetcher {
@@ -16,16 +17,23 @@ pub(crate) struct Fetcher {
     pass: Option<Hash>,
     /// Nothing has happened since the last pass began that could make another worth while.
     is_current: bool,
-    not_before: Duration,
+    /// Holds the next pass back after a transfer has failed.
+    backoff: Backoff,
     pub in_flight: bool,
-    /// Why the last pass failed.
+    /// Why the last pass did not bring all that the peer has.
     pub problem: Option<String>,
     failed: bool,
+    lacked_room: bool,
 }
 
 impl Fetcher {
     pub fn look_again(&mut self) {
         self.is_current = false;
+    }
+
+    /// For a sync that somebody has asked for.
+    pub fn retry(&mut self) {
+        self.backoff.reset();
     }
 
     /// Whether the peer has nothing more to give.
@@ -34,7 +42,7 @@ impl Fetcher {
     }
 
     pub fn deadline(&self, replica: &Replica) -> Option<Duration> {
-        (!self.is_drained(replica)).then_some(self.not_before)
+        (!self.is_drained(replica)).then_some(self.backoff.until)
     }
 
     pub fn poll(&mut self, replica: &Replica, now: Duration) -> Result<Option<Vec<(Hash, u64)>>> {
@@ -42,26 +50,55 @@ impl Fetcher {
             if self.pass.is_none() {
                 self.is_current = true;
                 self.failed = false;
+                self.lacked_room = false;
             }
-            let mut missing = replica.missing_after(self.pass, CONTENTS)?;
-            let mut bytes = 0u64;
-            missing.retain(|(_, size)| {
-                let fits = bytes < REQUEST_BYTES;
-                bytes = bytes.saturating_add(*size);
-                fits
-            });
-            self.pass = missing.last().map(|(hash, _)| *hash);
-            if self.pass.is_some() {
+            let missing = replica.missing_after(self.pass, CONTENTS)?;
+            if missing.is_empty() {
+                self.end_pass(now);
+                continue;
+            }
+            let request = self.choose(replica, missing);
+            if !request.is_empty() {
                 self.in_flight = true;
-                return Ok(Some(missing));
-            } else if self.failed {
-                self.is_current = false;
-                self.not_before = now + RETRY_AFTER;
-            } else {
-                self.problem = None;
+                return Ok(Some(request));
             }
         }
         Ok(None)
+    }
+
+    /// Takes the first of `missing` for one request, and steps over those that the disk has no room for.
+    fn choose(&mut self, replica: &Replica, missing: Vec<(Hash, u64)>) -> Vec<(Hash, u64)> {
+        let mut request = Vec::new();
+        let mut bytes = 0u64;
+        for (hash, size) in missing {
+            if bytes >= REQUEST_BYTES {
+                break;
+            }
+            self.pass = Some(hash);
+            let lacking = replica.room_lacking(hash, size, bytes);
+            if lacking == 0 {
+                bytes = bytes.saturating_add(size);
+                request.push((hash, size));
+            } else if !std::mem::replace(&mut self.lacked_room, true) {
+                let asset = replica.describe_content(hash);
+                self.problem =
+                    Some(format!("the disk is full: {asset} needs {} MiB more", lacking.div_ceil(1 << 20)));
+            }
+        }
+        request
+    }
+
+    fn end_pass(&mut self, now: Duration) {
+        self.pass = None;
+        self.is_current &= !self.failed && !self.lacked_room;
+        if self.failed {
+            self.backoff.fail(now);
+        } else if self.lacked_room {
+            self.backoff.until = now + ROOM_CHECK;
+        } else {
+            self.backoff.reset();
+            self.problem = None;
+        }
     }
 
     /// `stopped_at` is the content at which a transfer failed, with the reason. The pass goes on after it.

@@ -63,6 +63,11 @@ impl Decoder {
         (length <= FRAME_BYTES).then_some(length).ok_or_else(|| Error::protocol("a frame is over 1 MiB"))
     }
 
+    /// How many bytes of an unfinished message it holds.
+    pub fn held(&self) -> usize {
+        self.message.len()
+    }
+
     /// Takes one frame, and returns the message if that was its last. A message over `limit` is an error.
     pub fn decode(
         &mut self,
@@ -78,7 +83,7 @@ impl Decoder {
                 empty => empty.insert(Decompressor::new().map_err(Error::internal)?),
             };
             decompressor
-                .decompress(&payload, FRAME_BYTES)
+                .decompress(&payload, FRAME_BYTES.min(limit.saturating_sub(self.message.len())))
                 .map_err(|error| Error::protocol(format!("a frame: {error}")))?
         };
         if self.message.len() + chunk.len() > limit {

@@ -4,6 +4,7 @@
 //! It opens no socket and reads no clock. `docs/protocol.md` describes what it speaks.
 
 mod announcements;
+mod backoff;
 mod barrier;
 pub mod comparison;
 mod facts;

@@ -176,6 +176,8 @@ messages! {
         /// Asks for an `echo`, to be sent after an `update` on the present state.
         "probe" => Probe { id: u64 },
         "echo" => Echo { id: u64 },
+        /// Why the sender cannot store what the receiver has, for people. With no reason, it can again.
+        "trouble" => Trouble { reason: Option<String> },
         /// Changes to what the sender shows. Null takes a value away.
         "presence" => Presence { values: Vec<(Topic, Value)> },
         /// Asks what is under a node of the hash tree. The answer is `branch` or `leaves`.

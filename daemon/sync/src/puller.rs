@@ -13,6 +13,7 @@ use super::facts::PeerFacts;
 use crate::{
     Ack, Batch, Message, Update,
     announcements::{Announcements, Company},
+    backoff::Backoff,
     server::{WANT_DOCS, WINDOW},
 };
 
@@ -20,7 +21,6 @@ use crate::{
 const WANTED: usize = 16_384;
 /// With more refused documents than this, nothing more is acknowledged.
 const REFUSED: usize = 1000;
-pub(crate) const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 enum Request {
@@ -40,8 +40,10 @@ pub(crate) struct Puller {
     /// Something changed that no request, made or planned, would bring.
     gap: bool,
     walking: bool,
-    /// No walk starts before this time.
-    retry_at: Duration,
+    /// Holds the next walk back after a failure to store.
+    backoff: Backoff,
+    /// That failure, until all that the peer had is stored.
+    pub problem: Option<String>,
     planned: Vec<Request>,
     wanted: BTreeSet<DocName>,
     announced: Announcements,
@@ -62,7 +64,8 @@ impl Puller {
             seen: None,
             gap: true,
             walking: false,
-            retry_at: Duration::ZERO,
+            backoff: Backoff::default(),
+            problem: None,
             planned: Vec::new(),
             wanted: BTreeSet::new(),
             announced: Announcements::default(),
@@ -81,13 +84,13 @@ impl Puller {
 
     /// When a walk that is needed may start.
     fn wants_walk(&self) -> Option<Duration> {
-        (self.gap && !self.walking && self.seen.is_some()).then_some(self.retry_at)
+        (self.gap && !self.walking && self.seen.is_some()).then_some(self.backoff.until)
     }
 
     /// When `poll` will have something to ask, if nothing else happens.
     pub fn deadline(&self, company: &Company) -> Option<Duration> {
         if self.facts.are_missing() {
-            return self.may_ask_for_facts().then_some(self.retry_at);
+            return self.may_ask_for_facts().then_some(self.backoff.until);
         }
         let walk = self.wants_walk().map(|at| at.max(company.walking_until));
         walk.into_iter().chain(self.announced.next_due(company)).min()
@@ -113,18 +116,21 @@ impl Puller {
         !self.in_flight.is_empty() || !self.wanted.is_empty() || !self.planned.is_empty()
     }
 
-    pub fn retry_refused(&mut self) {
+    /// For a sync that somebody has asked for.
+    pub fn retry(&mut self) {
+        self.backoff.reset();
         self.wanted.extend(self.refused.keys().cloned());
         self.gap |= self.overflowed;
     }
 
     /// What was received may not have been stored.
-    pub fn set_back(&mut self, now: Duration) {
+    pub fn set_back(&mut self, error: &Error, now: Duration) {
         self.planned.clear();
         self.wanted.clear();
         self.announced.clear();
         self.gap = true;
-        self.retry_at = now + RETRY_AFTER;
+        self.backoff.fail(now);
+        self.problem = Some(error.to_string());
         self.facts.set_back();
         for request in &mut self.in_flight {
             if let Request::Facts { stored } = request {
@@ -282,7 +288,7 @@ impl Puller {
 
     /// Nothing else is asked for until the facts are here, since they say what some changes mean.
     fn request_facts(&mut self, replica: &Replica, now: Duration) -> Result<Option<Message>> {
-        if !self.may_ask_for_facts() || self.retry_at > now {
+        if !self.may_ask_for_facts() || self.backoff.until > now {
             return Ok(None);
         }
         self.in_flight.push_back(Request::Facts { stored: true });
@@ -332,6 +338,11 @@ impl Puller {
             self.walking = self.is_asking();
         }
         if (equal || !(self.gap || self.is_asking() || self.announced.len() > 0)) && !self.overflowed {
+            self.backoff.reset();
+            // The acknowledgement is sent afresh, so that the session goes on to tell the peer.
+            if self.problem.take().is_some() {
+                self.acked = None;
+            }
             let ack = Ack {
                 held: tx,
                 refused: self.refused.clone().into_iter().collect(),

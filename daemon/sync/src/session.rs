@@ -37,7 +37,11 @@ pub(crate) struct Session {
     pub puller: Puller,
     pub fetcher: Fetcher,
     pub presence: Exchange,
+    /// Why the peer cannot store what this replica has, in its own words.
+    pub their_trouble: Option<String>,
 
+    /// What the peer was last told of this replica's trouble.
+    trouble_told: Option<String>,
     feed: Feed,
     server: Server,
     /// Each side has seen the other's membership log. No document moves before.
@@ -69,7 +73,9 @@ impl Session {
             puller: Puller::new(peer),
             fetcher: Fetcher::default(),
             presence: Exchange::default(),
+            their_trouble: None,
 
+            trouble_told: None,
             feed: Feed::default(),
             server: Server::default(),
             agreed: false,
@@ -104,9 +110,33 @@ impl Session {
         self.agreed && self.role(replica).is_some_and(Role::may_write)
     }
 
+    /// Why this replica cannot store what the peer has.
+    pub fn trouble(&self, replica: &Replica) -> Option<&String> {
+        self.puller.problem.as_ref().or(self
+            .fetcher
+            .problem
+            .as_ref()
+            .filter(|_| !replica.missing().is_empty()))
+    }
+
+    /// Names a content that is missing here, if the peer has been asked for it and has not got it either.
+    pub fn content_neither_has(&self, replica: &Replica) -> Option<String> {
+        let (first, others) = replica.missing().split_first().filter(|_| self.fetcher.is_drained(replica))?;
+        let more = if others.is_empty() { String::new() } else { format!(" (and of {} more)", others.len()) };
+        Some(format!(
+            "neither device has the content of {}{more}; sync with a device that has it, add it again, or remove it",
+            replica.describe_content(*first)
+        ))
+    }
+
+    fn retry(&mut self) {
+        self.puller.retry();
+        self.fetcher.retry();
+    }
+
     /// Asks the peer for its present state, and returns the id that the answer will carry.
     pub fn probe(&mut self) -> u64 {
-        self.puller.retry_refused();
+        self.retry();
         self.probes += 1;
         self.probes
     }
@@ -143,8 +173,8 @@ impl Session {
     }
 
     /// What was received may not have been stored.
-    pub fn set_back(&mut self, now: Duration) {
-        self.puller.set_back(now);
+    pub fn set_back(&mut self, error: &Error, now: Duration) {
+        self.puller.set_back(error, now);
         self.unstored.iter_mut().for_each(|(_, in_group)| *in_group = false);
     }
 
@@ -207,10 +237,11 @@ impl Session {
                 self.ack = Some(ack);
             }
             Message::Probe { id } => {
-                self.puller.retry_refused();
+                self.retry();
                 self.owes_echo = Some(id);
             }
             Message::Echo { id } => self.echo = self.told.map(|told| (id, told.tx)),
+            Message::Trouble { reason } => self.their_trouble = reason.map(|reason| format!("{reason:.300}")),
             Message::Presence { values } => values
                 .into_iter()
                 .try_for_each(|(topic, value)| presence::set(&mut self.presence.theirs, topic, value))
@@ -320,6 +351,10 @@ impl Session {
         if self.probes_sent < self.probes {
             self.probes_sent = self.probes;
             return Ok(Some(Message::Probe { id: self.probes }));
+        }
+        if self.trouble(replica) != self.trouble_told.as_ref() {
+            self.trouble_told = self.trouble(replica).cloned();
+            return Ok(Some(Message::Trouble { reason: self.trouble_told.clone() }));
         }
         if self.is_trusted(replica)
             && let Some(message) =

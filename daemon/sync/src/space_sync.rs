@@ -7,8 +7,8 @@ use parrotlet_replica::{Commit, DeviceId, DocName, Hash, Replica, Result, Role, 
 use crate::{
     Message,
     announcements::Company,
+    backoff::FIRST_PAUSE,
     presence::{self, Topic, Values},
-    puller::RETRY_AFTER,
     session::Session,
 };
 
@@ -27,8 +27,8 @@ pub struct PeerView {
     /// Its checksum, as it last told it, equals this replica's, neither misses an asset's content,
     /// and no membership log of its waits to be stored.
     pub in_sync: bool,
-    /// Why contents cannot be fetched from it.
-    pub fetch_problem: Option<String>,
+    /// What keeps the two apart besides single documents, for people.
+    pub problems: Vec<String>,
     /// It is a reader, holds all that this replica does, and more besides, which it cannot pass on.
     pub ahead: bool,
     /// The number of names that it has, while this replica is walking its tree.
@@ -73,7 +73,7 @@ impl SpaceSync {
         match session.handle(replica, message, now) {
             Err(error) if error.is_storage() => {
                 tracing::warn!(%error, "cannot store what a peer sent");
-                session.set_back(now);
+                session.set_back(&error, now);
                 Ok(())
             }
             result => result,
@@ -91,7 +91,7 @@ impl SpaceSync {
             let twinned = peers.iter().filter(|peer| **peer == session.peer).count() > 1;
             match &commit {
                 Ok(commit) => session.committed(replica, commit, twinned),
-                Err(_) => session.set_back(now),
+                Err(error) => session.set_back(error, now),
             }
         }
         commit
@@ -99,7 +99,7 @@ impl SpaceSync {
 
     /// When to call `commit` again, for what an earlier one could not store.
     pub fn commit_deadline(&self, now: Duration) -> Option<Duration> {
-        self.sessions.values().any(Session::has_unstored_log).then(|| now + RETRY_AFTER)
+        self.sessions.values().any(Session::has_unstored_log).then(|| now + FIRST_PAUSE)
     }
 
     /// The next message for `link`. After an error the link should be closed.
@@ -195,13 +195,29 @@ impl SpaceSync {
                     && (!session.is_trusted(replica) || !session.puller.misses_facts())
                     && !told.missing
                     && replica.missing().is_empty(),
-                fetch_problem: session.fetcher.problem.clone().filter(|_| !replica.missing().is_empty()),
+                problems: problems_of(session, replica),
                 receiving: session.puller.is_walking().then_some(told.root.count()),
                 stuck: session.puller.refused().clone().into_iter().chain(theirs).collect(),
             })
         };
         self.sessions.iter().filter_map(view).collect()
     }
+}
+
+fn problems_of(session: &Session, replica: &Replica) -> Vec<String> {
+    let ours =
+        session.trouble(replica).map(|trouble| format!("this device cannot store what it has: {trouble}"));
+    let theirs = session
+        .their_trouble
+        .as_ref()
+        .map(|trouble| format!("it cannot store what this device has: {trouble}"));
+    let lacked_there =
+        session.ack.iter().filter(|ack| !ack.fetching).flat_map(|ack| ack.lacks.iter().flatten()).next();
+    let lacking = session.content_neither_has(replica).or_else(|| {
+        let asset = replica.describe_content(*lacked_there.filter(|_| replica.is_on_demand())?);
+        Some(format!("neither device has the content of {asset}"))
+    });
+    [ours, theirs, lacking].into_iter().flatten().collect()
 }
 
 pub(crate) fn may_write(replica: &Replica) -> bool {

@@ -19,3 +19,4 @@ mod saves;
 mod traces;
 mod undo;
 mod vectors;
+mod wrong_clocks;

@@ -34,7 +34,7 @@ const STEPS: usize = 220;
 const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448, 5755];
 const REGRESSIONS_OF_NOTES: &[u64] = &[
     25, 55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338, 5088,
-    5718,
+    5718, 6978,
 ];
 
 /// What the users of one run do.
@@ -164,7 +164,8 @@ impl Simulation {
             if quiet == 3 {
                 return;
             } else if !any {
-                self.world.pass(Duration::from_secs(4));
+                // Longer than any pause before a new try.
+                self.world.pass(Duration::from_secs(40));
                 for device in 0..self.world.devices.len() {
                     if self.world[device].sync.commit_deadline(Duration::ZERO).is_some() {
                         self.commit(device);

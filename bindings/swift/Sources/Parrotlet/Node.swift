@@ -20,7 +20,7 @@ public struct Node: Sendable {
     ///   - witnessDir: A private folder that no backup reaches. By default the temporary one.
     ///   - localSocket: Whether other processes can attach. They can by default, except on iOS.
     ///   - cacheIdle: How long an unused document stays in memory. Zero keeps it.
-    ///   - redial: The time between dials of an absent member: 2 s by default. A longer one spares the battery.
+    ///   - redial: The least time between tries of an absent member, which by default is probed every 12 s.
     ///   - undoDepth: How many steps of each document can be undone: 1,000 by default.
     ///   - assetsOnDemand: Fetches an asset's content only when ``Asset/fetch(isolation:progress:)`` asks for it.
     public static func open(

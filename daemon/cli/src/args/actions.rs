@@ -137,7 +137,7 @@ pub enum ServiceAction {
         #[arg(long)]
         print: bool,
         /// Print it for this service manager [default: this system's]
-        #[arg(long, requires = "print")]
+        #[arg(long, requires = "print", ignore_case = true)]
         manager: Option<Manager>,
         #[command(flatten)]
         network: Network,

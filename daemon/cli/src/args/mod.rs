@@ -1,15 +1,17 @@
 //! The command line's grammar and help.
 
 mod actions;
+pub mod values;
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use clap::{Parser, Subcommand};
-use parrotlet::{DocName, PeerAddress, Role, SpaceName, TextEncoding, TxId, Value};
+use parrotlet::{DocName, Path, PeerAddress, Role, SpaceName, TextEncoding, TxId};
 
 pub use self::actions::{
     AssetAction, ConflictsAction, DevicesAction, Manager, QueueAction, ServiceAction, SpacesAction,
 };
+use self::values::{JsonSource, duration};
 use crate::moment::{self, Moment};
 
 const EXAMPLE: &str = "\
@@ -56,8 +58,8 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Network options")]
 pub struct Network {
-    /// The address to listen on [default: all addresses, UDP port 7727]
-    #[arg(long, value_name = "ADDR")]
+    /// The address or the port to listen on [default: all addresses, UDP port 7727]
+    #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
     pub listen: Option<SocketAddr>,
     /// Use mDNS on this interface only; may be repeated
     #[arg(long, value_name = "NAME")]
@@ -78,14 +80,6 @@ impl Network {
         let peers = self.peer.iter().map(|address| format!("--peer={address}"));
         listen.chain(interfaces).chain(self.no_mdns.then(|| "--no-mdns".into())).chain(peers).collect()
     }
-}
-
-/// Such as `30s` or `1h 30m`. A bare number is seconds.
-fn duration(text: &str) -> Result<Duration, String> {
-    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let duration = seconds.map_or_else(|| humantime::parse_duration(text), Ok);
-    let duration = duration.map_err(|error| format!("{error}; write it as 30s, 10m or 2h"))?;
-    if duration.as_secs() > 366 * 24 * 60 * 60 { Err("a year is the most".into()) } else { Ok(duration) }
 }
 
 #[derive(Subcommand)]
@@ -185,8 +179,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  parrotlet get groceries items/0/name")]
     Get {
         doc: DocName,
-        /// Keys and list positions with `/` between them
-        path: Option<String>,
+        /// Keys and list positions with `/` between them, or as a JSON list such as '["links", "a/b"]'
+        #[arg(value_parser = values::path)]
+        path: Option<Path>,
         /// As it was at a version, or at a time such as 2026-04-01, "2026-04-01 14:30" or "2h ago"
         #[arg(long, value_name = "VERSION|TIME")]
         at: Option<Moment>,
@@ -195,10 +190,12 @@ pub enum Command {
     #[command(after_help = "Example:\n  parrotlet set groceries meta/title '\"Groceries\"'")]
     Set {
         doc: DocName,
-        /// Keys and list positions with `/` between them
-        path: String,
-        #[arg(id = "value", value_name = "JSON", allow_negative_numbers = true, value_parser = json)]
-        value: Value,
+        /// Keys and list positions with `/` between them, or as a JSON list such as '["links", "a/b"]'
+        #[arg(value_parser = values::path)]
+        path: Path,
+        /// The value, or - to read it from standard input
+        #[arg(id = "value", value_name = "JSON", default_value = "-", allow_negative_numbers = true, value_parser = values::json_source)]
+        value: JsonSource,
     },
     /// List documents, a name a line
     #[command(after_help = "Example:\n  parrotlet ls journal/")]
@@ -379,8 +376,4 @@ pub enum Command {
     /// Write the man pages to a folder
     #[command(after_help = "Example:\n  parrotlet man ~/.local/share/man/man1")]
     Man { folder: PathBuf },
-}
-
-fn json(text: &str) -> Result<Value, String> {
-    text.parse().map_err(|error| format!("{error}; a string needs its own quotes, as in '\"text\"'"))
 }

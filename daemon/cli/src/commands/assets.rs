@@ -9,7 +9,7 @@ use std::{
 use parrotlet::{Asset, AssetInfo, Error};
 use serde_json::{Value, json};
 
-use super::Context;
+use super::{Context, names};
 use crate::{
     args::AssetAction,
     output::{self, Failure, Outcome, inline},
@@ -54,7 +54,9 @@ pub fn asset(context: Context, action: AssetAction) -> Outcome {
     let standard = Path::new("-");
     let result = match action {
         AssetAction::Add { name, file } => {
-            let asset = context.space()?.asset(name)?;
+            let space = context.space()?;
+            names::check_asset(&space, &name)?;
+            let asset = space.asset(name)?;
             fields(&if file == standard { asset.add(io::stdin().lock()) } else { asset.add_file(file) }?)
         }
         AssetAction::Get { name, file, wait, network } => {
@@ -79,7 +81,9 @@ pub fn asset(context: Context, action: AssetAction) -> Outcome {
             );
         }
         AssetAction::Mv { name, new } => {
-            context.space()?.asset(&name)?.rename(new.as_str()).wait().map(|()| json!({"name": new}))?
+            let space = context.space()?;
+            names::check_asset(&space, &new)?;
+            space.asset(&name)?.rename(new.as_str()).wait().map(|()| json!({"name": new}))?
         }
         AssetAction::Rm { name } => {
             context.space()?.asset(&name)?.remove().wait().map(|()| json!({"name": name}))?

@@ -2,30 +2,35 @@
 
 use std::time::Duration;
 
-use parrotlet::Node;
+use parrotlet::{Error, Node};
 use sd_notify::NotifyState;
 use serde_json::json;
 
 use super::Context;
 use crate::{
     output::{self, Failure, Outcome},
+    service::notify::notify,
     signals::Signals,
 };
 
-/// Without a systemd to hear it, this does nothing.
-fn notify(states: &[NotifyState]) {
-    if let Err(error) = sd_notify::notify(states) {
-        tracing::warn!(%error, "cannot notify systemd");
+/// Feeds systemd's watchdog for as long as the node's network thread answers.
+async fn feed_watchdog(node: &Node) -> parrotlet::Result<()> {
+    let Some(limit) = sd_notify::watchdog_enabled() else { return std::future::pending().await };
+    loop {
+        match node.listen().await {
+            // That is an answer too, and the node goes on trying.
+            Ok(_) | Err(Error::Network { .. }) => notify(&[NotifyState::Watchdog]),
+            Err(error) => return Err(error),
+        }
+        tokio::time::sleep((limit / 3).max(Duration::from_millis(10))).await;
     }
 }
 
-/// Ends only if the node fails. systemd's watchdog is fed for as long as the node's network thread answers.
+/// Ends only if the node fails.
 async fn keep_watch(node: &Node) -> parrotlet::Result<()> {
-    let Some(limit) = sd_notify::watchdog_enabled() else { return std::future::pending().await };
-    loop {
-        node.listen().await?;
-        notify(&[NotifyState::Watchdog]);
-        tokio::time::sleep((limit / 3).max(Duration::from_millis(10))).await;
+    tokio::select! {
+        failed = node.wait_failed() => failed,
+        failed = feed_watchdog(node) => failed,
     }
 }
 
@@ -37,7 +42,7 @@ pub fn run(context: Context) -> Outcome {
         let _ = opened.send(context.options.daemon(true).open());
     });
     let Some(node) = signals.until(node) else { return Ok(()) };
-    let node = node.map_err(parrotlet::Error::internal)??;
+    let node = node.map_err(Error::internal)??;
 
     let device = node.device().wait()?;
     let addresses = node.listen().wait()?;

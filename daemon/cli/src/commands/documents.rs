@@ -11,6 +11,7 @@ use serde_json::json;
 
 use super::Context;
 use crate::{
+    args::values::{self, JsonSource},
     moment::Moment,
     output::{self, Failure, Outcome},
 };
@@ -63,11 +64,28 @@ pub fn put(
     let file = file.filter(|file| file != Path::new("-"));
     let shown = file.as_deref().unwrap_or(Path::new("standard input"));
     let bytes = read_input(file.as_deref()).map_err(|error| Error::file(shown, error))?;
-    if loro {
-        return write(context, name, |doc| labelled(doc).import_loro(bytes, None));
-    }
-    let text = decode_text(bytes, encoding).map_err(|error| Error::file(shown, io::Error::other(error)))?;
-    write(context, name, |doc| labelled(doc).set_text(text))
+    let written = if loro {
+        labelled(&context.new_doc(name)?).import_loro(bytes, None)
+    } else {
+        let text =
+            decode_text(bytes, encoding).map_err(|error| Error::file(shown, io::Error::other(error)))?;
+        labelled(&context.new_doc(name)?).set_text(text)
+    };
+    report(context, name, written.wait()?)
+}
+
+pub fn set(context: &Context, name: &DocName, path: parrotlet::Path, source: JsonSource) -> Outcome {
+    let value = match source {
+        JsonSource::Given(value) => value,
+        JsonSource::StandardInput => {
+            let read = || {
+                let text = decode_text(read_input(None)?, None).map_err(io::Error::other)?;
+                values::json(&text).map_err(io::Error::other)
+            };
+            read().map_err(|error| Error::file(Path::new("standard input"), error))?
+        }
+    };
+    report(context, name, context.new_doc(name)?.edit(|tx| tx.set(path, value)).wait()?)
 }
 
 pub fn loro_bytes(context: &Context, bytes: &[u8]) -> Outcome {

@@ -7,6 +7,7 @@ mod documents;
 mod folders;
 mod history;
 mod members;
+mod names;
 mod pairing;
 mod queue;
 mod search;
@@ -60,8 +61,21 @@ impl Context {
     }
 
     fn doc(&self, name: &DocName, at: Option<Moment>) -> Outcome<Document> {
-        let doc = self.space()?.doc(name)?;
-        Ok(at.map(|at| at.version(&doc)).transpose()?.map_or(doc.clone(), |version| doc.at(version)))
+        doc_at(&self.space()?, name, at)
+    }
+
+    /// A document that the command creates if it does not exist.
+    fn new_doc(&self, name: &DocName) -> Outcome<Document> {
+        let space = self.space()?;
+        names::check_document(&space, name)?;
+        Ok(space.doc(name)?)
+    }
+
+    /// A document that the command copies or moves to the name `new`.
+    fn doc_becoming(&self, name: &DocName, at: Option<Moment>, new: &DocName) -> Outcome<Document> {
+        let space = self.space()?;
+        names::check_document(&space, new)?;
+        doc_at(&space, name, at)
     }
 
     fn space(&self) -> Outcome<Space> {
@@ -73,6 +87,14 @@ impl Context {
             ));
         }
         Ok(space)
+    }
+}
+
+fn doc_at(space: &Space, name: &DocName, at: Option<Moment>) -> Outcome<Document> {
+    let doc = space.doc(name)?;
+    match at {
+        Some(moment) => Ok(doc.at(moment.version(&doc)?)),
+        None => Ok(doc),
     }
 }
 
@@ -117,15 +139,15 @@ pub fn run(args: Args) -> Outcome {
         }
         Command::Cat { doc, at, loro } => documents::cat(&context, &doc, at, loro),
         Command::Get { doc, path, at } => {
-            output::line(context.doc(&doc, at)?.value(path.unwrap_or_default().as_str()).wait()?)
+            output::line(context.doc(&doc, at)?.value(path.unwrap_or_default()).wait()?)
         }
-        Command::Set { doc, path, value } => {
-            documents::write(&context, &doc, |doc| doc.edit(|tx| tx.set(path.as_str(), value)))
-        }
+        Command::Set { doc, path, value } => documents::set(&context, &doc, path, value),
         Command::Ls { prefix, deleted } => documents::ls(&context, &prefix.unwrap_or_default(), deleted),
-        Command::Mv { doc, new } => {
-            documents::report(&context, &new, context.doc(&doc, None)?.rename(new.as_str()).wait()?)
-        }
+        Command::Mv { doc, new } => documents::report(
+            &context,
+            &new,
+            context.doc_becoming(&doc, None, &new)?.rename(new.as_str()).wait()?,
+        ),
         Command::Rm { doc } => documents::write(&context, &doc, Document::delete),
         Command::Restore { doc } => documents::write(&context, &doc, Document::restore),
         Command::Purge { doc } => documents::write(&context, &doc, Document::purge),
@@ -156,9 +178,11 @@ pub fn run(args: Args) -> Outcome {
             let doc = context.doc(&doc, None)?;
             documents::report(&context, doc.name(), doc.revert(to.version(&doc)?).wait()?)
         }
-        Command::Fork { doc, new, at } => {
-            documents::report(&context, &new, context.doc(&doc, at)?.fork(new.as_str()).wait()?)
-        }
+        Command::Fork { doc, new, at } => documents::report(
+            &context,
+            &new,
+            context.doc_becoming(&doc, at, &new)?.fork(new.as_str()).wait()?,
+        ),
         Command::Merge { doc, fork } => documents::write(&context, &doc, |doc| doc.merge(fork.as_str())),
         Command::Asset { action } => assets::asset(context, action),
         Command::Doctor { repair, offline, network } => {

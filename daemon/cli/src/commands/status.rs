@@ -10,14 +10,14 @@ use crate::output::{self, Outcome, count, inline};
 const PROBLEMS_SHOWN: usize = 5;
 
 fn space_json(space: &SpaceStatus) -> Value {
-    let SpaceStatus { name, id, role, removed, stats, peers, .. } = space;
+    let SpaceStatus { name, id, role, removed, stats, peers, problems, .. } = space;
     let peer = |peer: &PeerStatus| {
         let mut fields = json!(peer);
         fields["last_seen"] = json!(peer.last_seen.map(output::time));
         fields
     };
     let peers: Vec<_> = peers.iter().map(peer).collect();
-    let mut fields = json!({"name": name, "id": id, "role": role, "removed": removed, "peers": peers});
+    let mut fields = json!({"name": name, "id": id, "role": role, "removed": removed, "peers": peers, "problems": problems});
     if let (Some(fields), Value::Object(stats)) = (fields.as_object_mut(), json!(stats)) {
         fields.extend(stats);
     }
@@ -28,6 +28,7 @@ fn space_json(space: &SpaceStatus) -> Value {
 fn peer_lines(peer: &PeerStatus) -> Vec<String> {
     let mut state = match (peer.connected, peer.last_seen) {
         (true, _) if peer.in_sync => "in sync".to_owned(),
+        (true, _) if peer.problems.is_empty() => "connected, not in sync yet, exchanging changes".to_owned(),
         (true, _) => "connected, not in sync".to_owned(),
         (false, Some(time)) => format!("not connected, last seen {:.19}", crate::moment::shown(time)),
         (false, None) => "not connected, never met".to_owned(),
@@ -72,7 +73,7 @@ pub fn status(context: &Context) -> Outcome {
     lines.extend(status.unreadable.iter().map(|reason| format!("Unreadable {}", inline(reason))));
     lines.extend(status.problems.iter().map(|problem| format!("Problem    {}", inline(problem))));
     lines.extend(status.left.iter().map(|name| format!("Left       {}", inline(name))));
-    for SpaceStatus { name, role, removed, stats, peers, .. } in &status.spaces {
+    for SpaceStatus { name, role, removed, stats, peers, problems, .. } in &status.spaces {
         let role = role.map_or(
             format!("this device is no longer a member: {}", inline(removed.as_deref().unwrap_or_default())),
             |role| role.to_string(),
@@ -91,6 +92,7 @@ pub fn status(context: &Context) -> Outcome {
         lines.extend((stats.conflicts > 0).then(|| {
             format!("  Overlaps {}; `parrotlet conflicts` lists them", count(stats.conflicts, "conflict"))
         }));
+        lines.extend(problems.iter().map(|problem| format!("  Problem  {}", inline(problem))));
         lines.push(format!("  Checksum {:.16}", stats.checksum));
         lines.extend(peers.iter().flat_map(peer_lines));
     }

@@ -55,6 +55,11 @@ pub fn sync(context: &Context, timeout: Duration) -> Outcome {
     if !absent.is_empty() {
         output::hint(format_args!("Not reached: {}.", names(&absent)));
     }
+    for peer in &reached {
+        for problem in peer.problems.iter().filter(|problem| problem.doc.is_none()) {
+            output::hint(format_args!("{}: {}.", inline(&peer.name), inline(&problem.reason)));
+        }
+    }
     if state.pending > 0 && reached.iter().all(|peer| !peer.role.may_write()) {
         output::hint(
             "Only readers were reached, and they pass nothing on, so this device's edits stay pending.",

@@ -1,6 +1,7 @@
 //! `service`: what is to run, and putting its file in place and taking it away.
 
 mod launchd;
+pub mod notify;
 mod systemd;
 
 use std::{

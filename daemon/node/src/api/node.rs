@@ -141,6 +141,12 @@ impl Node {
         self.0.close()
     }
 
+    /// For a daemon, which has no calls that would tell it: ends only if the node has stopped working, with the cause.
+    #[doc(hidden)]
+    pub fn wait_failed(&self) -> Call<()> {
+        self.0.failure()
+    }
+
     /// Names this device, in all its spaces and in those that it joins later.
     pub fn rename(&self, name: &str) -> Call<()> {
         Call::attempt(|| Ok(self.call(requests::Rename { name: name.parse()? })))

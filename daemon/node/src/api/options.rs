@@ -96,7 +96,8 @@ impl Options {
         self
     }
 
-    /// How often an absent member is dialled: every 2 s by default, and no faster. A longer time spares a battery.
+    /// The least time between tries of an absent member. By default it is dialled every 2 s at first, and then probed
+    /// every 12 s. An announcement, a local edit or a wait for sync causes a try whatever this says.
     pub fn redial(mut self, pause: Duration) -> Self {
         self.chosen.redial = Some(pause);
         self

@@ -192,6 +192,17 @@ impl Running {
         })
     }
 
+    /// Ends with the cause once the node has lost its hold on the folder, and could not get it back.
+    pub fn failure(self: &Arc<Self>) -> Call<()> {
+        let mut applied = self.applied.clone();
+        Call::new(async move {
+            match applied.wait_for(|applied| matches!(applied, Some((_, Err(_))))).await.as_deref() {
+                Ok(Some((_, result))) => result.clone(),
+                _ => Err(Error::Closed),
+            }
+        })
+    }
+
     pub fn close(&self) -> Result<()> {
         self.check_process()?;
         // The lock is held throughout, so that no caller returns before the folder is free.

@@ -236,7 +236,9 @@ pub(crate) fn export_folder(
     names.sort();
     // An asset has no history, so one that was replaced or removed since is left out of the past.
     let mut assets = space.all_assets()?;
-    assets.retain(|asset| at.is_none_or(|time| asset.added_at <= time));
+    // One that is dated after now has a wrong date, and is not left out for that.
+    let now = platform::wall_ms();
+    assets.retain(|asset| at.is_none_or(|time| asset.added_at <= time || asset.added_at > now));
     let root = open_root(space, folder).map_err(|error| Error::file(folder, error))?;
 
     let mut writer = Writer { root, written: BTreeSet::new() };

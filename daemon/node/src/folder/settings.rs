@@ -12,7 +12,7 @@ use serde::{Deserialize, Deserializer, de};
 
 use crate::{
     platform,
-    types::{HostOptions, NetworkSettings, PeerAddress, decode_text},
+    types::{HostOptions, NetworkSettings, PeerAddress, decode_text, listen_address},
 };
 
 const REDIAL: Duration = Duration::from_secs(2);
@@ -22,6 +22,7 @@ const LONGEST_REDIAL: Duration = Duration::from_secs(24 * 60 * 60);
 #[serde(default, deny_unknown_fields)]
 struct File {
     name: Option<DeviceName>,
+    #[serde(deserialize_with = "address_or_port")]
     listen: Option<SocketAddr>,
     mdns: Option<bool>,
     #[serde(alias = "no-mdns")]
@@ -43,6 +44,20 @@ struct File {
 fn absolute_path<'de, D: Deserializer<'de>>(source: D) -> Result<Option<PathBuf>, D::Error> {
     let path = PathBuf::deserialize(source)?;
     if path.is_absolute() { Ok(Some(path)) } else { Err(de::Error::custom("need a path that starts with /")) }
+}
+
+fn address_or_port<'de, D: Deserializer<'de>>(source: D) -> Result<Option<SocketAddr>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "need an address in quotes, or a port")]
+    enum Typed {
+        Port(u16),
+        Address(String),
+    }
+    let text = match Typed::deserialize(source)? {
+        Typed::Port(port) => port.to_string(),
+        Typed::Address(text) => text,
+    };
+    listen_address(&text).map(Some).map_err(de::Error::custom)
 }
 
 fn one_or_many<'de, D: Deserializer<'de>, T: std::str::FromStr<Err: std::fmt::Display>>(

@@ -10,14 +10,14 @@ use parrotlet_replica::{Hash, Tripped, Witness};
 
 use crate::platform::{self, AbortHook, boot_id, private_file};
 
-/// The hash of the blob being imported, or zeros. An abort appends one more byte.
+/// The hash of the blob being imported, or zeros. An abort by the thread that imports it appends one more byte.
 const NOTE_BYTES: usize = 32;
 
 pub(crate) struct FileWitness {
     token_dir: Option<PathBuf>,
     token_name: String,
     note_path: PathBuf,
-    note: Option<(File, AbortHook)>,
+    note: Option<(File, Option<AbortHook>)>,
 }
 
 impl FileWitness {
@@ -38,14 +38,17 @@ impl FileWitness {
     }
 
     fn write_note(&mut self, blob: Hash) -> io::Result<()> {
-        let (file, _) = match &mut self.note {
+        let (file, hook) = match &mut self.note {
             Some(note) => note,
             empty => {
                 let file = private_file().truncate(true).open(&self.note_path)?;
-                let hook = AbortHook::append_to(private_file().append(true).open(&self.note_path)?)?;
+                let hook = AbortHook::append_to(private_file().append(true).open(&self.note_path)?);
                 empty.insert((file, hook))
             }
         };
+        if let Some(hook) = hook {
+            hook.watch_this_thread();
+        }
         platform::write_at_start(file, &blob.0)
     }
 }

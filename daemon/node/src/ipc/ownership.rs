@@ -121,6 +121,7 @@ impl Ownership {
 
     async fn hold(&self) -> Result<()> {
         let _daemon_lock = if self.settings.daemon { Some(self.become_daemon().await?) } else { None };
+        let mut has_held = false;
         loop {
             self.router.move_to(Home::Moving);
             let hold = tokio::select! {
@@ -128,6 +129,7 @@ impl Ownership {
                 () = self.released(false) => return Ok(()),
                 hold = self.acquire() => hold?,
             };
+            let is_successor = std::mem::replace(&mut has_held, true);
             match hold {
                 Hold::Attached(connection) => {
                     let attached = connection.attach(self.router.clone());
@@ -138,7 +140,7 @@ impl Ownership {
                 }
                 Hold::Owner(lock) => {
                     // This is not cancelled, or its threads would still have files open once the lock has gone.
-                    let (owner, server) = self.become_owner().await?;
+                    let (owner, server) = self.become_owner(is_successor).await?;
                     let released = self.own(owner, server).await?;
                     drop(lock);
                     if released {
@@ -195,8 +197,8 @@ impl Ownership {
         }
     }
 
-    async fn become_owner(&self) -> Result<(Arc<Owner>, Option<Server>)> {
-        let owner = Owner::start(self.folder.clone(), self.settings.clone()).await?;
+    async fn become_owner(&self, is_successor: bool) -> Result<(Arc<Owner>, Option<Server>)> {
+        let owner = Owner::start(self.folder.clone(), self.settings.clone(), is_successor).await?;
         let mut server = None;
         if self.settings.local_socket {
             match Server::bind(&owner) {

@@ -1,13 +1,14 @@
 //! The network: one QUIC endpoint, the links to members, discovery and pairing.
 //!
 //! Each module here imports only those after it in this list: `network`, `pairing`, `link`,
-//! `discovery`, `quic`, `stream`.
+//! `discovery`, `quic`, `resolver`, `stream`.
 
 mod discovery;
 mod link;
 mod network;
 mod pairing;
 mod quic;
+mod resolver;
 mod stream;
 
 pub(crate) use self::{

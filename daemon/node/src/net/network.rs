@@ -25,7 +25,7 @@ use super::{
 use crate::{
     platform::{self, AddressWatch, Interface, System},
     spaces::SpaceRegistry,
-    types::{Advertisement, Code, JoinOptions, Joined, NetworkSettings, PeerAddress},
+    types::{Advertisement, CLONED, Code, JoinOptions, Joined, NetworkSettings, PeerAddress},
 };
 
 /// How often the advertisement is rid of invitations that have been forgotten.
@@ -92,7 +92,17 @@ impl Network {
 
     /// Dials `addresses` too, and everyone who is absent at once.
     pub fn dial_also(&self, addresses: &[PeerAddress]) -> Dialling {
-        self.links.schedule.add(addresses)
+        self.links.schedule.add(addresses, false)
+    }
+
+    /// Like `dial_also`, for a caller who waits: the absent are sought by mDNS too, and with no back-off.
+    pub fn search(&self, addresses: &[PeerAddress]) -> Dialling {
+        self.links.schedule.add(addresses, true)
+    }
+
+    /// For people, about a named address at which no device has answered.
+    pub fn explain_silence(&self, address: &PeerAddress) -> String {
+        self.endpoint.resolver.explain_silence(address)
     }
 
     /// The device that last answered at a named address.
@@ -105,9 +115,17 @@ impl Network {
         self.links.check().await;
     }
 
-    /// Whether another copy of this data folder is running.
-    pub fn is_cloned(&self) -> bool {
-        self.links.is_cloned()
+    /// What is wrong with this device on the network, for people.
+    pub fn problems(&self) -> Vec<String> {
+        let mut problems = Vec::new();
+        if self.links.is_cloned() {
+            problems.push(CLONED.into());
+        }
+        if self.endpoint.has_lost_its_address() {
+            let local = self.endpoint.local();
+            problems.push(format!("it listens on {local}, and this machine no longer has that address"));
+        }
+        problems
     }
 
     /// The documents that have the same version on `device`, and other content.
@@ -145,7 +163,7 @@ impl Network {
     pub async fn report_peer(&self, name: &str, txt: &BTreeMap<String, String>, addresses: &[PeerAddress]) {
         let mut resolved = Vec::new();
         for address in addresses {
-            resolved.extend(address.resolve().await);
+            resolved.extend(self.endpoint.resolver.resolve(address).await);
         }
         self.found(name, txt, resolved);
     }

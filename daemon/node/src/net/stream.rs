@@ -9,6 +9,8 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 
 /// The most that is read from someone not known to be a member.
 pub(crate) const SMALL_MESSAGE: usize = 1 << 20;
+/// Within that limit, a frame unpacks to at most this many times its size. So a stranger pays for the work that it causes.
+const SMALL_FRAME_GROWTH: usize = 16;
 /// A document travels in one message, so this bounds the history that can be sent at once.
 pub(crate) const LARGE_MESSAGE: usize = 1 << 30;
 
@@ -32,7 +34,13 @@ impl<R: AsyncRead + Unpin> Incoming<R> {
             };
             let mut payload = vec![0; Decoder::payload_length(header)?];
             self.source.read_exact(&mut payload).await.map_err(Error::network)?;
-            if let Some(message) = self.decoder.decode(header, payload, limit())? {
+            let limit = match limit() {
+                small @ ..=SMALL_MESSAGE => {
+                    small.min(self.decoder.held() + SMALL_FRAME_GROWTH * payload.len())
+                }
+                large => large,
+            };
+            if let Some(message) = self.decoder.decode(header, payload, limit)? {
                 return Ok(Some(message));
             }
         }

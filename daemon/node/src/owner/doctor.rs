@@ -8,13 +8,13 @@ use std::{
 
 use parrotlet_replica::{DocName, Error, Member, Part, Reader, Result, SpaceName};
 
-use super::{Owner, ReplyTo, repair, sync_wait};
+use super::{Owner, ReplyTo, problems, repair, status, sync_wait};
 use crate::{
     folder::{is_empty_file, members_backup},
     platform,
     requests::Doctor,
     spaces::SpaceEnv,
-    types::{Diagnosis, Finding},
+    types::{Diagnosis, Finding, Problem},
 };
 
 /// How long members get to answer.
@@ -69,6 +69,31 @@ impl Checkup<'_> {
             None => vec![NETWORK_CLOSED.into()],
         };
         self.diagnosis.network.splice(0..0, network);
+        if !self.rebuilt {
+            self.note_problems().await?;
+        }
+        Ok(())
+    }
+
+    /// Takes from the status all that is not a finding already.
+    async fn note_problems(&mut self) -> Result<()> {
+        let status = status::read(self.owner).await?;
+        let Diagnosis { problems, findings, .. } = &mut self.diagnosis;
+        problems.extend(status.problems);
+        for space in status.spaces {
+            let name = &space.name;
+            let own = space
+                .problems
+                .iter()
+                .filter(|problem| findings.iter().all(|found| found.detail != **problem));
+            problems.extend(own.map(|problem| format!("space {name:?}: {problem}")));
+            for peer in &space.peers {
+                for Problem { doc, reason } in &peer.problems {
+                    let doc = doc.as_ref().map_or(String::new(), |doc| format!(", {doc:?}"));
+                    problems.push(format!("space {name:?}, member {:?}{doc}: {reason}", peer.name));
+                }
+            }
+        }
         Ok(())
     }
 
@@ -127,31 +152,34 @@ impl Checkup<'_> {
     async fn rebuild(&mut self, file: PathBuf, name: Option<SpaceName>) -> Result<()> {
         let env = self.owner.env().clone();
         let space = name.as_ref().map(|name| self.owner.space(name));
-        let rebuild = move || repair::rebuild(&env, &file, name);
+        let findings = |details: Vec<String>| {
+            details.into_iter().map(|detail| Finding { space: name.clone(), part: Part::Document, detail })
+        };
+        let known_name = name.clone();
+        let rebuild = move || repair::rebuild(&env, &file, known_name);
         self.rebuilt = true;
-        let repairs = match space {
+        let rebuilt = match space {
             Some(space) => space.alone(rebuild).await?,
             None => tokio::task::spawn_blocking(rebuild).await.map_err(Error::internal)??,
         };
-        self.diagnosis.repairs.extend(repairs);
+        self.diagnosis.repairs.extend(rebuilt.done);
+        self.diagnosis.lost.extend(findings(rebuilt.lost));
+        self.diagnosis.awaited.extend(findings(rebuilt.awaited));
         Ok(())
     }
 
     async fn check_contents(&mut self, name: &SpaceName) -> Result<()> {
         let space = self.owner.space(name);
-        let damaged = space.inspect(Reader::damaged_contents).await?;
-        let assets = if damaged.is_empty() {
-            Vec::new()
-        } else {
-            space.inspect(|reader| reader.assets("", None, usize::MAX)).await?
-        };
-        for (hash, piece) in damaged {
-            let names: Vec<_> =
-                assets.iter().filter(|asset| asset.hash == hash).map(|asset| &asset.name).collect();
-            self.note(Some(name), Part::Asset, format!("the content of {names:?} is damaged or gone"));
+        for asset in space.inspect(Reader::lost_contents).await? {
+            self.note(Some(name), Part::Asset, problems::lost_content(asset));
+        }
+        for (hash, piece) in space.inspect(Reader::damaged_contents).await? {
+            let asset = space.inspect(move |reader| reader.describe_content(hash)).await?;
+            self.note(Some(name), Part::Asset, format!("the content of {asset} is damaged or gone"));
             if self.request.repair {
                 space.run(move |replica| replica.check_piece(hash, piece)).await?;
-                let repair = format!("the content of {names:?} was set aside, and comes again from a peer");
+                let repair =
+                    format!("the content of {asset} was set aside, and is fetched from a peer that has it");
                 self.diagnosis.repairs.push(repair);
             }
         }

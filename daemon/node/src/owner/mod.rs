@@ -13,6 +13,7 @@ mod invitations;
 mod members;
 mod network;
 mod presence;
+mod problems;
 mod queue;
 mod repair;
 mod search;
@@ -20,7 +21,11 @@ mod status;
 mod sync_wait;
 mod watching;
 
-use std::{net::UdpSocket, sync::Arc, time::Duration};
+use std::{
+    net::UdpSocket,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
 use parrotlet_replica::{Error, Result, SpaceName};
 use tokio::{
@@ -32,6 +37,7 @@ pub(crate) use self::dispatch::{Handled, start_encoded};
 use crate::{
     folder::{Folder, Settings},
     net::Network,
+    platform::lock,
     requests::Request,
     spaces::{SpaceActor, SpaceEnv, SpaceRegistry},
     types::{Cancelled, NetworkSettings, Reply},
@@ -42,6 +48,8 @@ type ReplyTo<R> = Reply<<R as Request>::Output>;
 pub(crate) struct Owner {
     registry: Arc<SpaceRegistry>,
     network: OnceCell<Arc<Network>>,
+    /// Why the network could not be opened, when that was last tried.
+    network_failure: Mutex<Option<Error>>,
     closing: watch::Sender<bool>,
     /// Asks for this owner to be closed and started again, which rebuilds the network.
     restart: Arc<Notify>,
@@ -49,17 +57,33 @@ pub(crate) struct Owner {
 
 impl Owner {
     /// The caller must hold the folder's lock until `close` has returned.
-    pub async fn start(folder: Arc<Folder>, settings: Arc<Settings>) -> Result<Arc<Self>> {
+    ///
+    /// If it `is_successor` of one that this node had, nobody waits to hear of a network that cannot be opened. It starts
+    /// without one, and the node's standing request to stay online goes on trying.
+    pub async fn start(
+        folder: Arc<Folder>,
+        settings: Arc<Settings>,
+        is_successor: bool,
+    ) -> Result<Arc<Self>> {
+        if let Some(problem) = problems::of_file_system(folder.path()).filter(|_| !is_successor) {
+            tracing::warn!("{problem}");
+        }
         let registry = SpaceRegistry::new(folder, settings.clone(), Handle::current())?;
         let owner = Arc::new(Self {
             registry,
             network: OnceCell::new(),
+            network_failure: Mutex::default(),
             closing: watch::Sender::new(false),
             restart: Arc::default(),
         });
         // Before anyone attaches, so that the network has this node's settings and not theirs.
         if settings.online {
-            owner.network(&settings.network).await?;
+            match owner.network(&settings.network).await {
+                Err(error @ Error::Network { .. }) if is_successor => {
+                    tracing::error!(%error, "cannot open the network again; trying until it works");
+                }
+                opened => _ = opened?,
+            }
         }
         Ok(owner)
     }
@@ -95,7 +119,9 @@ impl Owner {
                 return Err(Error::Closed);
             }
             self.registry.load().await?;
-            Network::open(self.registry.clone(), settings, self.restart.clone()).await
+            let opened = Network::open(self.registry.clone(), settings, self.restart.clone()).await;
+            *lock(&self.network_failure) = opened.as_ref().err().cloned();
+            opened
         };
         self.network.get_or_try_init(open).await
     }

@@ -1,8 +1,8 @@
 //! The handlers that open the network, and serve a host that does discovery itself.
 
-use std::{net::SocketAddr, sync::Arc};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
-use parrotlet_replica::Result;
+use parrotlet_replica::{Error, Result};
 
 use super::{Owner, ReplyTo};
 use crate::{
@@ -10,12 +10,26 @@ use crate::{
     types::Advertisement,
 };
 
+/// Between tries to open a network whose address is gone or taken.
+const REOPEN_PAUSE: Duration = Duration::from_secs(2);
+
 pub(super) async fn listen(owner: Arc<Owner>, request: Arc<Listen>) -> Result<Vec<SocketAddr>> {
     Ok(owner.network(&request.network).await?.addresses())
 }
 
 pub(super) async fn stay_online(owner: Arc<Owner>, request: Arc<StayOnline>) -> Result<()> {
-    let _dialling = owner.network(&request.network).await?.dial_also(&request.network.peers);
+    let mut has_failed = false;
+    let network = loop {
+        match owner.network(&request.network).await {
+            Err(Error::Network { .. }) => has_failed = true,
+            opened => break opened?,
+        }
+        tokio::time::sleep(REOPEN_PAUSE).await;
+    };
+    if has_failed {
+        tracing::info!(addresses = ?network.addresses(), "listening again");
+    }
+    let _dialling = network.dial_also(&request.network.peers);
     std::future::pending().await
 }
 

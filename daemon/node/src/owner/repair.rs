@@ -6,8 +6,8 @@ use std::{
 };
 
 use parrotlet_replica::{
-    Error, Replica, Result, SpaceName,
-    storage::{self, Sqlite},
+    Error, Rebuilt, Replica, Result, SpaceName,
+    storage::{self, Salvaged, Sqlite},
 };
 
 use crate::{
@@ -16,8 +16,8 @@ use crate::{
     spaces::SpaceEnv,
 };
 
-/// With no `name`, only the file itself can tell it. Nothing may have the file open. Returns what was done.
-pub(super) fn rebuild(env: &SpaceEnv, file: &Path, name: Option<SpaceName>) -> Result<Vec<String>> {
+/// With no `name`, only the file itself can tell it. Nothing may have the file open.
+pub(super) fn rebuild(env: &SpaceEnv, file: &Path, name: Option<SpaceName>) -> Result<Rebuilt> {
     let tag = u16::from_be_bytes(platform::random());
     let kept = env.folder.path().join(format!("damaged/{}-{tag:04x}", wall_ms() / 1000));
     let work = kept.join("work");
@@ -41,9 +41,9 @@ struct Repair<'a> {
 }
 
 impl Repair<'_> {
-    fn run(&self, name: Option<SpaceName>) -> Result<Vec<String>> {
+    fn run(&self, name: Option<SpaceName>) -> Result<Rebuilt> {
         self.keep_a_copy().map_err(|error| self.failed(error))?;
-        self.salvage()?;
+        let salvaged = self.salvage()?;
         let name = match name.or_else(|| self.stored_name()) {
             Some(name) => name,
             None => format!("recovered-{}", wall_ms()).parse()?,
@@ -52,7 +52,8 @@ impl Repair<'_> {
         let reader = self.env.reader_with_assets(&self.new);
         let witness = Box::new(FileWitness::new(&self.new, Some(self.work.clone())));
         let entries = members_backup::read(self.file).map_or(Vec::new(), |(_, entries)| entries);
-        let mut done = Replica::rebuild(reader.clone(), self.env.identity(&name), witness, &entries)?;
+        let mut rebuilt =
+            Replica::rebuild(reader.clone(), self.env.identity(&name), witness, &entries, salvaged)?;
         let roster = reader.roster()?;
         drop(reader);
 
@@ -65,8 +66,8 @@ impl Repair<'_> {
         let summary = format!(
             "space {name:?} was made again from what could be read; its damaged file is kept in {kept:?}"
         );
-        done.insert(0, summary);
-        Ok(done)
+        rebuilt.done.insert(0, summary);
+        Ok(rebuilt)
     }
 
     fn failed(&self, error: io::Error) -> Error {
@@ -79,12 +80,11 @@ impl Repair<'_> {
     }
 
     /// Fills the new file with the rows that can be read from a second copy, which reading may change.
-    fn salvage(&self) -> Result<()> {
+    fn salvage(&self) -> Result<Salvaged> {
         let old = self.work.join("old.db");
         copy_with_journal(self.file, &old).map_err(|error| self.failed(error))?;
         private_file().open(&self.new).map_err(|error| self.failed(error))?;
-        storage::salvage(&old, &self.new)?;
-        Ok(())
+        storage::salvage(&old, &self.new)
     }
 
     fn stored_name(&self) -> Option<SpaceName> {

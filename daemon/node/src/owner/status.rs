@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use parrotlet_replica::{Error, Result, Roster, SpaceName};
+use parrotlet_replica::{Error, Reader, Result, Roster, SpaceName};
 
-use super::{Owner, ReplyTo};
+use super::{Owner, ReplyTo, problems};
 use crate::{
     requests::{AwaitDaemon, ReadDevice, ReadSpaceStats, ReadStatus, Spaces},
     spaces::{SpaceActor, peer_statuses},
-    types::{CLONED, SpaceStatus, Status, SyncState},
+    types::{SpaceStatus, Status, SyncState},
 };
 
 pub(super) async fn spaces(owner: Arc<Owner>, _: Arc<Spaces>) -> Result<Vec<SpaceName>> {
@@ -30,6 +30,10 @@ pub(super) async fn await_daemon(owner: Arc<Owner>, _: Arc<AwaitDaemon>) -> Resu
 }
 
 pub(super) async fn status(owner: Arc<Owner>, _: Arc<ReadStatus>) -> Result<Status> {
+    read(&owner).await
+}
+
+pub(super) async fn read(owner: &Owner) -> Result<Status> {
     let mut unreadable: Vec<_> = owner.registry.load().await?.iter().map(Error::to_string).collect();
     let device = owner.env().device();
     let network = owner.network_if_open();
@@ -43,12 +47,11 @@ pub(super) async fn status(owner: Arc<Owner>, _: Arc<ReadStatus>) -> Result<Stat
             left.push(roster.name.clone());
             continue;
         }
-        match space_status(&owner, &roster).await {
+        match space_status(owner, &roster).await {
             Ok(status) => spaces.push(status),
             Err(error) => unreadable.push(format!("space {:?}: {error}", roster.name)),
         }
     }
-    let is_cloned = network.is_some_and(|network| network.is_cloned());
     Ok(Status {
         device,
         listen: network.map_or(Vec::new(), |network| network.addresses()),
@@ -57,12 +60,16 @@ pub(super) async fn status(owner: Arc<Owner>, _: Arc<ReadStatus>) -> Result<Stat
         spaces,
         unreadable,
         left,
-        problems: if is_cloned { vec![CLONED.into()] } else { Vec::new() },
+        problems: problems::of_device(owner),
     })
 }
 
 async fn space_status(owner: &Owner, roster: &Arc<Roster>) -> Result<SpaceStatus> {
     let space = owner.space(&roster.name);
+    if space.inspect(Reader::is_erasing).await? {
+        // What holds it up may have ended. If the space cannot be written, it stays a problem.
+        let _ = space.run(|replica| Ok(replica.finish_erasure())).await;
+    }
     let peers = if space.is_open() {
         flushed_sync_state(&space).await?.peers
     } else {
@@ -78,6 +85,7 @@ async fn space_status(owner: &Owner, roster: &Arc<Roster>) -> Result<SpaceStatus
         removed: roster.members.why_out(own),
         stats: space.inspect(|reader| reader.stats()).await?,
         peers,
+        problems: space.inspect(problems::of_space).await?,
     })
 }
 

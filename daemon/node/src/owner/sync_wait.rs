@@ -6,7 +6,7 @@ use parrotlet_replica::{DeviceId, Error, Result, SpaceName};
 use parrotlet_sync::Verdict;
 use tokio::{sync::watch, time::Instant};
 
-use super::Owner;
+use super::{Owner, problems};
 use crate::{
     net::Network,
     platform::System,
@@ -34,7 +34,7 @@ pub(super) async fn wait(
     let began = Instant::now();
     let network = owner.network(settings).await?;
     let addresses = [&options.peers[..], &settings.peers].concat();
-    let _dialling = network.dial_also(&addresses);
+    let _dialling = network.search(&addresses);
     SyncWait { owner, network, name, options, addresses, own: owner.env().key.id(), began }.run().await
 }
 
@@ -85,10 +85,11 @@ impl SyncWait<'_> {
                 space.run(|replica| replica.flush()).await?;
                 return Ok(verdict.synced);
             }
-            let hopeless = others.is_empty()
+            let is_alone = others.is_empty()
                 && !may_grow
                 && self.addresses.iter().all(|address| self.network.answerer(address).is_some());
-            if timed_out || hopeless {
+            let is_stuck = verdict.is_stuck && verdict.synced.len() + verdict.missing.len() >= others.len();
+            if timed_out || is_alone || is_stuck {
                 return Err(if verdict.missing.is_empty() {
                     self.nobody_found()
                 } else {
@@ -145,7 +146,7 @@ impl SyncWait<'_> {
         let roster = self.owner.registry.roster(self.name);
         let is_member = |id| roster.as_ref().is_some_and(|roster| roster.members.get(&id).is_some());
         let others = self.other_members();
-        let mut causes = Vec::new();
+        let mut causes = problems::of_device(self.owner);
         if others.is_empty() {
             causes
                 .push("it has no other member yet: pair with `parrotlet invite` and `parrotlet join`".into());
@@ -156,7 +157,7 @@ impl SyncWait<'_> {
                 Some(id) => causes.push(format!(
                     "the device at {address} ({id:?}) is a stranger, not a member of this space"
                 )),
-                None => causes.push(format!("nothing answered at {address}")),
+                None => causes.push(self.network.explain_silence(address)),
             }
         }
         for id in &others {

@@ -11,6 +11,15 @@ pub(crate) struct Interface {
     pub is_link_local: bool,
 }
 
+impl Interface {
+    /// Whether its name is one that container and virtual machine tools give. Other devices are seldom behind those.
+    pub fn is_virtual(&self) -> bool {
+        const STARTS: [&str; 11] =
+            ["docker", "br-", "veth", "virbr", "vmnet", "vboxnet", "lxc", "lxd", "cni", "cali", "podman"];
+        STARTS.iter().any(|start| self.name.starts_with(start))
+    }
+}
+
 /// Empty if the system does not tell.
 pub(crate) fn interfaces() -> Vec<Interface> {
     let describe = |found: if_addrs::Interface| Interface {

@@ -7,6 +7,7 @@ mod defaults;
 mod environment;
 mod family;
 mod file_lock;
+mod file_systems;
 mod files;
 mod interfaces;
 mod link_events;
@@ -23,6 +24,7 @@ pub(crate) use self::{
     defaults::{default_witness_dir, host_name, local_socket_by_default, mdns_by_default, user_data_dir},
     environment::{System, check_random_source, random},
     file_lock::FileLock,
+    file_systems::network_file_system,
     files::{FileId, has_one_name, path_bytes, sync_folder, write_at_start},
     interfaces::{Interface, interfaces},
     link_events::AddressWatch,

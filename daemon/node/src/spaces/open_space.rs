@@ -25,6 +25,8 @@ use crate::{
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
 /// How long peers wait while the replica has changes that it could not commit.
 const UNSETTLED_PAUSE: Duration = Duration::from_secs(2);
+/// How often to try again to finish a purge that a reader holds up.
+const ERASURE_PAUSE: Duration = Duration::from_millis(500);
 /// When a space that is in use looks for files that crashes have left. A short command never does.
 const FIRST_SWEEP: Duration = Duration::from_secs(60);
 const SWEEP_EVERY: Duration = Duration::from_secs(24 * 60 * 60);
@@ -48,6 +50,7 @@ pub(crate) struct OpenSpace {
     after_commit: Vec<AfterCommit>,
     flush_at: Option<Duration>,
     sweep_at: Duration,
+    erase_at: Option<Duration>,
 }
 
 impl OpenSpace {
@@ -72,6 +75,7 @@ impl OpenSpace {
             barriers: Vec::new(),
             after_commit: Vec::new(),
             flush_at: None,
+            erase_at: None,
             sweep_at: uptime() + FIRST_SWEEP,
         })
     }
@@ -98,11 +102,13 @@ impl OpenSpace {
                 tracing::error!(space = ?actor.name, %error, "cannot commit");
             }
         }
+        self.finish_erasure(now);
         self.answer_callers(commit.map(|_| ()));
         self.state_watchers.report(&actor.env, &self.replica, &self.sync, &self.links);
 
         let deadlines = [
             self.plan_flush(now),
+            self.erase_at,
             self.peers_deadline(now),
             self.sync.commit_deadline(now),
             self.presences.report(&self.replica, &self.sync, &self.links, now),
@@ -125,6 +131,12 @@ impl OpenSpace {
         }
     }
 
+    fn finish_erasure(&mut self, now: Duration) {
+        if self.erase_at.is_none_or(|at| at <= now) {
+            self.erase_at = (!self.replica.finish_erasure()).then(|| uptime() + ERASURE_PAUSE);
+        }
+    }
+
     /// Tells peers, subscribers and the space's own bookkeeping of a commit.
     fn spread(&mut self, actor: &Arc<SpaceActor>, commit: &Commit, now: Duration) {
         // Before anything is sent, since the rosters say which space a peer's answer is for.
@@ -135,6 +147,7 @@ impl OpenSpace {
         if commit.docs.iter().any(|doc| doc.origin == Origin::Local) {
             self.talk_to_peers(actor, now);
             self.subscriptions.committed(&mut self.replica, commit);
+            actor.env.edited.notify_one();
         } else {
             self.subscriptions.committed(&mut self.replica, commit);
             self.talk_to_peers(actor, now);

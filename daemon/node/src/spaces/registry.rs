@@ -14,7 +14,7 @@ use parrotlet_replica::{
 };
 use tokio::{
     runtime::Handle,
-    sync::{OnceCell, watch},
+    sync::{Notify, OnceCell, watch},
 };
 
 use super::actor::SpaceActor;
@@ -35,6 +35,8 @@ pub(crate) struct SpaceEnv {
     /// Answers the reads of spaces that do not exist.
     pub empty: Reader,
     pub closed: AtomicBool,
+    /// Told of each commit that holds a change made on this device.
+    pub edited: Notify,
     /// The spaces that may have their files open, the last used last.
     pub active: Mutex<VecDeque<Weak<SpaceActor>>>,
     pub name: Mutex<DeviceName>,
@@ -96,6 +98,7 @@ impl SpaceRegistry {
             runtime,
             rosters: watch::Sender::default(),
             closed: AtomicBool::new(false),
+            edited: Notify::new(),
         };
         Ok(Arc::new(Self { env: Arc::new(env), spaces: Mutex::default(), unreadable: OnceCell::new() }))
     }
@@ -151,7 +154,13 @@ impl SpaceRegistry {
     /// Makes the rosters complete. Returns why some files could not be read, which stops only those.
     pub async fn load(&self) -> Result<&[Error]> {
         let env = self.env.clone();
-        let scan = async || tokio::task::spawn_blocking(move || scan(&env)).await.map_err(Error::internal)?;
+        let scan = async || {
+            let found = tokio::task::spawn_blocking(move || scan(&env)).await.map_err(Error::internal)??;
+            for name in found.erasing {
+                self.space(&name).wake();
+            }
+            Ok::<_, Error>(found.unreadable)
+        };
         Ok(self.unreadable.get_or_try_init(scan).await?)
     }
 
@@ -166,13 +175,24 @@ impl SpaceRegistry {
     }
 }
 
-fn scan(env: &SpaceEnv) -> Result<Vec<Error>> {
+struct Scanned {
+    unreadable: Vec<Error>,
+    /// The spaces in which an earlier run could not finish a purge.
+    erasing: Vec<SpaceName>,
+}
+
+fn scan(env: &SpaceEnv) -> Result<Scanned> {
     let mut unreadable = Vec::new();
+    let mut erasing = Vec::new();
     for file in env.folder.space_files()? {
         // Opening an empty file would set it up as a new space.
-        let roster = if is_empty_file(&file) { Ok(None) } else { env.reader_of(&file).roster() };
+        let reader = env.reader_of(&file);
+        let roster = if is_empty_file(&file) { Ok(None) } else { reader.roster() };
         match roster {
             Ok(Some(roster)) if let Some(roster) = env.named(roster.clone(), &file) => {
+                if reader.is_erasing() == Ok(true) {
+                    erasing.push(roster.name.clone());
+                }
                 // A roster that is there already was committed meanwhile, and is newer.
                 env.rosters.send_modify(|rosters| {
                     rosters.entry(roster.name.clone()).or_insert(roster);
@@ -195,5 +215,5 @@ fn scan(env: &SpaceEnv) -> Result<Vec<Error>> {
     for error in &unreadable {
         tracing::warn!(%error, "cannot open a space");
     }
-    Ok(unreadable)
+    Ok(Scanned { unreadable, erasing })
 }

@@ -136,9 +136,7 @@ fn problems_of(live: &[&Linked]) -> Vec<Problem> {
     if live.iter().any(|(view, _)| view.ahead) {
         problems.push(general(AHEAD));
     }
-    if let Some(reason) = live.iter().find_map(|(view, _)| view.fetch_problem.as_deref()) {
-        problems.push(general(reason));
-    }
+    problems.extend(live.iter().flat_map(|(view, _)| &view.problems).map(general));
     if live.iter().any(|(_, link)| link.is_twinned()) {
         problems.push(general(CLONED));
     }

@@ -2,7 +2,7 @@
 
 use std::{
     fmt,
-    net::{IpAddr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     str::FromStr,
 };
 
@@ -18,24 +18,46 @@ pub struct PeerAddress {
     port: u16,
 }
 
+fn is_ip(host: &str) -> bool {
+    host.split('%').next().is_some_and(|ip| ip.parse::<IpAddr>().is_ok())
+}
+
 impl PeerAddress {
-    pub(crate) async fn resolve(&self) -> Vec<SocketAddr> {
-        match tokio::net::lookup_host((self.host.as_str(), self.port)).await {
-            Ok(found) => found.collect(),
-            Err(error) => {
-                tracing::debug!(address = %self, %error, "cannot look up");
-                Vec::new()
-            }
-        }
+    pub(crate) fn host_and_port(&self) -> (&str, u16) {
+        (&self.host, self.port)
     }
+
+    /// Whether it has to be looked up.
+    pub(crate) fn is_name(&self) -> bool {
+        !is_ip(&self.host)
+    }
+}
+
+/// Reads an address to listen on: `IP:PORT`, an `IP` for the default port, or a `PORT` or `:PORT` for all addresses.
+pub fn listen_address(text: &str) -> Result<SocketAddr> {
+    let text = text.trim();
+    let ip = |host: &str| match host {
+        "" | "*" => Some(Ipv6Addr::UNSPECIFIED.into()),
+        _ if host.eq_ignore_ascii_case("localhost") => Some(Ipv4Addr::LOCALHOST.into()),
+        _ => host.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>().ok(),
+    };
+    let alone = || Some(SocketAddr::new(ip(text).filter(|_| !text.is_empty())?, DEFAULT_PORT));
+    let with_port = || {
+        let (host, port) = text.rsplit_once(':').unwrap_or(("", text));
+        Some(SocketAddr::new(ip(host)?, port.parse().ok()?))
+    };
+    text.parse().ok().or_else(alone).or_else(with_port).ok_or_else(|| {
+        let detail = format!("{text:?} is not IP:PORT; write it as 7727, 192.168.1.20:7727 or [::]:7727");
+        Error::invalid("address to listen on", detail)
+    })
 }
 
 impl FromStr for PeerAddress {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let invalid = || Error::invalid("address", format!("{text:?} is not HOST:PORT"));
-        let is_ip = |host: &str| host.split('%').next().is_some_and(|ip| ip.parse::<IpAddr>().is_ok());
+        let invalid =
+            || Error::invalid("address", format!("{text:?} is not HOST:PORT, as in nas.local:7727"));
         let (host, port) = match text.rsplit_once(':') {
             Some((host, port)) if !is_ip(text) && !text.ends_with(']') => {
                 (host, port.parse().map_err(|_| invalid())?)
@@ -45,7 +67,9 @@ impl FromStr for PeerAddress {
         let host = host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host);
         let allowed =
             |c: char| c.is_ascii_alphanumeric() || "-._".contains(c) || (is_ip(host) && ":%".contains(c));
-        if host.is_empty() || host.len() > 253 || port == 0 || !host.chars().all(allowed) {
+        // The system would take `7727` or `10.0.1` for some IPv4 address.
+        let is_only_digits = !is_ip(host) && host.chars().all(|c| c.is_ascii_digit() || c == '.');
+        if is_only_digits || host.len() > 253 || port == 0 || !host.chars().all(allowed) {
             return Err(invalid());
         }
         Ok(Self { host: host.into(), port })
@@ -99,7 +123,27 @@ mod tests {
         assert_eq!(read("nas"), Some(format!("nas:{DEFAULT_PORT}")));
         assert_eq!(read("fe80::1:9"), Some(format!("[fe80::1:9]:{DEFAULT_PORT}")));
         assert_eq!(read("[::1]"), Some(format!("[::1]:{DEFAULT_PORT}")));
-        for bad in ["", ":9", "nas:", "nas:0", "nas:70000", "a b:9", "http://nas:9"] {
+        for bad in ["", ":9", "nas:", "nas:0", "nas:70000", "a b:9", "7727", "10.0.1:9", "http://nas:9"] {
+            assert_eq!(read(bad), None, "{bad}");
+        }
+    }
+
+    #[test]
+    fn an_address_to_listen_on_may_lack_its_host_or_its_port() {
+        let read = |text| listen_address(text).map(|address| address.to_string()).ok();
+        for (typed, meant) in [
+            ("9000", "[::]:9000"),
+            (":9000", "[::]:9000"),
+            ("*:9000", "[::]:9000"),
+            ("0.0.0.0", "0.0.0.0:7727"),
+            ("Localhost:0", "127.0.0.1:0"),
+            ("::1", "[::1]:7727"),
+            ("[::1]", "[::1]:7727"),
+            ("[fe80::1%2]:9", "[fe80::1%2]:9"),
+        ] {
+            assert_eq!(read(typed).as_deref(), Some(meant));
+        }
+        for bad in ["", ":", "70000", "10.0.1", "nas:9", "eth0"] {
             assert_eq!(read(bad), None, "{bad}");
         }
     }

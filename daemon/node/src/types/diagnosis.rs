@@ -14,6 +14,15 @@ pub struct Diagnosis {
     pub repairs: Vec<String>,
     /// Interfaces, discovery and which members were compared with, for people.
     pub network: Vec<String>,
+    /// What a repair could not bring back, and no other device is known to hold.
+    #[serde(default)]
+    pub lost: Vec<Finding>,
+    /// What a repair left for peers to send again. It is missing until the space has synced.
+    #[serde(default)]
+    pub awaited: Vec<Finding>,
+    /// What is no damage, but keeps this device from working or syncing, as the [status](crate::Status) has it.
+    #[serde(default)]
+    pub problems: Vec<String>,
 }
 
 /// One piece of damage.

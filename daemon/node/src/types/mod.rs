@@ -15,7 +15,7 @@ mod status;
 mod sync_options;
 
 pub use self::{
-    address::{DEFAULT_PORT, PeerAddress},
+    address::{DEFAULT_PORT, PeerAddress, listen_address},
     advertisement::Advertisement,
     call::Call,
     code::Code,

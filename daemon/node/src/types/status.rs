@@ -60,6 +60,9 @@ pub struct SpaceStatus {
     pub stats: SpaceStats,
     /// The other members.
     pub peers: Vec<PeerStatus>,
+    /// What is wrong with it on this device, whoever is connected, and what to do.
+    #[serde(default)]
+    pub problems: Vec<String>,
 }
 
 /// How another member stands, as far as this device knows.

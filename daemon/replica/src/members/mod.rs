@@ -94,15 +94,22 @@ impl Members {
         self.members.values()
     }
 
-    /// The member that `text` is the id, the name or the start of the id of.
+    /// The member that `text` is the id, the name or the start of the id of. A name in another letter case
+    /// will do, unless a member has exactly this one.
     pub fn find(&self, text: &str) -> Result<Option<&Member>> {
-        let name = text.parse().ok();
+        let name: Option<DeviceName> = text.parse().ok();
+        let is_exact = self.iter().any(|member| Some(&member.name) == name.as_ref());
+        let by_name = |member: &&Member| match &name {
+            Some(name) if is_exact => member.name == *name,
+            Some(name) => member.name.is_spelt_like(name),
+            None => false,
+        };
         let digits = text.to_ascii_lowercase();
         let by_id = |member: &&Member| !text.is_empty() && member.id.to_string().starts_with(&digits);
-        let mut found: Vec<_> = self.iter().filter(|member| Some(&member.name) == name.as_ref()).collect();
+        let mut found: Vec<_> = self.iter().filter(by_name).collect();
         // Members name themselves, so a name must not be able to stand in for another's id.
         if found.is_empty() || text.len() >= 8 {
-            found.extend(self.iter().filter(by_id).filter(|member| Some(&member.name) != name.as_ref()));
+            found.extend(self.iter().filter(by_id).filter(|member| !by_name(member)));
         }
         found.retain(|member| text.parse().ok().is_none_or(|id: DeviceId| id == member.id));
         if found.len() > 1 {

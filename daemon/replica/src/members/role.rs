@@ -40,8 +40,9 @@ impl FromStr for Role {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let role =
-            [Self::Reader, Self::Writer, Self::Admin].into_iter().find(|role| role.to_string() == text);
+        let role = [Self::Reader, Self::Writer, Self::Admin]
+            .into_iter()
+            .find(|role| role.to_string().eq_ignore_ascii_case(text.trim()));
         role.ok_or_else(|| Error::invalid("role", "need admin, writer or reader"))
     }
 }

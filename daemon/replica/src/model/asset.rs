@@ -19,7 +19,7 @@ pub(crate) const MARK: char = '\u{10ffff}';
 /// A removal keeps the clock of what it removed, so a replacement that it had not seen wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct AssetState {
-    /// The hybrid clock of the write that gave the name this content.
+    /// The reading of the name's own hybrid clock at the write that gave it this content.
     pub clock: u64,
     /// The content's BLAKE3 hash.
     pub hash: Hash,
@@ -39,7 +39,8 @@ pub struct AssetInfo {
     pub hash: Hash,
     /// The content's length in bytes.
     pub size: u64,
-    /// When it was added or last replaced, in milliseconds since 1970 by the hybrid clock.
+    /// When it was added or last replaced, in milliseconds since 1970 by its author's clock. It is never
+    /// later than when this device heard of it.
     pub added_at: u64,
     /// Its content is on this device.
     pub here: bool,

@@ -36,7 +36,7 @@ pub trait Witness: Send {
     fn take_token(&mut self) -> Option<Hash>;
     /// Leaves a token for the next run. Failing to is harmless.
     fn leave_token(&mut self, token: Hash);
-    /// Notes the blob that Loro is about to import, or with `None` that the import has ended.
+    /// Notes the blob that Loro is about to import on this thread, or with `None` that the import has ended.
     fn note_import(&mut self, blob: Option<Hash>);
     /// Closes the files that it has open, until it next needs them.
     fn park(&mut self) {}
@@ -49,6 +49,6 @@ pub trait Witness: Send {
 pub struct Tripped {
     /// The hash of the bytes that were being imported.
     pub blob: Hash,
-    /// The process is known to have aborted, as opposed to being killed or losing power.
+    /// The thread that imported it is known to have aborted the process. Any other end may have had another cause.
     pub aborted: bool,
 }

@@ -61,7 +61,7 @@ pub(crate) struct Rename {
     pub to: DocName,
     /// The purges that the new name had, which say which of its generations is meant.
     pub to_purges: Vec<Vector>,
-    /// The hybrid clock and the device of the `mv` that chose the new name. Of two names the greater stands.
+    /// The renames' own hybrid clock, and the device, of the `mv` that chose the new name. Of two names the greater stands.
     pub rank: (u64, DeviceId),
 }
 

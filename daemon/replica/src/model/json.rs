@@ -42,8 +42,34 @@ impl FromStr for Value {
         // `Value` bounds the depth itself, and allows more than serde_json does.
         source.disable_recursion_limit();
         let value = Self::deserialize(&mut source).and_then(|value| source.end().map(|()| value));
-        value.map_err(|error| Error::invalid("JSON", error))
+        let value = value.map_err(|error| Error::invalid("JSON", error))?;
+        match integers_in(json).find(|digits| is_rounded(digits)) {
+            Some(digits) => Err(Error::invalid(
+                "JSON",
+                format!(
+                    "{digits:.60} does not fit a signed 64-bit integer, and would be rounded; write it as a string"
+                ),
+            )),
+            None => Ok(value),
+        }
     }
+}
+
+/// The numbers in sound JSON that have no point and no exponent. serde_json hands the longest of them over as floats.
+fn integers_in(json: &str) -> impl Iterator<Item = &str> {
+    let mut is_in_string = false;
+    let mut is_escaped = false;
+    let is_separator = move |c: char| {
+        is_in_string ^= c == '"' && !is_escaped;
+        is_escaped = c == '\\' && !is_escaped;
+        is_in_string || !(c.is_ascii_alphanumeric() || "+-.".contains(c))
+    };
+    json.split(is_separator)
+        .filter(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-'))
+}
+
+fn is_rounded(digits: &str) -> bool {
+    digits.parse::<i64>().is_err() && digits.parse::<f64>().is_ok_and(|float| float.to_string() != digits)
 }
 
 #[cfg(test)]
@@ -66,7 +92,17 @@ mod tests {
     fn integers_are_exact_or_refused() {
         let extremes = "[9223372036854775807,-9223372036854775808,9007199254740993]";
         assert_eq!(canonical(extremes), extremes);
-        assert!("18446744073709551615".parse::<Value>().is_err());
+        for rounded in
+            ["18446744073709551615", "-9223372036854775809", r#"{"a\"": [1, 12345678901234567890123]}"#]
+        {
+            assert!(rounded.parse::<Value>().is_err(), "{rounded}");
+        }
+        let in_strings = r#"["12345678901234567890123","\\","\" 12345678901234567890123"]"#;
+        assert_eq!(canonical(in_strings), in_strings);
+        assert_eq!(
+            canonical("[10000000000000000000000, 1.2345678901234567890123]"),
+            "[1e+22,1.2345678901234567]"
+        );
     }
 
     #[test]

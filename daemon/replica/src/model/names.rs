@@ -92,6 +92,13 @@ name!(
     AssetName, "asset name", limits::ASSET_NAME
 );
 
+impl DeviceName {
+    /// Whether the two differ in letter case at most.
+    pub(crate) fn is_spelt_like(&self, other: &Self) -> bool {
+        self.0.to_lowercase() == other.0.to_lowercase() || self.0.to_uppercase() == other.0.to_uppercase()
+    }
+}
+
 impl DocName {
     /// `prefix` in the form in which names are compared.
     #[doc(hidden)]

@@ -16,7 +16,7 @@ pub struct QueuedOp {
     pub doc: DocName,
     /// The transaction's id.
     pub tx_id: TxId,
-    /// Milliseconds since 1970. Later transactions never have an earlier time.
+    /// Milliseconds since 1970, by this device's clock. For their order, go by `id`.
     pub created_at: u64,
     /// The label that it was given.
     pub label: Option<String>,

@@ -3,7 +3,7 @@
 use super::Reader;
 use crate::{
     model::{AssetInfo, AssetName, Error, Hash, Result},
-    storage::{AssetDir, Content, StagedAsset, Storage, meta},
+    storage::{AssetDir, Content, Need, StagedAsset, Storage, meta},
 };
 
 pub(crate) fn find(storage: &dyn Storage, name: &AssetName) -> Result<AssetInfo> {
@@ -14,7 +14,31 @@ pub(crate) fn find(storage: &dyn Storage, name: &AssetName) -> Result<AssetInfo>
         .ok_or_else(|| Error::NoSuchAsset { asset: name.to_string() })
 }
 
+/// The assets that have this content, for people.
+pub(crate) fn describe(storage: &dyn Storage, hash: Hash) -> String {
+    match storage.names_of_content(hash).unwrap_or_default().as_slice() {
+        [] => format!("the asset with the hash {hash:.16}"),
+        [only] => format!("asset {only:?}"),
+        [first, others @ ..] => format!("asset {first:?} and {} more", others.len()),
+    }
+}
+
 impl Reader {
+    /// The assets that have this content, for people.
+    pub fn describe_content(&self, hash: Hash) -> Result<String> {
+        self.read(|storage| Ok(describe(storage, hash)))
+    }
+
+    /// The assets whose content was found damaged here, and has not come again, for people.
+    pub fn lost_contents(&self) -> Result<Vec<String>> {
+        // Release 0.1 marked them as asked for, which on a device that fetches everything meant nothing else.
+        let need = if self.on_demand { Need::Damaged } else { Need::Asked };
+        self.read(|storage| {
+            let lost = storage.missing(need, None, usize::MAX)?;
+            Ok(lost.into_iter().map(|(hash, _)| describe(storage, hash)).collect())
+        })
+    }
+
     /// `None` until the space has had an asset.
     pub(crate) fn asset_dir_in(&self, storage: &dyn Storage) -> Result<Option<AssetDir>> {
         let folder: Option<Hash> = meta::read(storage, meta::ASSET_DIR)?;

@@ -9,6 +9,9 @@ use crate::{
     storage::{DocRow, Mark, StampKey, StampQuery, Storage},
 };
 
+/// A time this recent stands for "now", as it was when a long export began.
+const JUST_NOW_MS: u64 = 10 * 60 * 1000;
+
 fn parse_place(place: &str) -> Result<StampKey> {
     let mut parts = place.splitn(3, '.');
     let mut read =
@@ -61,6 +64,27 @@ fn existing(storage: &dyn Storage, name: &DocName) -> Result<DocRow> {
         .ok_or_else(|| Error::NoSuchDocument { doc: name.to_string() })
 }
 
+/// The operations that were made by `time`. One that is dated after `now` has a wrong date, and counts as made
+/// before any that follows it.
+fn stamped_by(storage: &dyn Storage, row: &DocRow, time: u64, now: u64) -> Result<Vector> {
+    let mut stamps = Vec::new();
+    for (writer, _) in row.state.vector.iter() {
+        stamps.extend(storage.stamps(row.id, writer, 0)?);
+    }
+    stamps.sort_by_key(|stamp| stamp.start);
+    let last_clock = stamps.iter().filter(|stamp| stamp.wall <= time).map(|stamp| stamp.clock).max();
+    let is_by_then =
+        |stamp: &&Stamp| stamp.wall <= time || (stamp.wall > now && Some(stamp.clock) <= last_clock);
+    let mut ends = BTreeMap::new();
+    for stamp in stamps.iter().filter(is_by_then) {
+        let end = ends.entry(stamp.writer).or_insert(0);
+        if stamp.start <= *end {
+            *end = stamp.end.max(*end);
+        }
+    }
+    Ok(ends.into_iter().collect())
+}
+
 impl Reader {
     /// Newest first, by the hybrid clock. No document is loaded.
     pub fn log(&self, doc: Option<&DocName>, options: &LogOptions) -> Result<Vec<LogEntry>> {
@@ -72,8 +96,10 @@ impl Reader {
             if let Some(text) = &options.device {
                 // A former member is found among the authors.
                 let member = roster.members.find(text)?.map(|member| member.id);
-                let is_called =
-                    |id: &DeviceId| roster.members.name_of(*id).is_some_and(|name| name.as_str() == text);
+                let is_called = |id: &DeviceId| {
+                    let names = roster.members.name_of(*id).zip(text.parse().ok());
+                    names.is_some_and(|(name, typed)| name.is_spelt_like(&typed))
+                };
                 authors.retain(|id| {
                     member.map_or(is_called(id) || id.to_string().starts_with(text), |member| member == *id)
                 });
@@ -110,23 +136,18 @@ impl Reader {
     /// The operations stamped by `time`, less any that build on a later one. It fails if the
     /// document had none then, or was deleted.
     pub fn version_at(&self, name: &DocName, time: u64) -> Result<Version> {
-        let (row, vector, loaded) = self.read(|storage| {
+        let now = self.env.wall_ms();
+        let (row, time, vector, loaded) = self.read(|storage| {
             let row = existing(storage, name)?;
-            let mut counts = Vec::new();
-            for (writer, _) in row.state.vector.iter() {
-                let mut stamps = storage.stamps(row.id, writer, 0)?;
-                stamps.sort_by_key(|stamp| stamp.start);
-                let by_then = stamps.iter().filter(|stamp| stamp.wall <= time);
-                counts.push((
-                    writer,
-                    by_then.fold(0, |end, stamp| if stamp.start <= end { stamp.end.max(end) } else { end }),
-                ));
-            }
-            let vector: Vector = counts.into_iter().collect();
+            // All that is here has happened by now, whatever its dates say.
+            let is_present = time.saturating_add(JUST_NOW_MS) >= now
+                && !(time.saturating_add(1)..=now).contains(&row.changed_at);
+            let time = if is_present && time <= now { u64::MAX } else { time };
+            let vector = stamped_by(storage, &row, time, now)?;
             let loaded = (!vector.is_empty() && !vector.covers(&row.state.vector))
                 .then(|| self.cache.take(storage, &row))
                 .transpose()?;
-            Ok((row, vector, loaded))
+            Ok((row, time, vector, loaded))
         })?;
         let mut heads = if vector.is_empty() { Vec::new() } else { row.heads.clone() };
         if let Some(mut loaded) = loaded {

@@ -36,7 +36,7 @@ use crate::{
         DeviceId, DocName, DocStats, Environment, Error, Existence, Path, QueuedOp, Result, SpaceStats,
         TextUnit, Value, Version, limits,
     },
-    storage::{BlobFormat, Connect, DocRow, Storage, meta},
+    storage::{BlobFormat, Connect, DocRow, Need, Storage, meta},
 };
 
 const IDLE_CONNECTIONS: usize = 4;
@@ -84,11 +84,11 @@ fn live_or_renamed(storage: &dyn Storage, name: &DocName, row: Option<DocRow>) -
 
 /// Settles a copy of an earlier version of the document of `row`. Nothing is stored.
 pub(crate) fn settle_copy(storage: &dyn Storage, row: &DocRow, copy: &mut Doc) -> Result<()> {
-    let clock_of = |writer, counter| {
-        storage.stamp_at(row.id, writer, counter).ok().flatten().map_or(0, |stamp| stamp.clock)
+    let time_of = |writer, counter| {
+        storage.stamp_at(row.id, writer, counter).ok().flatten().map_or(0, |stamp| stamp.wall)
     };
     let names = names::names_of(storage, row)?;
-    copy.settle(&Background { names, clock_of: &clock_of, rank: u32::MAX }).map(drop)
+    copy.settle(&Background { names, time_of: &time_of, rank: u32::MAX }).map(drop)
 }
 
 /// The heads of `version`, which may be from before the document of `row` was renamed.
@@ -118,6 +118,11 @@ pub(crate) fn roster(storage: &dyn Storage) -> Result<Option<Roster>> {
         farewell,
         left_as: meta::read(storage, meta::LEFT_AS)?,
     }))
+}
+
+/// Whether the files may still hold content that was erased.
+pub(crate) fn is_erasing(storage: &dyn Storage) -> Result<bool> {
+    Ok(meta::read(storage, meta::ERASING)? == Some(true) && !storage.is_journal_empty())
 }
 
 pub(crate) fn list(
@@ -328,6 +333,11 @@ impl Reader {
         })
     }
 
+    /// Whether the files may still hold content that was erased.
+    pub fn is_erasing(&self) -> Result<bool> {
+        self.read(is_erasing)
+    }
+
     pub fn stats(&self) -> Result<SpaceStats> {
         self.read(|storage| {
             let totals = storage.totals()?;
@@ -337,7 +347,7 @@ impl Reader {
                 documents: totals.live,
                 deleted: totals.deleted,
                 assets: totals.assets,
-                missing: storage.missing(self.on_demand, None, usize::MAX)?.len() as u64,
+                missing: storage.missing(Need::to_fetch(self.on_demand), None, usize::MAX)?.len() as u64,
                 updates: totals.updates,
                 bytes: totals.bytes,
                 changed_at: totals.changed_at,

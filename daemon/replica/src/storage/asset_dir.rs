@@ -8,12 +8,14 @@ use std::{
 };
 
 use super::asset_files::{
-    Content, Download, INCOMING, StagedAsset, Staging, create_folder, sync_folder, try_lock,
+    Content, Download, INCOMING, StagedAsset, Staging, create_folder, free_bytes, sync_folder, try_lock,
 };
 use crate::model::{Environment, Error, Hash, PieceHashes, Result};
 
 /// A file with no row may be one whose caller is about to send its write again, after a crash.
 const ORPHAN_AGE: Duration = Duration::from_secs(60 * 60);
+/// A download leaves this much of the disk, so that the commit which records it still fits.
+const SPARE_BYTES: u64 = 512 << 10;
 /// The endings of a file that is still arriving, and of one that failed its check.
 const PARTIAL: &str = ".part";
 const DAMAGED: &str = ".damaged";
@@ -54,6 +56,12 @@ impl AssetDir {
     /// How many bytes of it have come.
     pub fn received(&self, hash: Hash) -> u64 {
         self.path(hash, PARTIAL).metadata().map_or(0, |file| file.len())
+    }
+
+    /// How many bytes the disk lacks for the rest of a content.
+    pub(crate) fn room_lacking(&self, hash: Hash, size: u64) -> u64 {
+        let needed = size.saturating_sub(self.received(hash)).saturating_add(SPARE_BYTES);
+        free_bytes(&self.root).map_or(0, |free| needed.saturating_sub(free))
     }
 
     /// Goes on after the first `kept` pieces. If those prove damaged, they are dropped and this fails.

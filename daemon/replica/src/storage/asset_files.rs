@@ -21,6 +21,12 @@ pub(super) fn sync_folder(path: &Path) -> Result<()> {
     File::open(path).and_then(|folder| folder.sync_all()).map_err(|error| Error::file(path, error))
 }
 
+/// How many more bytes the disk of `path` takes. `None` if it does not say, as ramfs and some FUSE mounts do not.
+pub fn free_bytes(path: &Path) -> Option<u64> {
+    let disk = path.ancestors().find_map(|folder| rustix::fs::statvfs(folder).ok())?;
+    (disk.f_blocks > 0).then(|| disk.f_bavail.saturating_mul(disk.f_frsize))
+}
+
 pub(super) fn create_folder(path: &Path) -> Result<()> {
     let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
     DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(|error| Error::file(path, error))?;
@@ -165,12 +171,6 @@ impl Download {
     pub(super) fn resume(root: &Path, staged: StagedAsset, kept: u64) -> Result<Self> {
         let full_path = root.join(&staged.path);
         let file = open_locked(&full_path)?;
-        let free =
-            rustix::fs::fstatvfs(&file).map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
-        if free < staged.outline.size.saturating_sub(kept * PIECE) {
-            let _ = fs::remove_file(&full_path);
-            return Err(Error::DiskFull);
-        }
         let failed = |error| Error::file(&full_path, error);
         let so_far =
             Content { outline: staged.outline.clone(), file: Some(file.try_clone().map_err(failed)?) };

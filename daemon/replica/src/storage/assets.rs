@@ -16,14 +16,35 @@ pub struct AssetOp<'a> {
     pub state: AssetState,
     pub tx_id: &'a TxId,
     pub created_at: u64,
+    pub wall: u64,
     pub local_tx: u64,
+}
+
+/// Why a content that is not here should be. Each reason includes those before it.
+#[derive(Clone, Copy)]
+pub enum Need {
+    /// An asset refers to it.
+    Listed = 0,
+    /// A host has asked for it.
+    Asked = 1,
+    /// It was here, and was found damaged.
+    Damaged = 2,
+}
+
+impl Need {
+    /// The least need for which a device fetches a content.
+    pub(crate) fn to_fetch(on_demand: bool) -> Self {
+        if on_demand { Self::Asked } else { Self::Listed }
+    }
 }
 
 pub trait AssetStorage {
     /// Those that are not removed, in order.
     fn assets(&self, names: Range<&[u8]>, limit: usize) -> Result<Vec<AssetInfo>>;
+    /// The assets that have this content.
+    fn names_of_content(&self, hash: Hash) -> Result<Vec<AssetName>>;
     /// With no `state`, or a removal, it takes the name out.
-    fn put_asset(&self, name: &AssetName, state: Option<AssetState>, tx: u64) -> Result<()>;
+    fn put_asset(&self, name: &AssetName, state: Option<AssetState>, added_at: u64, tx: u64) -> Result<()>;
     /// Forgets content that no asset and no failed operation refers to, and returns whether it did.
     fn release_content(&self, hash: Hash) -> Result<bool>;
     fn knows_content(&self, hash: Hash) -> Result<bool>;
@@ -31,9 +52,9 @@ pub trait AssetStorage {
     fn piece_hashes(&self, hash: Hash) -> Result<Option<PieceHashes>>;
     /// With an `outline` it is here, and with none it is not. Returns whether anything refers to it.
     fn set_piece_hashes(&self, hash: Hash, outline: Option<&PieceHashes>) -> Result<bool>;
-    fn set_asked(&self, hash: Hash, asked: bool) -> Result<()>;
-    /// The contents after `after` that are not here, with their sizes. With `asked`, only those that were asked for.
-    fn missing(&self, asked: bool, after: Option<Hash>, limit: usize) -> Result<Vec<(Hash, u64)>>;
+    fn set_need(&self, hash: Hash, need: Need) -> Result<()>;
+    /// The contents after `after` that are not here, with their sizes. Only those with at least this `need`.
+    fn missing(&self, need: Need, after: Option<Hash>, limit: usize) -> Result<Vec<(Hash, u64)>>;
     /// Whether each asset with this content is held elsewhere.
     fn is_elsewhere(&self, hash: Hash) -> Result<bool>;
     /// Adds a pending row, which replaces the asset's earlier ones.
@@ -48,22 +69,29 @@ pub trait AssetStorage {
 
 impl AssetStorage for Sqlite {
     fn assets(&self, names: Range<&[u8]>, limit: usize) -> Result<Vec<AssetInfo>> {
-        let sql = "SELECT name, hash, assets.size, clock, nodes IS NOT NULL, elsewhere FROM assets JOIN contents USING (hash)
+        let sql = "SELECT name, hash, assets.size, added_at, nodes IS NOT NULL, elsewhere FROM assets JOIN contents USING (hash)
                    WHERE name >= CAST(? AS TEXT) AND name < CAST(? AS TEXT) ORDER BY name LIMIT ?";
         self.all(sql, params![names.start, names.end, rows(limit)], |row| {
-            let name = parsed(row, 0)?;
-            let hash = Hash(row.get(1)?);
-            let size = unsigned(row, 2)?;
-            let added_at = unsigned(row, 3)? >> 16;
-            Ok(AssetInfo { name, hash, size, added_at, here: row.get(4)?, elsewhere: row.get(5)? })
+            Ok(AssetInfo {
+                name: parsed(row, 0)?,
+                hash: Hash(row.get(1)?),
+                size: unsigned(row, 2)?,
+                added_at: unsigned(row, 3)?,
+                here: row.get(4)?,
+                elsewhere: row.get(5)?,
+            })
         })
     }
 
-    fn put_asset(&self, name: &AssetName, state: Option<AssetState>, tx: u64) -> Result<()> {
-        let Some(AssetState { clock, hash, size, removed: false }) = state else {
+    fn names_of_content(&self, hash: Hash) -> Result<Vec<AssetName>> {
+        self.all("SELECT name FROM assets WHERE hash = ? ORDER BY name", [hash.0], |row| parsed(row, 0))
+    }
+
+    fn put_asset(&self, name: &AssetName, state: Option<AssetState>, added_at: u64, tx: u64) -> Result<()> {
+        let Some(AssetState { hash, size, removed: false, .. }) = state else {
             return self.run("DELETE FROM assets WHERE name = ?", [name.as_str()]).map(drop);
         };
-        let values = params![name.as_str(), hash.0, size as i64, clock as i64, tx as i64];
+        let values = params![name.as_str(), hash.0, size as i64, added_at as i64, tx as i64];
         self.run("REPLACE INTO assets VALUES (?, ?, ?, ?, ?, 0)", values)?;
         // Empty content needs no file, and so is always here.
         let sql = "INSERT OR IGNORE INTO contents VALUES (?1, ?2, 0, iif(?3, x'', NULL))";
@@ -93,15 +121,18 @@ impl AssetStorage for Sqlite {
         )? > 0)
     }
 
-    fn set_asked(&self, hash: Hash, asked: bool) -> Result<()> {
-        self.run("UPDATE contents SET asked = ?1 WHERE hash = ?2 AND asked != ?1", params![asked, hash.0])
-            .map(drop)
+    fn set_need(&self, hash: Hash, need: Need) -> Result<()> {
+        self.run(
+            "UPDATE contents SET asked = ?1 WHERE hash = ?2 AND asked != ?1",
+            params![need as u8, hash.0],
+        )
+        .map(drop)
     }
 
-    fn missing(&self, asked: bool, after: Option<Hash>, limit: usize) -> Result<Vec<(Hash, u64)>> {
+    fn missing(&self, need: Need, after: Option<Hash>, limit: usize) -> Result<Vec<(Hash, u64)>> {
         let sql = "SELECT hash, size FROM contents INDEXED BY contents_missing
                    WHERE nodes IS NULL AND hash > coalesce(?, x'') AND asked >= ? ORDER BY hash LIMIT ?";
-        self.all(sql, params![after.map(|hash| hash.0), asked, rows(limit)], |row| {
+        self.all(sql, params![after.map(|hash| hash.0), need as u8, rows(limit)], |row| {
             Ok((Hash(row.get(0)?), unsigned(row, 1)?))
         })
     }
@@ -115,8 +146,8 @@ impl AssetStorage for Sqlite {
             "DELETE FROM client_ops WHERE kind = 'asset' AND asset_id = ? AND NOT failed",
             [op.name.as_str()],
         )?;
-        let sql = "INSERT INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, asset_id, asset_op, asset_payload)
-                   VALUES ('asset', ?, ?, ?, 1, ?, ?, ?, ?)";
+        let sql = "INSERT INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, asset_id, asset_op, asset_payload, written_at)
+                   VALUES ('asset', ?, ?, ?, 1, ?, ?, ?, ?, ?)";
         let (verb, payload) =
             if op.state.removed { ("remove", None) } else { ("put", Some(op.state.hash.0)) };
         let key = op.name.key()?;
@@ -130,7 +161,8 @@ impl AssetStorage for Sqlite {
                 key.as_str(),
                 name,
                 verb,
-                payload
+                payload,
+                op.wall as i64
             ],
         )
         .map(drop)

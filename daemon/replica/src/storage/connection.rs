@@ -17,10 +17,11 @@ const MIGRATIONS: &[&str] =
 /// The newest format of a space's file that this release reads, and the one that it writes.
 pub const FORMAT: u32 = MIGRATIONS.len() as u32;
 /// "Prlt", in the file's header.
+pub(super) const LOCK_PATIENCE: Duration = Duration::from_secs(5);
 const APPLICATION_ID: u32 = 0x5072_6c74;
 
 pub struct Sqlite {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     /// Empty while it is parked.
     pub(super) db: OnceCell<Connection>,
 }
@@ -78,7 +79,7 @@ impl Sqlite {
         // A file that is refused stays untouched. And since a closed space keeps an empty journal,
         // a copy of it that is put back replaces whatever journal a later crash left.
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-        db.busy_timeout(Duration::from_secs(5))?;
+        db.busy_timeout(LOCK_PATIENCE)?;
         db.set_prepared_statement_cache_capacity(64);
         // A short journal is soon written over, which syncs faster than making it longer.
         db.execute_batch(

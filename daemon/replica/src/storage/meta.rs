@@ -26,6 +26,10 @@ pub const FACTS: &str = "facts";
 pub const CONFLICTS_UNREAD: &str = "conflicts-unread";
 /// The last reading of the hybrid clock.
 pub const CLOCK: &str = "clock";
+/// The greatest rank of a rename so far.
+pub const RENAME_CLOCK: &str = "rename-clock";
+/// Whether erased content may still be in the journal, or in the pages that the journal replaces.
+pub const ERASING: &str = "erasing";
 /// The writer id at the last clean close, and the token left with the witness then.
 pub const WRITER: &str = "writer";
 pub const WRITER_TOKEN: &str = "writer-token";

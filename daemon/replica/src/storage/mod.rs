@@ -10,28 +10,30 @@ mod history;
 pub(crate) mod meta;
 mod queue;
 mod rows;
+mod salvage;
 mod search;
 mod sqlite;
 mod statements;
 mod undo;
 mod upkeep;
 
-use std::{ops::Range, sync::Arc};
+use std::{ops::Range, sync::Arc, time::Duration};
 
 pub(crate) use self::asset_dir::sweep_orphans;
 pub use self::{
     asset_dir::AssetDir,
-    asset_files::{Content, Download, StagedAsset, Staging},
-    assets::{AssetOp, AssetStorage},
+    asset_files::{Content, Download, StagedAsset, Staging, free_bytes},
+    assets::{AssetOp, AssetStorage, Need},
     conflicts::{ConflictRow, ConflictStorage},
     connection::{FORMAT, Sqlite},
     facts::FactStorage,
     history::{HistoryStorage, StampKey, StampQuery},
     queue::QueueStorage,
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
+    salvage::{Salvaged, salvage},
     search::SearchStorage,
     undo::{Inverse, Mark, Step, StepRow, UndoStorage},
-    upkeep::{Filed, UpkeepStorage, salvage},
+    upkeep::{Filed, UpkeepStorage},
 };
 use crate::{
     members::{InvitationRecord, MembershipEntry},
@@ -60,7 +62,10 @@ pub trait Storage:
     fn commit(&self) -> Result<()>;
     fn rollback(&self);
     /// Gives free pages back to the file system, and empties the journal. Not within a transaction.
-    fn shrink(&self) -> Result<()>;
+    ///
+    /// Returns false if a reader has kept the journal from being emptied for all of `patience`.
+    fn shrink(&self, patience: Duration) -> Result<bool>;
+    fn is_journal_empty(&self) -> bool;
 
     /// Closes the file, and opens it again when it is next used. Not within a transaction.
     fn park(&mut self);

@@ -48,8 +48,8 @@ impl Sqlite {
 impl QueueStorage for Sqlite {
     fn push_op(&self, op: &OpRow) -> Result<u64> {
         let sql = "INSERT INTO client_ops (kind, created_at, tx_id, local_tx, pending, doc, generation, label, outcome,
-                                           forward, inverse, inferred, step, step_group, undo_redo)
-                   VALUES ('tx', ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+                                           forward, inverse, inferred, step, step_group, undo_redo, written_at)
+                   VALUES ('tx', ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
         let values = params![
             op.created_at as i64,
             op.tx_id.as_str(),
@@ -65,6 +65,7 @@ impl QueueStorage for Sqlite {
             op.step.map_or(0, |step| step.number as i64),
             op.step.and_then(|step| step.group.as_ref()),
             op.step.map_or(Mark::None, |step| step.mark).name(),
+            op.wall as i64,
         ];
         self.insert(sql, values)
     }
@@ -95,15 +96,15 @@ impl QueueStorage for Sqlite {
     }
 
     fn queue(&self, after: u64, limit: usize) -> Result<Vec<QueuedOp>> {
-        let sql = "SELECT id, kind, coalesce(asset_id, doc), tx_id, created_at, label, pending, failed, reason FROM client_ops
-                   WHERE id > ? AND (pending OR failed) ORDER BY id LIMIT ?";
+        let sql = "SELECT id, kind, coalesce(asset_id, doc), tx_id, coalesce(written_at, created_at >> 16), label, pending, failed, reason
+                   FROM client_ops WHERE id > ? AND (pending OR failed) ORDER BY id LIMIT ?";
         self.all(sql, [after as i64, rows(limit)], |row| {
             Ok(QueuedOp {
                 id: unsigned(row, 0)?,
                 kind: row.get(1)?,
                 doc: parsed(row, 2)?,
                 tx_id: parsed(row, 3)?,
-                created_at: unsigned(row, 4)? >> 16,
+                created_at: unsigned(row, 4)?,
                 label: row.get(5)?,
                 pending: row.get(6)?,
                 failed: row.get(7)?,

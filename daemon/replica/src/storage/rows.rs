@@ -77,6 +77,7 @@ pub struct OpRow<'a> {
     pub tx_id: &'a TxId,
     /// A reading of the hybrid clock.
     pub created_at: u64,
+    pub wall: u64,
     pub local_tx: u64,
     pub label: Option<&'a str>,
     pub receipt: &'a Receipt,

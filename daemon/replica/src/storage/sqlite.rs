@@ -1,12 +1,12 @@
 //! `Storage` in SQLite: documents, their blobs and stamps, and members.
 
-use std::ops::Range;
+use std::{ops::Range, time::Duration};
 
 use rusqlite::{Row, params};
 
 use super::{
     Storage,
-    connection::Sqlite,
+    connection::{LOCK_PATIENCE, Sqlite},
     rows::{Blob, BlobFormat, DocRow, Totals, WaitingRow},
     statements::{blob, parsed, record, rows, unsigned},
 };
@@ -62,11 +62,19 @@ impl Storage for Sqlite {
         }
     }
 
-    fn shrink(&self) -> Result<()> {
+    fn shrink(&self, patience: Duration) -> Result<bool> {
         if self.one("PRAGMA freelist_count", [], |row| unsigned(row, 0))? > Some(0) {
             self.all("PRAGMA incremental_vacuum", [], |_| Ok(()))?;
         }
-        self.all("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(())).map(drop)
+        self.db()?.busy_timeout(patience)?;
+        // Being held up is no error, but a flag in the row that it returns.
+        let is_held_up = self.one("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| Ok(row.get::<_, bool>(0)?));
+        self.db()?.busy_timeout(LOCK_PATIENCE)?;
+        Ok(is_held_up? == Some(false))
+    }
+
+    fn is_journal_empty(&self) -> bool {
+        self.path.with_extension("db-wal").metadata().is_ok_and(|journal| journal.len() == 0)
     }
 
     fn park(&mut self) {

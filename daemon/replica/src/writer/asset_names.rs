@@ -43,7 +43,7 @@ fn conflict_side(name: &AssetName, state: AssetState, history: &AssetHistory) ->
 }
 
 impl Replica {
-    fn asset_history(&self, key: &DocName) -> Result<AssetHistory> {
+    pub(super) fn asset_history(&self, key: &DocName) -> Result<AssetHistory> {
         Ok(AssetHistory::of(&self.storage.facts_about(key)?))
     }
 
@@ -70,8 +70,14 @@ impl Replica {
             }
             let row = replica.row(&from.key()?)?;
             // The new name comes first, or the content would be collected.
-            replica.change_asset(to, Some((info.hash, info.size)), &TxId::generate(&*replica.reader.env))?;
-            replica.change_asset(from, None, tx_id)?;
+            let renamed = row.state.asset.map_or(0, |old| old.clock);
+            replica.change_asset(
+                to,
+                Some((info.hash, info.size)),
+                renamed,
+                &TxId::generate(&*replica.reader.env),
+            )?;
+            replica.change_asset(from, None, 0, tx_id)?;
             if let (Some(old), Some(new)) = (row.state.asset, replica.row(&to.key()?)?.state.asset) {
                 let rename = AssetRename { edition: old.into(), to: to.clone(), to_edition: new.into() };
                 replica.state_fact(&row.name, &Statement::AssetRenamed(rename))?;

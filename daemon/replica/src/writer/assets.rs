@@ -7,9 +7,11 @@ use super::{
     store::{Draft, Origin},
 };
 use crate::{
-    model::{AssetInfo, AssetName, AssetState, DocState, Error, Hash, Receipt, Result, TxId},
+    model::{
+        AssetInfo, AssetName, AssetState, DocState, Error, Hash, Receipt, Result, TxId, clock::reading_after,
+    },
     reader::{Reader, assets},
-    storage::{AssetDir, AssetOp, DocRow, StagedAsset, Storage, meta, sweep_orphans},
+    storage::{AssetDir, AssetOp, DocRow, Need, StagedAsset, Storage, meta, sweep_orphans},
 };
 
 /// An acknowledgement names at most this many missing contents.
@@ -76,18 +78,37 @@ impl Replica {
 
     /// The next of all that are missing, with their sizes.
     pub fn missing_after(&self, after: Option<Hash>, limit: usize) -> Result<Vec<(Hash, u64)>> {
-        self.storage.missing(self.is_on_demand(), after, limit)
+        self.storage.missing(Need::to_fetch(self.is_on_demand()), after, limit)
+    }
+
+    /// The assets that have this content, for people.
+    pub fn describe_content(&self, hash: Hash) -> String {
+        assets::describe(&*self.storage, hash)
+    }
+
+    /// How many more bytes of a content the disk would need to take it, given that it is also to take `besides`.
+    pub fn room_lacking(&self, hash: Hash, size: u64, besides: u64) -> u64 {
+        match self.reader.asset_dir_in(&*self.storage) {
+            Ok(Some(asset_dir)) => asset_dir.room_lacking(hash, size.saturating_add(besides)),
+            _ => 0,
+        }
     }
 
     /// For `store`: keeps the table of assets in step with a row that was in the state `was`.
     pub(super) fn follow_asset(&mut self, row: &DocRow, was: Option<AssetState>) -> Result<()> {
         let Some(name) = row.name.asset() else { return Ok(()) };
         self.asset_dir()?;
-        self.storage.put_asset(&name, row.state.asset, row.changed_tx)?;
-        self.clock.observe(row.state.asset.map_or(0, |asset| asset.clock));
+        self.storage.put_asset(&name, row.state.asset, self.added_at(row)?, row.changed_tx)?;
         self.group.assets.changed = true;
         self.group.commit.assets_missing = true;
         was.map_or(Ok(()), |was| self.release(was.hash))
+    }
+
+    /// When the asset of `row` got its content. A device of release 0.1 states no time, and its clock may be far ahead.
+    fn added_at(&self, row: &DocRow) -> Result<u64> {
+        let Some(state) = row.state.asset else { return Ok(0) };
+        let stated = self.asset_history(&row.name)?.write_of(state.into()).map(|write| write.wall);
+        Ok(stated.unwrap_or(state.clock >> 16).min(row.changed_at))
     }
 
     pub(super) fn release(&mut self, hash: Hash) -> Result<()> {
@@ -112,19 +133,22 @@ impl Replica {
     }
 
     /// Stores a change made here, unless it changes nothing. `content` is `None` for a removal.
+    /// A new content's clock is above `after`.
     pub(super) fn change_asset(
         &mut self,
         name: &AssetName,
         content: Option<(Hash, u64)>,
+        after: u64,
         tx_id: &TxId,
     ) -> Result<bool> {
         let mut row = self.row(&name.key()?)?;
-        let created_at = self.clock.tick(self.reader.env.wall_ms());
+        let wall = self.reader.env.wall_ms();
+        let created_at = self.clock.tick(wall);
         let live = row.state.asset.filter(|old| !old.removed);
         let state = match (content, live) {
             (Some((hash, _)), Some(live)) if live.hash == hash => return Ok(false),
             (Some((hash, size)), _) => {
-                let clock = row.state.asset.map_or(0, |old| old.clock.saturating_add(1)).max(created_at);
+                let clock = reading_after(row.state.asset.map_or(0, |old| old.clock).max(after), wall);
                 AssetState { clock, hash, size, removed: false }
             }
             (None, Some(live)) => AssetState { removed: true, ..live },
@@ -142,6 +166,7 @@ impl Replica {
             state,
             tx_id,
             created_at,
+            wall,
             local_tx: self.cached.tx + 1,
         })?;
         self.group.commit.queue = true;
@@ -166,8 +191,12 @@ impl Replica {
                 Some(staged) => replica.place(staged)?,
                 None => drop(assets::find(&*replica.storage, name)?),
             }
-            let changed =
-                replica.change_asset(name, content.map(|new| (new.outline.hash, new.outline.size)), tx_id)?;
+            let changed = replica.change_asset(
+                name,
+                content.map(|new| (new.outline.hash, new.outline.size)),
+                0,
+                tx_id,
+            )?;
             content.map_or(Ok(()), |staged| replica.note_here(staged))?;
             let receipt = Receipt { version: row.version(), changed, waiting: false, nodes: Vec::new() };
             replica.storage.push_outcome(&row.name, tx_id, replica.reader.env.wall_ms(), &Ok(receipt))?;
@@ -197,23 +226,26 @@ impl Replica {
         }
         match asset_dir.find_anywhere(hash, &*self.reader.env)? {
             Some((_keeps_file, staged)) => self.take_content(&staged),
+            None if self.is_alone() && self.storage.piece_hashes(hash)?.is_none() => {
+                self.note_gone(hash, Need::Damaged)
+            }
             None => Ok(()),
         }
     }
 
-    fn note_gone(&mut self, hash: Hash, asked: bool) -> Result<()> {
+    fn note_gone(&mut self, hash: Hash, need: Need) -> Result<()> {
         self.storage.set_piece_hashes(hash, None)?;
         self.group.assets.changed = true;
         self.group.advances = true;
         self.group.commit.assets_missing = true;
-        self.storage.set_asked(hash, asked)
+        self.storage.set_need(hash, need)
     }
 
     /// Has an asset's content fetched, also on a device that fetches on demand.
     pub fn ask_for(&mut self, name: &AssetName) -> Result<AssetInfo> {
         let info = assets::find(&*self.storage, name)?;
         if !info.here && self.is_on_demand() && !self.missing().contains(&info.hash) {
-            self.grouped(|replica| replica.note_gone(info.hash, true))?;
+            self.grouped(|replica| replica.note_gone(info.hash, Need::Asked))?;
         }
         Ok(info)
     }
@@ -234,7 +266,7 @@ impl Replica {
             }
             info => {
                 replica.group.assets.released.push(info.hash);
-                replica.note_gone(info.hash, false)
+                replica.note_gone(info.hash, Need::Listed)
             }
         })
     }
@@ -250,7 +282,7 @@ impl Replica {
             }
             tracing::warn!(%hash, "an asset's content is damaged; it is set aside, and fetched again");
             asset_dir.set_damaged_aside(hash);
-            replica.note_gone(hash, true)
+            replica.note_gone(hash, Need::Damaged)
         })
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Replica;
 use crate::{
-    model::{DocName, FACT_BUCKETS, FACT_KEY_BITS, Fact, Path, Result, Statement},
+    model::{DocName, FACT_BUCKETS, FACT_KEY_BITS, Fact, Path, Rename, Result, Statement, clock},
     storage::{ConflictRow, meta},
 };
 
@@ -74,7 +74,10 @@ impl Replica {
     /// Returns whether it is new.
     pub(super) fn store_fact(&mut self, fact: &Fact) -> Result<bool> {
         let target = match fact.statement() {
-            Some(Statement::Renamed(rename)) => Some(rename.to),
+            Some(Statement::Renamed(rename)) => {
+                self.observe_rename(&rename)?;
+                Some(rename.to)
+            }
             _ => None,
         };
         if !self.storage.put_fact(fact, target.as_ref())? {
@@ -87,12 +90,21 @@ impl Replica {
         Ok(true)
     }
 
+    /// Renames have a hybrid clock of their own, so that an edit with a wrong date does not decide between two of them.
+    pub(super) fn last_rename_clock(&self) -> Result<u64> {
+        Ok(meta::read(&*self.storage, meta::RENAME_CLOCK)?.unwrap_or(0))
+    }
+
+    fn observe_rename(&self, rename: &Rename) -> Result<()> {
+        let last = self.last_rename_clock()?.max(rename.rank.0.min(clock::LATEST));
+        self.storage.set_meta(meta::RENAME_CLOCK, &last.to_string())
+    }
+
     fn follow_fact(&mut self, fact: &Fact) -> Result<()> {
         let subject = &fact.subject;
         match fact.statement() {
             Some(Statement::Dismissed(id)) => self.drop_dismissed(Some(id)),
             Some(Statement::Renamed(rename)) => {
-                self.clock.observe(rename.rank.0);
                 self.drop_dismissed(None)?;
                 self.follow_past_renames(subject, rename.generation)?;
                 self.follow_rename(subject)
@@ -114,7 +126,10 @@ impl Replica {
         for fact in self.storage.facts_in(0..1 << FACT_KEY_BITS, usize::MAX)? {
             self.cached.facts ^= fact.key();
             match fact.statement() {
-                Some(Statement::Renamed(_)) => self.note_renamed(&self.row(&fact.subject)?)?,
+                Some(Statement::Renamed(rename)) => {
+                    self.observe_rename(&rename)?;
+                    self.note_renamed(&self.row(&fact.subject)?)?
+                }
                 Some(Statement::AssetConflict(_)) => self.follow_fact(&fact)?,
                 _ => {}
             }

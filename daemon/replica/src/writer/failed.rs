@@ -106,6 +106,7 @@ impl Replica {
                 generation: row.state.generation(),
                 tx_id: &TxId::generate(&*self.reader.env),
                 created_at: self.clock.tick(self.reader.env.wall_ms()),
+                wall: self.reader.env.wall_ms(),
                 local_tx: self.cached.tx,
                 label: None,
                 receipt: &Receipt {
@@ -167,7 +168,7 @@ impl Replica {
         let mut row = self.row(name)?;
         if let (Some(name), Some(asset)) = (name.asset(), was.asset) {
             let content = (!asset.removed).then_some((asset.hash, asset.size));
-            return self.change_asset(&name, content, &TxId::generate(&*self.reader.env)).map(drop);
+            return self.change_asset(&name, content, 0, &TxId::generate(&*self.reader.env)).map(drop);
         }
         if blob.format == BlobFormat::Update {
             return self.import(row, &blob.bytes, None, TxDetails::default()).map(drop);

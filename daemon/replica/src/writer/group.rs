@@ -117,17 +117,14 @@ impl Replica {
         for (name, loaded) in group.loaded_docs {
             self.reader.cache.put(name, loaded, now);
         }
-        if group.erased
-            && let Err(error) = self.storage.shrink()
-        {
-            tracing::warn!(%error, "purged content stays in the journal until the next checkpoint");
-        }
+        self.follow_erasure(group.erased);
         Ok(group.commit)
     }
 
     fn write_group(&mut self) -> Result<()> {
         self.group.check()?;
         self.settle_contents()?;
+        self.store_erasure()?;
         if self.group.advances {
             self.flush()?;
             self.cached.tx += 1;

@@ -9,6 +9,7 @@ mod asset_names;
 mod assets;
 mod branches;
 mod conflicts;
+mod erasure;
 mod exchange;
 mod facts;
 mod failed;
@@ -35,10 +36,12 @@ pub use self::{
     acknowledgements::Confirmation,
     exchange::Delta,
     group::Commit,
+    repair::Rebuilt,
     store::{Committed, Observed, Origin},
 };
 use self::{
     acknowledgements::Acknowledgements,
+    erasure::Erasure,
     group::Group,
     quarantine::{Quarantine, SharedWitness},
     writer_id::WriterIds,
@@ -50,7 +53,7 @@ use crate::{
         Witness, clock::Clock,
     },
     reader::{self, Reader},
-    storage::{DocRow, Storage, meta},
+    storage::{DocRow, Need, Storage, meta},
 };
 
 type Watched = dyn Fn(&DocName) -> Option<TextUnit> + Send;
@@ -79,7 +82,7 @@ struct CachedState {
 
 impl CachedState {
     fn load(storage: &dyn Storage, on_demand: bool, witness: &SharedWitness) -> Result<Self> {
-        let missing = storage.missing(on_demand, None, assets::MISSING_LISTED + 1)?;
+        let missing = storage.missing(Need::to_fetch(on_demand), None, assets::MISSING_LISTED + 1)?;
         Ok(Self {
             missing: missing.into_iter().map(|(hash, _)| hash).collect(),
             roster: reader::roster(storage)?,
@@ -110,6 +113,7 @@ pub struct Replica {
     unstored_acknowledgements: Acknowledgements,
     /// Something was committed, so closing has a journal to empty.
     has_written: bool,
+    erasure: Erasure,
     watched: Box<Watched>,
     unrecorded: resend::Unrecorded,
 }
@@ -122,6 +126,7 @@ impl Replica {
             cached: CachedState::load(&*storage, reader.on_demand, &witness)?,
             writer_ids: WriterIds::new(witness.clone()),
             clock: Clock(meta::read(&*storage, meta::CLOCK)?.unwrap_or(0)),
+            erasure: Erasure::load(&*storage)?,
             storage,
             reader,
             identity,
@@ -269,7 +274,10 @@ impl Replica {
         }
         self.writer_ids.hand_on();
         self.reader.release();
-        if self.has_written { self.storage.shrink() } else { Ok(()) }
+        if self.has_written || self.erasure == Erasure::Unfinished {
+            self.storage.shrink(erasure::CLOSING_PATIENCE)?;
+        }
+        Ok(())
     }
 
     fn writer_id(&mut self, row: &DocRow) -> Result<u64> {

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     doc::Alias,
-    model::{Existence, Hash, Heads, Receipt, Result, Stamp, TxId},
+    model::{Existence, Hash, Heads, Receipt, Result, Stamp, TxId, clock::reading_after},
     storage::{DocRow, Inverse, Mark, OpRow, Span},
 };
 
@@ -59,12 +59,11 @@ impl Before {
 }
 
 /// Dates the host's search text, or drops it if it is the one that `row` has.
-fn date_search_text(row: &DocRow, draft: &mut Draft, clock: u64) {
+fn date_search_text(row: &DocRow, draft: &mut Draft, wall: u64) {
     let Some(hash) = draft.search_text.as_deref().map(search_hash) else { return };
     match row.state.search {
         Some((_, stored)) if stored == hash => draft.search_text = None,
-        Some((stored_at, _)) => draft.state.search = Some((clock.max(stored_at.saturating_add(1)), hash)),
-        None => draft.state.search = Some((clock, hash)),
+        stored => draft.state.search = Some((reading_after(stored.map_or(0, |(at, _)| at), wall), hash)),
     }
 }
 
@@ -79,7 +78,7 @@ impl Replica {
         let wall = self.reader.env.wall_ms();
         let now = Moment { clock: self.clock.tick(wall), wall };
         let operations = self.stamp(row, &mut draft, now, details.label);
-        date_search_text(row, &mut draft, now.clock);
+        date_search_text(row, &mut draft, now.wall);
         self.keep_renamed(row, &mut draft)?;
         if draft.update.is_some() {
             self.settle(row, &mut draft)?;
@@ -151,6 +150,7 @@ impl Replica {
             generation: row.state.generation(),
             tx_id: &details.tx_id.cloned().unwrap_or_else(|| TxId::generate(&*self.reader.env)),
             created_at: now.clock,
+            wall: now.wall,
             local_tx: self.cached.tx + 1,
             label: details.label,
             receipt,

@@ -10,7 +10,10 @@ use super::{
     store::{Draft, Origin},
 };
 use crate::{
-    model::{DocName, DocState, Error, Existence, Fact, Hash, Receipt, Rename, Result, Statement, TxId},
+    model::{
+        DocName, DocState, Error, Existence, Fact, Hash, Receipt, Rename, Result, Statement, TxId,
+        clock::reading_after,
+    },
     reader::{
         live,
         names::{self, Trail},
@@ -40,7 +43,7 @@ impl Replica {
         self.delta_for(&row.name, &DocState::default())?;
         self.free_name(&mut target)?;
 
-        let clock = self.clock.tick(self.reader.env.wall_ms());
+        let clock = reading_after(self.last_rename_clock()?, self.reader.env.wall_ms());
         let mut state = row.state.clone();
         let rename = Rename {
             generation: state.generation(),
@@ -62,6 +65,7 @@ impl Replica {
             generation: target.state.generation(),
             tx_id: &TxId::generate(&*self.reader.env),
             created_at: self.clock.tick(self.reader.env.wall_ms()),
+            wall: self.reader.env.wall_ms(),
             local_tx: self.cached.tx + 1,
             label: Some("Rename"),
             receipt: &receipt,

@@ -1,6 +1,6 @@
 //! Making a sound space out of salvaged rows. What cannot be had from them is left for peers to send again.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use super::{
     Identity, Replica,
@@ -12,8 +12,31 @@ use crate::{
     members::{Members, MembershipEntry},
     model::{DocName, Error, Hash, Operation, Result, SpaceName, TxId, Witness, key_of},
     reader::{Reader, each_filed, sound_row},
-    storage::{BlobFormat, Storage, meta},
+    storage::{BlobFormat, Salvaged, Span, Storage, meta},
 };
+
+/// What a repair has done, and what it could not bring back. All of it is for people.
+#[derive(Default)]
+pub struct Rebuilt {
+    pub done: Vec<String>,
+    /// What no other device is known to hold.
+    pub lost: Vec<String>,
+    /// What is missing until a peer sends it.
+    pub awaited: Vec<String>,
+}
+
+impl Rebuilt {
+    fn note_missing(&mut self, what: String, is_only_here: bool) {
+        if is_only_here { self.lost.push(what) } else { self.awaited.push(what) }
+    }
+}
+
+/// The pending transactions: each one's document, and the operations that it made.
+type Unsent = [(DocName, Vec<Span>)];
+
+fn describe(name: &DocName) -> String {
+    name.asset().map_or_else(|| format!("document {name:?}"), |asset| format!("asset {asset:?}"))
+}
 
 /// What is left of a damaged document.
 struct Remains {
@@ -96,24 +119,65 @@ impl Replica {
         identity: Identity,
         witness: Box<dyn Witness>,
         members_backup: &[MembershipEntry],
-    ) -> Result<Vec<String>> {
+        salvaged: Salvaged,
+    ) -> Result<Rebuilt> {
         let storage = (reader.connect)()?;
         storage.begin_write()?;
+        let checksum = meta::read::<Hash>(&*storage, meta::CHECKSUM).ok().flatten();
         let remains = weed(&*storage, &identity, members_backup)?;
         storage.commit()?;
         drop(storage);
         let mut replica = Self::open(reader, identity, witness)?;
-        let mut done = Vec::new();
+        let mut rebuilt = Rebuilt::default();
         if replica.roster().is_none() {
-            done.push("its members could not be read, so it is a space of its own now; to go back to them, use a new code with `join --merge`".into());
+            rebuilt.done.push("its members could not be read, so it is a space of its own now; to go back to them, use a new code with `join --merge`".into());
         }
         replica.grouped(|replica| {
             replica.found()?;
             replica.derive()?;
             let unsent = replica.storage.unsent()?;
-            remains.into_iter().try_for_each(|remains| replica.rescue(remains, &unsent, &mut done))
+            let mut damaged = BTreeSet::new();
+            let is_as_before = checksum == Some(replica.checksum());
+            for remains in remains {
+                damaged.insert(replica.rescue(remains, &unsent, &mut rebuilt)?);
+            }
+            if is_as_before {
+                Ok(())
+            } else {
+                replica.name_the_missing(salvaged, &damaged, &unsent, &mut rebuilt)
+            }
         })?;
-        replica.close().map(|()| done)
+        replica.close().map(|()| rebuilt)
+    }
+
+    pub(super) fn is_alone(&self) -> bool {
+        self.members().is_none_or(|members| members.iter().count() < 2)
+    }
+
+    /// Notes the documents of which nothing is left. The `damaged` ones are accounted for already.
+    fn name_the_missing(
+        &self,
+        salvaged: Salvaged,
+        damaged: &BTreeSet<DocName>,
+        unsent: &Unsent,
+        rebuilt: &mut Rebuilt,
+    ) -> Result<()> {
+        let with_unsent_edits: BTreeSet<_> = unsent.iter().map(|(name, _)| name).collect();
+        let mut names: BTreeSet<_> = self.storage.queued_without_row()?.into_iter().collect();
+        // A name from a damaged index may be garbled.
+        names.extend(salvaged.names.into_iter().filter(|_| !salvaged.has_all_documents));
+        for name in names.difference(damaged) {
+            if self.storage.document(name)?.is_none() {
+                rebuilt.note_missing(describe(name), self.is_alone() || with_unsent_edits.contains(name));
+            }
+        }
+        if !salvaged.has_all_documents {
+            rebuilt.note_missing(
+                "whatever else was in the parts of the file that could not be read".into(),
+                self.is_alone(),
+            );
+        }
+        Ok(())
     }
 
     /// Makes again the hash tree, the listings and the table of assets.
@@ -134,19 +198,23 @@ impl Replica {
         self.derive_from_facts()
     }
 
-    fn rescue(&mut self, remains: Remains, unsent: &[(DocName, u64)], done: &mut Vec<String>) -> Result<()> {
+    /// Returns the name under which it goes on.
+    fn rescue(&mut self, remains: Remains, unsent: &Unsent, rebuilt: &mut Rebuilt) -> Result<DocName> {
         let Remains { name, id, blobs, text } = remains;
         let sound: Vec<_> = blobs.iter().filter_map(|blob| HostBlob::read(blob).ok()).collect();
-        let by_writer = unsent.iter().find(|(_, writer)| sound.iter().any(|blob| blob.ends.get(*writer) > 0));
+        let is_sound = |&(writer, start, end): &Span| {
+            sound.iter().any(|blob| blob.starts.get(writer) <= start && blob.ends.get(writer) >= end)
+        };
+        let by_writer = unsent.iter().find(|(_, spans)| spans.iter().any(is_sound));
         let name = name.or(by_writer.map(|(name, _)| name.clone()));
-        let is_alone = self.members().is_none_or(|members| members.iter().count() < 2);
-        let is_only_here = is_alone || unsent.iter().any(|(unsent, _)| Some(unsent) == name.as_ref());
-        let shown = name.as_ref().map_or(format!("document {id}"), |name| format!("{name:?}"));
+        let own_edits: Vec<_> = unsent.iter().filter(|(unsent, _)| Some(unsent) == name.as_ref()).collect();
+        let is_only_here = self.is_alone() || !own_edits.is_empty();
+        let shown = name.as_ref().map_or(format!("document {id}"), describe);
         let target = name.map_or_else(|| format!("recovered/{id}").parse(), Ok)?;
         self.storage.forget_steps(&target)?;
         if !is_only_here || self.require_writer().is_err() || target.asset().is_some() {
-            done.push(format!("{shown} was dropped, and comes again from a peer"));
-            return Ok(());
+            rebuilt.note_missing(shown, is_only_here);
+            return Ok(target);
         }
         let mut whole = !blobs.is_empty() && sound.len() == blobs.len();
         for blob in &sound {
@@ -161,7 +229,11 @@ impl Replica {
                 imported => whole &= imported.is_ok_and(|receipt| !receipt.waiting),
             }
         }
-        done.push(format!(
+        if !whole {
+            let has_lost_own_edits = !own_edits.iter().flat_map(|(_, spans)| spans).all(is_sound);
+            rebuilt.note_missing(format!("edits of {shown}"), self.is_alone() || has_lost_own_edits);
+        }
+        rebuilt.done.push(format!(
             "{shown}: {} of its {} stored parts were saved, as {target:?}",
             sound.len(),
             blobs.len()
@@ -171,7 +243,7 @@ impl Replica {
             let operations = vec![Operation::SetText { path: "text".into(), text }];
             let action = crate::model::Action::Edit { operations, base: None, unit: Default::default() };
             let tx_id = TxId::generate(&*self.reader.env);
-            done.push(format!("{shown}: its text as it was last indexed is in {doc:?}"));
+            rebuilt.done.push(format!("{shown}: its text as it was last indexed is in {doc:?}"));
             self.write(&crate::model::Write {
                 doc,
                 action,
@@ -181,7 +253,7 @@ impl Replica {
                 group: None,
             })?;
         }
-        Ok(())
+        Ok(target)
     }
 
     fn name_beside(&self, name: &DocName, why: &str) -> Result<DocName> {

@@ -43,11 +43,11 @@ impl Replica {
         let unsettled = Shape::of(&loaded.doc);
         let heads = loaded.doc.heads();
         let named = DocRow { state: draft.state.clone(), ..row.clone() };
-        let clock_of =
-            |writer, counter| self.stamp_on(row, draft, writer, counter).map_or(0, |stamp| stamp.clock);
+        let time_of =
+            |writer, counter| self.stamp_on(row, draft, writer, counter).map_or(0, |stamp| stamp.wall);
         let background = Background {
             names: names::names_of(&*self.storage, &named)?,
-            clock_of: &clock_of,
+            time_of: &time_of,
             rank: self.rank(),
         };
         let (settlement, changes) =

@@ -1,7 +1,7 @@
 //! Announcing and browsing by multicast DNS.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     net::{IpAddr, SocketAddr, SocketAddrV6},
     sync::Mutex,
     time::Duration,
@@ -9,7 +9,10 @@ use std::{
 
 use mdns_sd::{IfKind, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
 use parrotlet_replica::{Error, Result};
-use tokio::sync::{Notify, watch};
+use tokio::{
+    sync::{Notify, mpsc, watch},
+    task::JoinSet,
+};
 
 use super::SERVICE;
 use crate::{
@@ -22,9 +25,13 @@ use crate::{
 const HOST_TTL_SECONDS: u32 = 75 * 60;
 /// Time for a few queries.
 const ASKING: Duration = Duration::from_millis(3500);
+/// Linux lets one socket join a multicast group on 20 interfaces, and the library has one socket for all of its.
+const INTERFACES_EACH: usize = 16;
+const MOST_DAEMONS: usize = 16;
 
 pub(crate) struct Mdns {
-    daemon: Mutex<ServiceDaemon>,
+    /// Each serves some of the interfaces.
+    daemons: Mutex<Vec<ServiceDaemon>>,
     listen: SocketAddr,
     interfaces: Vec<String>,
     announced: Mutex<Option<ServiceInfo>>,
@@ -33,14 +40,45 @@ pub(crate) struct Mdns {
     seeking: watch::Sender<bool>,
 }
 
-fn start_daemon(listen: SocketAddr, interfaces: &[String]) -> mdns_sd::Result<ServiceDaemon> {
+/// The interfaces for each daemon, the likeliest first. An empty list stands for all.
+fn share_out(listen: SocketAddr, chosen: &[String]) -> Vec<Vec<IfKind>> {
+    if !listen.ip().is_unspecified() {
+        return vec![vec![IfKind::Addr(listen.ip())]];
+    }
+    let mut names = chosen.to_vec();
+    if names.is_empty() {
+        let up = platform::interfaces().into_iter().filter(|interface| interface.is_up);
+        let ranked: BTreeSet<_> = up.map(|interface| (interface.is_virtual(), interface.name)).collect();
+        if ranked.len() <= INTERFACES_EACH {
+            return vec![Vec::new()];
+        }
+        names = ranked.into_iter().map(|(_, name)| name).collect();
+    }
+    if let Some(first_left_out) = names.get(INTERFACES_EACH * MOST_DAEMONS) {
+        tracing::warn!(
+            "mDNS leaves out the interfaces from {first_left_out:?} on; choose some with --interface"
+        );
+    }
+    let shares = names.chunks(INTERFACES_EACH).take(MOST_DAEMONS);
+    shares.map(|names| names.iter().cloned().map(IfKind::Name).collect()).collect()
+}
+
+fn start_daemons(listen: SocketAddr, chosen: &[String]) -> mdns_sd::Result<Vec<ServiceDaemon>> {
+    let mut daemons = Vec::new();
+    for share in share_out(listen, chosen) {
+        match start_daemon(listen, share) {
+            Ok(daemon) => daemons.push(daemon),
+            Err(error) if daemons.is_empty() => return Err(error),
+            Err(error) => tracing::warn!(%error, "cannot start mDNS on some of the interfaces"),
+        }
+    }
+    Ok(daemons)
+}
+
+fn start_daemon(listen: SocketAddr, only: Vec<IfKind>) -> mdns_sd::Result<ServiceDaemon> {
     let daemon = ServiceDaemon::new()?;
     // It is started afresh when the addresses change.
     daemon.set_ip_check_interval(0)?;
-    let mut only: Vec<_> = interfaces.iter().cloned().map(IfKind::Name).collect();
-    if !listen.ip().is_unspecified() {
-        only = vec![IfKind::Addr(listen.ip())];
-    }
     if !only.is_empty() {
         daemon.disable_interface(IfKind::All)?;
         daemon.enable_interface(only)?;
@@ -61,16 +99,22 @@ fn addresses_of(service: &ResolvedService) -> Vec<SocketAddr> {
     service.addresses.iter().map(address).collect()
 }
 
-/// Tells `found` of each service, until the subscription ends. Unless it is `asking`, it sends no query.
+/// Tells `found` of each service, until a subscription ends. Unless it is `asking`, it sends no query.
 async fn listen(
-    daemon: &ServiceDaemon,
+    daemons: &[ServiceDaemon],
     asking: bool,
     found: impl Fn(&str, &BTreeMap<String, String>, Vec<SocketAddr>),
 ) {
     let service = format!("{SERVICE}.local.");
-    let subscribed = if asking { daemon.browse(&service) } else { daemon.browse_cache(&service) };
-    let Ok(events) = subscribed else { return };
-    while let Ok(event) = events.recv_async().await {
+    let (forward, mut all_events) = mpsc::channel(16);
+    let mut forwarders = JoinSet::new();
+    for daemon in daemons {
+        let subscribed = if asking { daemon.browse(&service) } else { daemon.browse_cache(&service) };
+        let Ok(events) = subscribed else { return };
+        let forward = forward.clone();
+        forwarders.spawn(async move { while forward.send(events.recv_async().await).await.is_ok() {} });
+    }
+    while let Some(Ok(event)) = all_events.recv().await {
         match event {
             ServiceEvent::ServiceResolved(service) => {
                 let txt =
@@ -90,7 +134,7 @@ impl Mdns {
             tracing::warn!("there is no interface {name:?} with an address; mDNS starts on it once there is");
         }
         Ok(Self {
-            daemon: Mutex::new(start_daemon(listen, interfaces).map_err(Error::network)?),
+            daemons: Mutex::new(start_daemons(listen, interfaces).map_err(Error::network)?),
             listen,
             interfaces: interfaces.into(),
             announced: Mutex::new(None),
@@ -101,10 +145,11 @@ impl Mdns {
 
     /// With new sockets, on the interfaces that there are now.
     pub fn restart(&self) {
-        match start_daemon(self.listen, &self.interfaces) {
+        match start_daemons(self.listen, &self.interfaces) {
             Ok(new) => {
-                let old = std::mem::replace(&mut *lock(&self.daemon), new);
-                let _ = old.shutdown();
+                for old in std::mem::replace(&mut *lock(&self.daemons), new) {
+                    let _ = old.shutdown();
+                }
             }
             Err(error) => tracing::warn!(%error, "cannot start mDNS again"),
         }
@@ -135,9 +180,17 @@ impl Mdns {
 
     pub fn announce_again(&self) {
         let Some(service) = lock(&self.announced).clone() else { return };
-        let registered = lock(&self.daemon).register(service);
-        if let Err(error) = registered {
-            tracing::warn!(%error, "cannot advertise this device");
+        for daemon in lock(&self.daemons).iter() {
+            if let Err(error) = daemon.register(service.clone()) {
+                tracing::warn!(%error, "cannot advertise this device");
+            }
+        }
+    }
+
+    /// Asks a service that was heard before for its present addresses. If it does not answer, it counts as gone.
+    pub fn verify(&self, name: &str) {
+        for daemon in lock(&self.daemons).iter() {
+            let _ = daemon.verify(name.into(), ASKING);
         }
     }
 
@@ -157,7 +210,7 @@ impl Mdns {
         let mut seeking = self.seeking.subscribe();
         let mut asking = true;
         loop {
-            let daemon = lock(&self.daemon).clone();
+            let daemons = lock(&self.daemons).clone();
             let switch = async {
                 if asking {
                     tokio::time::sleep(ASKING).await;
@@ -166,7 +219,7 @@ impl Mdns {
             };
             asking = tokio::select! {
                 // The library ends a subscription whose channel has filled.
-                () = listen(&daemon, asking, &found) => {
+                () = listen(&daemons, asking, &found) => {
                     tokio::time::sleep(Duration::from_secs(1)).await;
                     true
                 }
@@ -179,15 +232,18 @@ impl Mdns {
     pub fn withdraw(&self) {
         if let Some(service) = lock(&self.announced).take() {
             // If the goodbye is not sent, the record expires.
-            let _ = lock(&self.daemon).unregister(service.get_fullname());
+            for daemon in lock(&self.daemons).iter() {
+                let _ = daemon.unregister(service.get_fullname());
+            }
         }
     }
 
-    /// Ends the library's thread.
+    /// Ends the library's threads.
     pub async fn stop(&self) {
-        let stopping = lock(&self.daemon).shutdown();
-        if let Ok(status) = stopping {
-            let _ = tokio::time::timeout(Duration::from_millis(200), status.recv_async()).await;
+        let stopping: Vec<_> = lock(&self.daemons).iter().flat_map(ServiceDaemon::shutdown).collect();
+        let deadline = tokio::time::Instant::now() + Duration::from_millis(200);
+        for status in stopping {
+            let _ = tokio::time::timeout_at(deadline, status.recv_async()).await;
         }
     }
 }

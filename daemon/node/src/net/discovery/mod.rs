@@ -73,6 +73,15 @@ impl Discovery {
         }
     }
 
+    /// Asks afresh where these devices are. One that was heard before stays silent to a general query, though it has moved.
+    pub fn ask_for(&self, devices: &[DeviceId]) {
+        let Some(mdns) = &self.mdns else { return };
+        for (name, _) in self.found.borrow().iter().filter(|(_, found)| devices.contains(&found.device)) {
+            mdns.verify(name);
+        }
+        mdns.ask_again();
+    }
+
     /// The addresses of each device that advertises the invitation `selector`.
     pub fn inviters(&self, selector: &str) -> Vec<Vec<SocketAddr>> {
         let found = self.found.borrow();

@@ -5,7 +5,10 @@ use std::{collections::BTreeSet, net::SocketAddr, sync::Arc, time::Duration};
 use parrotlet_replica::DeviceId;
 use tokio::time::Instant;
 
-use super::{links::Links, schedule::Target};
+use super::{
+    links::Links,
+    schedule::{Due, Target, Try},
+};
 use crate::{
     net::{
         discovery::Discovery,
@@ -20,14 +23,12 @@ use crate::{
 /// An attempt goes on while the next one starts, which a slow or lossy path needs.
 const ATTEMPT: Duration = Duration::from_secs(4);
 const ADDRESSES_TRIED: usize = 16;
-/// How often to announce this device to absent members that cannot know where it is, if it has other company.
-const REANNOUNCE: Duration = Duration::from_secs(300);
 
 pub(crate) struct Dialler {
     links: Arc<Links>,
     endpoint: Arc<Endpoint>,
     discovery: Arc<Discovery>,
-    /// The pause between two dials of an absent member.
+    /// The least pause between two tries of an absent member that nothing has prompted.
     redial: Duration,
 }
 
@@ -43,10 +44,24 @@ impl Dialler {
 
     /// It never returns.
     pub async fn run(self: Arc<Self>) {
+        let schedule = &self.links.schedule;
         loop {
-            let pause = self.dial_what_is_due().map_or(Duration::MAX, |next| next - Instant::now());
-            let _ = tokio::time::timeout(pause, self.links.schedule.changed()).await;
+            let next = self.try_what_is_due();
+            tokio::select! {
+                () = schedule.changed() => {}
+                () = tokio::time::sleep_until(next.unwrap_or_else(Instant::now)), if next.is_some() => {}
+                () = self.local_edit(), if next.is_some() => schedule.hurry(),
+                Some(from) = self.endpoint.probe_answer() => schedule.probe_answered(from),
+            }
         }
+    }
+
+    /// Ends for an edit made on this device, but not for each one of a burst.
+    async fn local_edit(&self) {
+        if let Some(until) = self.links.schedule.hurried_until() {
+            tokio::time::sleep_until(until).await;
+        }
+        self.links.registry.env.edited.notified().await;
     }
 
     /// For a device that has announced itself anew.
@@ -65,37 +80,44 @@ impl Dialler {
         self.links.schedule.heard_of(device);
     }
 
-    /// Returns when the next dial is due.
-    fn dial_what_is_due(self: &Arc<Self>) -> Option<Instant> {
-        let now = Instant::now();
+    /// Returns when the next try is due.
+    fn try_what_is_due(self: &Arc<Self>) -> Option<Instant> {
         let members = self.links.other_members();
         let is_absent = |device| !self.links.table.reaches(device);
-        self.seek(&members, now);
-        let (due, next) = self.links.schedule.take_due(now, &members, is_absent, self.redial);
-        for target in due {
-            self.start_attempt(target);
+        let due = self.links.schedule.take_due(Instant::now(), &members, is_absent, self.redial);
+        self.seek(members.into_iter().filter(|id| is_absent(*id)).collect(), &due);
+        for (target, how) in due.tries {
+            match how {
+                Try::Dial => self.start_attempt(target),
+                Try::Probe => self.links.tasks.spawn(self.clone().probe(target)),
+            }
         }
-        next
+        due.next
     }
 
     /// Has mDNS ask for the members that are absent, and announce this device to those that cannot find it.
-    fn seek(&self, members: &[DeviceId], now: Instant) {
+    fn seek(&self, absent: Vec<DeviceId>, due: &Due) {
         let Some(mdns) = &self.discovery.mdns else { return };
-        let absent: Vec<_> = members.iter().copied().filter(|id| !self.links.table.reaches(*id)).collect();
         mdns.seek(!absent.is_empty());
         // A path may come back with no event at either end, and only an announcement then tells the way.
-        let any_lost = || absent.iter().any(|id| !self.links.can_find_us(*id));
-        let every = if absent.len() == members.len() { self.redial } else { REANNOUNCE };
-        if self.links.schedule.take_announcement(now, every, any_lost) {
+        if due.announcement && absent.iter().any(|id| !self.links.can_find_us(*id)) {
             mdns.announce_again();
+        }
+        if due.question && !absent.is_empty() {
+            self.discovery.ask_for(&absent);
         }
     }
 
+    async fn probe(self: Arc<Self>, target: Target) {
+        let addresses = self.addresses_of(&target, false).await;
+        for address in &addresses {
+            self.endpoint.probe(*address);
+        }
+        self.links.schedule.probed(&target, addresses);
+    }
+
     fn start_attempt(self: &Arc<Self>, target: Target) {
-        let attempt = tokio::time::timeout(ATTEMPT, self.clone().attempt(target));
-        self.links.tasks.spawn(async move {
-            let _ = attempt.await;
-        });
+        self.links.tasks.spawn(self.clone().attempt(target));
     }
 
     async fn attempt(self: Arc<Self>, target: Target) {
@@ -115,7 +137,8 @@ impl Dialler {
             }
             _ => true,
         };
-        let Some(connection) = self.endpoint.connect(&addresses, false, wanted).await else { return };
+        let connected = tokio::time::timeout(ATTEMPT, self.endpoint.connect(&addresses, false, wanted));
+        let Ok(Some(connection)) = connected.await else { return };
         let Ok(peer) = tls::peer_of(&connection) else { return };
         if let Target::Named(address) = &target {
             self.links.schedule.answered(address, peer);
@@ -131,7 +154,7 @@ impl Dialler {
     /// The likeliest first.
     async fn addresses_of(&self, target: &Target, for_new_run: bool) -> Vec<SocketAddr> {
         let mut addresses = match target {
-            Target::Named(address) => address.resolve().await,
+            Target::Named(address) => self.endpoint.resolver.resolve(address).await,
             Target::Member(device) if for_new_run => {
                 let runs: Vec<_> = self.links.table.to(*device).iter().map(|link| link.run).collect();
                 self.discovery.addresses_of_new_run(*device, &runs)

@@ -39,6 +39,9 @@ const STRANGER_PATIENCE: Duration = Duration::from_secs(3);
 const GOODBYE_PATIENCE: Duration = Duration::from_millis(300);
 /// Reading pauses while the spaces have this many bytes of a link's messages still to deal with.
 const UNHANDLED_BYTES: usize = 2 << 20;
+/// How much is taken from such a device in all, with each message counting as at least `STRANGER_MESSAGE_COST`.
+const STRANGER_BYTES: usize = 2 * SMALL_MESSAGE;
+const STRANGER_MESSAGE_COST: usize = 1024;
 /// A reader sends no documents.
 const READER_MESSAGE: usize = 8 << 20;
 
@@ -72,7 +75,7 @@ impl Links {
         Arc::new(Self {
             company: watch::Sender::new(company(&registry)),
             registry,
-            schedule: Arc::default(),
+            schedule: Schedule::new(),
             table: LinkTable::default(),
             tasks,
             run,
@@ -277,7 +280,12 @@ impl Links {
             Some(_) => READER_MESSAGE,
             None => SMALL_MESSAGE,
         };
+        let mut allowance = STRANGER_BYTES;
         while let Some(bytes) = incoming.next(limit).await? {
+            if !self.is_member(link.peer) {
+                allowance = allowance.saturating_sub(bytes.len().max(STRANGER_MESSAGE_COST));
+                self.hold_stranger_back(link, allowance == 0).await;
+            }
             let Some((id, message)) = Message::decode(&bytes)? else {
                 if let Some(notice) = Notice::decode(&bytes) {
                     self.take_notice(link, notice);
@@ -298,6 +306,14 @@ impl Links {
             }
         }
         Ok(())
+    }
+
+    /// Lets others have this thread. Once a stranger `has_had_its_share`, this waits until it is a member.
+    async fn hold_stranger_back(&self, link: &Link, has_had_its_share: bool) {
+        tokio::task::yield_now().await;
+        if has_had_its_share {
+            let _ = self.company.subscribe().wait_for(|company| company.contains_key(&link.peer)).await;
+        }
     }
 
     fn take_notice(&self, link: &Link, notice: Notice) {

@@ -139,10 +139,13 @@ async fn serve_one(
     sink: SendStream,
     source: RecvStream,
 ) -> Result<()> {
+    let peer = link.peer;
+    // A stranger's stream just ends, unread, and whether or not the space is here.
+    if registry.rosters().iter().all(|roster| roster.members.get(&peer).is_none()) {
+        return Ok(());
+    }
     let request: Request =
         timeout(READ_PATIENCE, Incoming::new(source).expect()).await.map_err(Error::network)??;
-    let peer = link.peer;
-    // A stranger's stream just ends, whether or not the space is here.
     let Some(roster) = shared_roster(&registry, request.space, peer) else { return Ok(()) };
     let space = registry.space(&roster.name);
     let _turn = SERVING.acquire().await;

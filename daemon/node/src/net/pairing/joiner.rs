@@ -42,11 +42,11 @@ enum Candidate {
 impl Candidate {
     async fn dial(self, endpoint: Arc<Endpoint>, own: DeviceId) -> Option<Connection> {
         let addresses = match self {
-            Self::Named(address) => address.resolve().await,
+            Self::Named(address) => endpoint.resolver.resolve(&address).await,
             Self::Announced(addresses) | Self::Possible(addresses) => addresses,
         };
         // A link may name an address that, on this machine, is this device's own.
-        endpoint.connect(&addresses, true, |peer, _| peer != own).await
+        timeout(2 * ROUND, endpoint.connect(&addresses, true, |peer, _| peer != own)).await.ok()?
     }
 }
 
@@ -106,7 +106,7 @@ impl<'a> Joiner<'a> {
             for candidate in named.iter().cloned().map(Candidate::Named).chain(announced).chain(possible) {
                 if dialled.insert(candidate.clone()) {
                     let is_a_guess = matches!(candidate, Candidate::Possible(_));
-                    let dial = timeout(2 * ROUND, candidate.dial(endpoint.clone(), self.links.device()));
+                    let dial = candidate.dial(endpoint.clone(), self.links.device());
                     dials.spawn(async move { (dial.await, is_a_guess) });
                 }
             }
@@ -122,7 +122,7 @@ impl<'a> Joiner<'a> {
                     discovery.ask_again();
                 }
                 Some(dial) = dials.join_next() => {
-                    let Ok((Ok(Some(connection)), is_a_guess)) = dial else { continue };
+                    let Ok((Some(connection), is_a_guess)) = dial else { continue };
                     if let Some(joined) = self.try_with(&connection, is_a_guess).await? {
                         return Ok(joined);
                     }
@@ -132,7 +132,7 @@ impl<'a> Joiner<'a> {
                 }
             }
         }
-        Err(self.failure.unwrap_or_else(|| nobody_found(named)))
+        Err(self.failure.unwrap_or_else(|| nobody_found(endpoint, named)))
     }
 
     /// `None` if this device did not let us in, and the search goes on.
@@ -255,9 +255,9 @@ fn is_refusal(error: &Error) -> bool {
     )
 }
 
-fn nobody_found(named: &[PeerAddress]) -> Error {
+fn nobody_found(endpoint: &Endpoint, named: &[PeerAddress]) -> Error {
     let mut detail: String =
-        named.iter().map(|address| format!("  - nothing answered at {address}\n")).collect();
+        named.iter().map(|address| format!("  - {}\n", endpoint.resolver.explain_silence(address))).collect();
     detail += "  - the code's first four characters are mistyped, or it expired long ago\n";
     detail += "  - neither `parrotlet invite` nor `parrotlet run` is still running there\n";
     Error::NobodyFound { sought: "device that has this invitation".into(), detail }

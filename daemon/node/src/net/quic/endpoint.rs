@@ -9,13 +9,18 @@ use std::{
 
 use parrotlet_replica::{DeviceId, DeviceKey, Error, Hash, Result};
 use quinn::{ClientConfig, Connection, EndpointConfig, ServerConfig, TransportConfig, VarInt};
-use tokio::task::JoinSet;
+use tokio::{
+    sync::{Mutex, mpsc},
+    task::JoinSet,
+};
 
 use super::{
+    probes::{ProbingSocket, probe_packet},
     tasks::QuicTasks,
     tls::{self, Tls},
 };
 use crate::{
+    net::resolver::Resolver,
     platform::{self, Interface},
     types::{DEFAULT_PORT, NetworkSettings},
 };
@@ -43,15 +48,17 @@ pub(crate) struct Endpoint {
     sync: ClientConfig,
     pairing: ClientConfig,
     tasks: Arc<QuicTasks>,
+    probe_answers: Mutex<mpsc::Receiver<SocketAddr>>,
+    pub resolver: Resolver,
 }
 
 fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
     platform::bind_udp(address, STREAM_WINDOW_BYTES as usize)
 }
 
-/// With no address to `listen` on, both IPv6 and IPv4, or IPv4 alone on a system without IPv6.
+/// With no address to `listen` on, or `[::]`, both IPv6 and IPv4, or IPv4 alone on a system without IPv6.
 fn bind_port(listen: Option<SocketAddr>, port: u16) -> io::Result<UdpSocket> {
-    match listen {
+    match listen.filter(|address| address.ip() != Ipv6Addr::UNSPECIFIED) {
         Some(mut address) => {
             address.set_port(port);
             bind_udp(address)
@@ -139,9 +146,10 @@ impl Endpoint {
         let mut config = EndpointConfig::new(Arc::new(reset_key));
         config.cid_generator(|| Box::new(quinn_proto::RandomConnectionIdGenerator::new(8)));
         let tasks = Arc::new(QuicTasks::default());
-        let quic = socket
-            .try_clone()
-            .and_then(|socket| quinn::Endpoint::new(config, Some(server), socket, tasks.clone()))
+        let (answers, probe_answers) = mpsc::channel(64);
+        let for_quic = socket.try_clone().and_then(platform::wrap_for_quic).map_err(Error::network)?;
+        let for_quic = Arc::new(ProbingSocket { socket: for_quic, answers });
+        let quic = quinn::Endpoint::new_with_abstract_socket(config, Some(server), for_quic, tasks.clone())
             .map_err(Error::network)?;
         Ok(Self {
             quic,
@@ -151,6 +159,8 @@ impl Endpoint {
             sync: client(tls::SYNC)?,
             pairing: client(tls::PAIRING)?,
             tasks,
+            probe_answers: Mutex::new(probe_answers),
+            resolver: Resolver::default(),
         })
     }
 
@@ -162,23 +172,54 @@ impl Endpoint {
         self.local
     }
 
-    /// The addresses that can be typed on another device: IPv4 before IPv6, and loopback last.
+    /// The addresses that can be typed on another device: real interfaces before virtual ones, IPv4 before IPv6, and
+    /// loopback last. A link-local address is given only for an interface that has no other.
     pub fn addresses(&self) -> Vec<SocketAddr> {
         if !self.local.ip().is_unspecified() {
             return vec![self.local];
         }
-        let is_usable = |interface: &Interface| {
-            let chosen = self.interfaces.is_empty() || self.interfaces.contains(&interface.name);
-            chosen && (interface.ip.is_ipv4() || (self.local.is_ipv6() && !interface.is_link_local))
+        let mut usable = platform::interfaces();
+        usable.retain(|interface| {
+            let is_chosen = self.interfaces.is_empty() || self.interfaces.contains(&interface.name);
+            is_chosen && (interface.ip.is_ipv4() || self.local.is_ipv6())
+        });
+        let needs_scope = |interface: &Interface| interface.ip.is_ipv6() && interface.is_link_local;
+        let is_last_resort = |link: &Interface| {
+            link.is_up
+                && !link.is_virtual()
+                && usable.iter().all(|other| other.name != link.name || needs_scope(other))
         };
-        let mut ips: Vec<_> =
-            platform::interfaces().into_iter().filter(is_usable).map(|usable| usable.ip).collect();
-        ips.sort_by_key(|ip| (ip.is_loopback(), ip.is_ipv6()));
-        if ips.is_empty() {
+        let mut listed: Vec<_> =
+            usable.iter().filter(|found| !needs_scope(found) || is_last_resort(found)).collect();
+        listed.sort_by_key(|found| {
+            (found.ip.is_loopback(), found.is_virtual(), needs_scope(found), found.ip.is_ipv6())
+        });
+        if listed.is_empty() {
             vec![self.local]
         } else {
-            ips.into_iter().map(|ip| (ip, self.local.port()).into()).collect()
+            listed.into_iter().map(|found| (found.ip, self.local.port()).into()).collect()
         }
+    }
+
+    /// Whether it is bound to one address, which this machine has lost since.
+    pub fn has_lost_its_address(&self) -> bool {
+        let mut same = self.local;
+        same.set_port(0);
+        UdpSocket::bind(same).is_err_and(|error| error.kind() == ErrorKind::AddrNotAvailable)
+    }
+
+    /// Sends a probe. A failure to is the same as no answer.
+    pub fn probe(&self, address: SocketAddr) {
+        let address = match address.ip() {
+            IpAddr::V4(ip) if self.local.is_ipv6() => (ip.to_ipv6_mapped(), address.port()).into(),
+            _ => address,
+        };
+        let _ = self.socket.send_to(&probe_packet(), address);
+    }
+
+    /// Where the next answer to a probe comes from.
+    pub async fn probe_answer(&self) -> Option<SocketAddr> {
+        self.probe_answers.lock().await.recv().await.map(canonical)
     }
 
     pub fn connections(&self) -> u64 {

@@ -80,11 +80,15 @@ impl Gate {
 #[cfg(test)]
 mod tests {
     use parrotlet_replica::{DeviceKey, Role};
+    use parrotlet_sync::{Hello, Notice, frame::Encoder};
 
     use super::*;
     use crate::{
         api::Options,
-        net::quic::tls::{PAIRING, SYNC, Tls},
+        net::{
+            Incoming, LARGE_MESSAGE, Outgoing,
+            quic::tls::{PAIRING, SYNC, Tls},
+        },
         types::JoinOptions,
     };
 
@@ -134,5 +138,52 @@ mod tests {
         b.resume().await.unwrap();
         b.space("s").unwrap().wait_synced(MINUTE).await.unwrap();
         assert_eq!(b.space("s").unwrap().doc("d").unwrap().text().await.unwrap(), "through");
+    }
+
+    /// Sends `frames` after a hello, as a stranger. Returns how many answers come, and the code that ends the connection.
+    async fn flood(address: std::net::SocketAddr, frames: Vec<u8>) -> (usize, u64) {
+        let tls = Tls::new(&DeviceKey::from_seed([9; 32]).unwrap()).unwrap().client(SYNC).unwrap();
+        let endpoint = quinn::Endpoint::client(([127, 0, 0, 1], 0).into()).unwrap();
+        let dial = endpoint.connect_with(quinn::ClientConfig::new(Arc::new(tls)), address, "x");
+        let connection = dial.unwrap().await.unwrap();
+        let (sink, source) = connection.open_bi().await.unwrap();
+        let mut outgoing = Outgoing::new(sink, Encoder::plain());
+        outgoing.send(&Hello::new(0)).await.unwrap();
+        let count_answers = async {
+            let mut incoming = Incoming::new(source);
+            let mut count = 0;
+            while let Ok(Some(answer)) = incoming.next(|| LARGE_MESSAGE).await {
+                count += usize::from(Notice::decode(&answer) == Some(Notice::Pong));
+            }
+            count
+        };
+        let (_, answers) = tokio::join!(outgoing.sink.write_all(&frames), count_answers);
+        let quinn::ConnectionError::ApplicationClosed(close) = connection.closed().await else {
+            panic!("it broke")
+        };
+        (answers, close.error_code.into())
+    }
+
+    #[tokio::test]
+    async fn a_flood_of_frames_from_a_stranger_is_neither_unpacked_nor_read_to_its_end() {
+        const STRANGER: u64 = 2;
+        const FAULT: u64 = 3;
+        let folder = tempfile::tempdir().unwrap();
+        let node = Options::new(folder.path()).listen(([127, 0, 0, 1], 0).into()).mdns(false).open().unwrap();
+        let address = node.listen().await.unwrap()[0];
+        // Each ping that is read gets a pong, whatever follows it in its message.
+        let pings = |count, bytes, mut encoder: Encoder| {
+            let mut ping = Notice::Ping.encode().unwrap();
+            ping.resize(bytes, 0);
+            let mut frame = Vec::new();
+            encoder.encode(&ping, &mut frame);
+            frame.repeat(count)
+        };
+        let bombs = pings(1000, 1 << 20, Encoder::default());
+        assert!(bombs.len() < 100_000);
+        assert_eq!(flood(address, bombs).await, (0, FAULT));
+        assert_eq!(flood(address, pings(20, 500_000, Encoder::plain())).await, (4, STRANGER));
+        let (answers, code) = flood(address, pings(100_000, 16, Encoder::plain())).await;
+        assert!((1..=2048).contains(&answers) && code == STRANGER, "{answers} answers, and code {code}");
     }
 }

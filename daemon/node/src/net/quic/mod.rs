@@ -2,5 +2,6 @@
 
 pub(crate) mod endpoint;
 pub(crate) mod gate;
+mod probes;
 pub(crate) mod tasks;
 pub(crate) mod tls;

@@ -34,8 +34,8 @@ const DEPTH_PER_RANK: u32 = 4;
 pub(crate) struct Background<'a> {
     /// Its name, and those that it was renamed from.
     pub names: Vec<Birthplace>,
-    /// The hybrid clock of the operation with this writer id and counter.
-    pub clock_of: &'a dyn Fn(u64, i32) -> u64,
+    /// The wall time of the operation with this writer id and counter.
+    pub time_of: &'a dyn Fn(u64, i32) -> u64,
     /// How many members have a lower id than this device.
     pub rank: u32,
 }

@@ -42,7 +42,7 @@ impl Parties {
         let branches = [&meeting.left, &meeting.right];
         let latest = branches.map(|branch| {
             let ends = edits_in(branch, containers).map(|run| (run.writer, run.end - 1));
-            ends.map(|(writer, counter)| ((history.background.clock_of)(writer, counter), (writer, counter)))
+            ends.map(|(writer, counter)| ((history.background.time_of)(writer, counter), (writer, counter)))
                 .max()
         });
         let firsts = branches.into_iter().filter_map(|branch| edits_in(branch, containers).next());

@@ -24,7 +24,7 @@ public object Parrotlet {
      * @param witnessDir a private folder that no backup reaches. There is a default, except on Android.
      * @param localSocket whether other processes can attach. They can by default, except on Android.
      * @param cacheIdle how long an unused document stays in memory. Zero keeps it.
-     * @param redial the time between dials of an absent member: 2 s by default. A longer one spares the battery.
+     * @param redial the least time between tries of an absent member, which by default is probed every 12 s.
      * @param undoDepth how many steps of each document can be undone: 1,000 by default.
      * @param assetsOnDemand fetches an asset's content only when [Asset.fetch] asks for it.
      */
