@@ -157,7 +157,13 @@ pub(super) fn spare_in_text(
             _ => false,
         };
         let would_join_lines = !old.ends_with('\n') && hunk.after.end < merged.text.len();
+        // Where the merge has kept all typing, it differs for a save's sake: one may have deleted the start of a word.
+        let has_conflict = merged
+            .conflicts
+            .iter()
+            .any(|found| found.shown.start < hunk.after.end && found.shown.end > hunk.after.start);
         if makings.contains(&Some(Making::Typed))
+            && (has_conflict || drops_typing(old, new, &makings))
             && (is_only_typed || only_drops_repeats(old, new, &makings))
             && !would_join_lines
             && !inserted.iter().any(has_moved)
@@ -166,6 +172,11 @@ pub(super) fn spare_in_text(
         }
     }
     merged
+}
+
+/// `makings` has each character of `old`.
+fn drops_typing(old: &str, new: &str, makings: &[Option<Making>]) -> bool {
+    merge::replacements(old, new).into_iter().any(|step| makings[step.range].contains(&Some(Making::Typed)))
 }
 
 /// Whether `new` is `old` without some typing, the like of which it keeps. `makings` has each character of `old`.
