@@ -22,7 +22,7 @@ want_commands() {
 
 PATH=$PATH:/usr/sbin:/sbin
 want_commands cc build-essential python3 python3 ip iproute2 nsenter util-linux strace strace \
-    faketime faketime nft nftables systemd-analyze systemd dpkg-shlibdeps dpkg-dev
+    faketime faketime nft nftables systemd-analyze systemd dpkg-shlibdeps dpkg-dev vim vim git git rsync rsync
 
 # Unpacked and not installed, since installing it would start it on this machine's own network.
 avahi=$cache/avahi/usr/sbin

@@ -191,6 +191,8 @@ pending! {
     PendingLogRecord: LogRecord,
     PendingMember: Member,
     PendingMembers: Vec<Member>,
+    PendingMirror: MirrorStatus,
+    PendingMirrors: Vec<MirrorStatus>,
     PendingNode: Arc<RawNode>,
     PendingNothing: (),
     PendingOptionalString: Option<String>,

@@ -156,6 +156,8 @@ records! {
         /// What is wrong with it on this device, and what to do.
         #[uniffi(default = [])]
         problems: Vec<String>,
+        #[uniffi(default = [])]
+        mirrors: Vec<MirrorStatus>,
     }
     PeerStatus {
         id: String,
@@ -272,6 +274,24 @@ records! {
         without_text: i64,
         renamed: Vec<Renamed>,
         failed: Vec<FileProblem>,
+        /// The files that were left as they are, since they have changes that were not imported.
+        #[uniffi(default = [])]
+        kept: Vec<FileProblem>,
+        /// The files of which nothing was known, and that were replaced. Each reason says where a copy is.
+        #[uniffi(default = [])]
+        replaced: Vec<FileProblem>,
+    }
+    /// How a folder that is kept in step with a space stands.
+    MirrorStatus {
+        folder: String,
+        /// What the names of its documents and assets start with.
+        prefix: String,
+        files: i64,
+        /// Why nothing travels to or from it at present, and what to do.
+        paused: Option<String>,
+        /// The first 100 of the files and folders that stay out on purpose.
+        skipped: Vec<FileProblem>,
+        problems: Vec<String>,
     }
     /// A document whose name could not be its file's.
     Renamed {

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::SystemTime};
 
-use parrotlet::{ListOptions, Role, Space, SyncOptions};
+use parrotlet::{ListOptions, MirrorOptions, Role, Space, SyncOptions};
 
 use crate::{
     convert::{count, milliseconds, optional_position, parse_all, parse_optional, position, seconds},
@@ -119,6 +119,28 @@ impl RawSpace {
 
     pub fn discard(&self, op: Option<i64>) -> Result<Arc<PendingCount>> {
         PendingCount::of(self.0.discard(optional_position("operation", op)?))
+    }
+
+    pub fn add_mirror(
+        &self,
+        folder: String,
+        prefix: String,
+        encoding: Option<String>,
+    ) -> Result<Arc<PendingMirror>> {
+        let options = MirrorOptions::default().prefix(prefix).encoding(parse_optional(encoding)?);
+        PendingMirror::of(self.0.add_mirror(folder, options))
+    }
+
+    pub fn mirrors(&self) -> Result<Arc<PendingMirrors>> {
+        PendingMirrors::of(self.0.mirrors())
+    }
+
+    pub fn remove_mirror(&self, folder: String) -> Result<Arc<PendingNothing>> {
+        PendingNothing::of(self.0.remove_mirror(folder))
+    }
+
+    pub fn resume_mirror(&self, folder: String) -> Result<Arc<PendingMirror>> {
+        PendingMirror::of(self.0.resume_mirror(folder))
     }
 
     pub fn import_folder(

@@ -29,6 +29,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--peers", nargs="*", choices=peers(Path()), default=list(peers(Path())))
     parser.add_argument("--notes", type=int, default=10_000, help="in the race")
     parser.add_argument("--sizes", type=int, nargs="*", default=[10_000, 100_000, 1_000_000], help="in scale")
+    parser.add_argument("--files", type=int, default=100_000, help="in the mirror's unchanged folder")
     parser.add_argument("--asset-mib", type=int, default=2048)
     parser.add_argument(
         "--json", type=Path, metavar="FILE", help="keeps every run's figures there, beside other columns'"
@@ -37,7 +38,7 @@ def parse() -> argparse.Namespace:
     args.suites = args.suites or list(SUITES)
     if set(args.suites) - set(SUITES):
         parser.error(f"the suites are {', '.join(SUITES)}, and lan by itself")
-    if min(args.notes, args.runs, args.asset_mib) < 1 or min(args.sizes, default=10) < 10:
+    if min(args.notes, args.runs, args.asset_mib, args.files) < 1 or min(args.sizes, default=10) < 10:
         parser.error("a count is too small")
     if not args.needs and [name for _, name in socket.if_nameindex()] != ["lo"]:
         parser.error("this must run in a network namespace with only loopback")
@@ -47,7 +48,8 @@ def parse() -> argparse.Namespace:
 def main() -> None:
     args = parse()
     if args.needs:
-        print("needs", *args.suites, *(args.peers if "race" in args.suites else []))
+        rivals = {"race": args.peers, "mirror": {"syncthing"} & set(args.peers)}
+        print("needs", *args.suites, *(peer for suite in args.suites for peer in rivals.get(suite, [])))
         return
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     results: dict[str, report.Suite] = {}

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import assets
+import folders
 import inputs
 import stores
 import workloads
@@ -105,6 +106,15 @@ def files(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
     yield "Parrotlet", assets.small(built, folder / "small")
 
 
+def mirror(args: Namespace, built: Built, folder: Path, run: int) -> Columns:
+    notes = {note.name: note.text for note in inputs.notes(args.notes)}
+    yield "Parrotlet", folders.folder_to_folder(built, folder / "ours", notes)
+    if "syncthing" in args.peers and run < args.slow_runs:
+        (syncthing,) = peers(args.cache)["syncthing"]
+        yield syncthing.name, folders.of_syncthing(syncthing, folder / "theirs", notes)
+    yield "Parrotlet", folders.unchanged(built, folder / "unchanged", args.files)
+
+
 def hosts(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
     for language, command in args.host:
 
@@ -123,5 +133,6 @@ SUITES = {
     "documents": documents,
     "merges": merges,
     "assets": files,
+    "mirror": mirror,
     "hosts": hosts,
 }

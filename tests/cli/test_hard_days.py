@@ -132,7 +132,10 @@ def test_an_asset_whose_only_content_is_lost_is_named_by_all_until_it_is_added_a
         assert all("deed.pdf" in said for said in everything_said(each))
     for flags in [(), ("--repair",), ()]:
         doctor = a.attempt("--json", "doctor", *flags)
-        assert (doctor.returncode, [found["part"] for found in json.loads(doctor.stdout)["findings"]]) == (1, ["asset"])
+        assert (doctor.returncode, [found["part"] for found in json.loads(doctor.stdout)["findings"]]) == (
+            1,
+            ["asset"],
+        )
     a("asset", "add", "deed.pdf", "-", input=CONTENT)
     b("sync")
     assert not any("deed.pdf" in said for each in [a, b] for said in everything_said(each))

@@ -12,11 +12,17 @@ def test_a_length_of_time_is_read_in_any_case_but_a_capital_m_is_refused(a):
     for typed, seconds in [("1H", 3600), ("10m", 600), ("2 Days", 172_800), ("90", 90)]:
         expires = datetime.datetime.fromisoformat(a.json("invite", "--expires", typed)["expires_at"])
         assert round((expires - datetime.datetime.now(datetime.UTC)).total_seconds() / seconds) == 1
-    for command in [("invite", "--expires", "10M"), ("sync", "--timeout", "1h 5M"), ("log", "--since", "3M ago")]:
+    for command in [
+        ("invite", "--expires", "10M"),
+        ("sync", "--timeout", "1h 5M"),
+        ("log", "--since", "3M ago"),
+    ]:
         assert "10m or 10months" in a.fails(*command, status=2)
 
 
-@pytest.mark.parametrize("untidy", ["./todo.md", "x/../todo.md", ".//todo.md", "/todo.md", "../todo.md", "todo.md/"])
+@pytest.mark.parametrize(
+    "untidy", ["./todo.md", "x/../todo.md", ".//todo.md", "/todo.md", "../todo.md", "todo.md/"]
+)
 def test_a_path_that_would_make_a_second_document_is_refused(a, untidy):
     a.put("todo.md", "milk")
     a.put("other", "text")

@@ -54,6 +54,11 @@ def test_commands_edit_watch_and_keep_up_a_folder(device, tmp_path, client, owne
     assert list((tmp_path / "backup/spaces").glob("*.db"))
 
 
+def test_a_0_1_daemon_is_said_to_have_no_mirrors(device, tmp_path):
+    a = device("a", RELEASED).start().using(TODAY)
+    assert '"unsupported"' in a.fails("--json", "mirror", "add", tmp_path / "notes")
+
+
 @EITHER_WAY
 def test_commands_pair_and_manage_members(device, client, owner):
     a, b = (device(name, owner).start().using(client) for name in "ab")

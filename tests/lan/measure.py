@@ -67,7 +67,9 @@ def idle(args):
 def wake_ups(device):
     """Of the threads that there are now."""
     statuses = Path(f"/proc/{device.daemon.pid}/task").glob("*/status")
-    return sum(int(status.read_text().split("\nvoluntary_ctxt_switches:")[1].split()[0]) for status in statuses)
+    return sum(
+        int(status.read_text().split("\nvoluntary_ctxt_switches:")[1].split()[0]) for status in statuses
+    )
 
 
 def absent(args, has_moved):

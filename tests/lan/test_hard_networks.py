@@ -18,7 +18,13 @@ def configure(device, line):
 
 def use_name_server(device, tmp_path, delay):
     """Only this device's commands see it. It gives 192.0.2.1 for any name."""
-    command = [*device.net.enter, sys.executable, Path(__file__).parent / "name_server.py", str(delay), "192.0.2.1"]
+    command = [
+        *device.net.enter,
+        sys.executable,
+        Path(__file__).parent / "name_server.py",
+        str(delay),
+        "192.0.2.1",
+    ]
     device.started.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
     device.started[-1].stdout.readline()
     (tmp_path / "resolv.conf").write_text("nameserver 127.0.0.1\noptions timeout:30 attempts:5\n")

@@ -108,6 +108,24 @@ def test_the_hardened_unit_is_found_syncs_logs_and_outlives_a_kill_and_a_hang(la
     assert machine.unit("ActiveState") == "inactive" and ".db" in machine("ls", "/var/lib/parrotlet/spaces")
 
 
+def test_the_hardened_unit_mirrors_a_folder_once_it_is_allowed_to(machine):
+    machine("install", "--directory", "--owner=parrotlet", "/srv/notes")
+    machine("systemctl", "start", "parrotlet")
+    machine(*AS_SERVICE, "put", "note.md", input=b"one\n")
+    assert "ReadWritePaths" in machine(*AS_SERVICE, "mirror", "add", "/srv/notes")
+
+    setting = "/etc/systemd/system/parrotlet.service.d"
+    allowance = b"[Service]\nReadWritePaths=/srv/notes\n"
+    machine("sh", "-c", f"mkdir {setting} && cat >{setting}/override.conf", input=allowance)
+    machine("systemctl", "daemon-reload")
+    machine("systemctl", "restart", "parrotlet")
+    eventually(lambda: machine.attempt("cat", "/srv/notes/note.md").stdout == b"one\n")
+    machine("sh", "-c", "echo two >>/srv/notes/note.md")
+    eventually(lambda: machine(*AS_SERVICE, "cat", "note.md") == "one\ntwo\n")
+    machine(*AS_SERVICE, "put", "note.md", input=b"three\n")
+    eventually(lambda: machine("cat", "/srv/notes/note.md") == "three\n")
+
+
 def test_install_runs_the_daemon_in_an_oddly_named_folder_and_uninstall_keeps_the_data(machine):
     machine("useradd", "--create-home", "someone")
     unit = "[Service]\nType=notify\nUser=someone\nDelegate=yes\nRuntimeDirectory=someone\n"

@@ -57,7 +57,7 @@ const fn system_door(folder: &'static str) -> Door {
 }
 
 const NODE: Rules = Rules {
-    folders: &["api", "files", "ipc", "owner", "net", "spaces", "requests", "folder", "types", "platform"],
+    folders: &["api", "ipc", "owner", "files", "net", "spaces", "requests", "folder", "types", "platform"],
     doors: &[system_door("platform")],
 };
 

@@ -97,6 +97,12 @@ def test_the_json_fields(a, b, device, tmp_path):
     a("merge", "renamed", "other")
     note("conflicts")
     note("conflicts dismiss", "--all")
+    (folder / "link").symlink_to("file.md")
+    for command in ["mirror add", "mirror resume"]:
+        note(command, folder)
+    note("mirror")
+    note("status")
+    note("mirror remove", folder)
     note("spaces leave", "default", on=b)
     found += [f"any error: {field}" for field in fields(json.loads(a.fails("--json", "cat", "none")))]
     compare("json", found)

@@ -213,6 +213,30 @@ class Space(Handle[Mode]):
         return self._raw.discard(op)
 
     @operation
+    def add_mirror(
+        self, folder: str | os.PathLike[str], *, prefix: str = "", encoding: str | None = None
+    ) -> Pending[_ffi.MirrorStatus]:
+        """Keeps `folder` and this space in step from now on, and returns after the first pass.
+
+        The folder holds only the names under `prefix`. `encoding` is for the text files that are not Unicode.
+        """
+        return self._raw.add_mirror(os.fspath(folder), prefix, encoding)
+
+    @operation
+    def mirrors(self) -> Pending[builtins.list[_ffi.MirrorStatus]]:
+        return self._raw.mirrors()
+
+    @operation
+    def remove_mirror(self, folder: str | os.PathLike[str]) -> Pending[None]:
+        """Stops keeping `folder` in step. Its files and their documents all stay."""
+        return self._raw.remove_mirror(os.fspath(folder))
+
+    @operation
+    def resume_mirror(self, folder: str | os.PathLike[str]) -> Pending[_ffi.MirrorStatus]:
+        """Confirms the deletions that have paused a mirror, which then travel."""
+        return self._raw.resume_mirror(os.fspath(folder))
+
+    @operation
     def import_folder(
         self, folder: str | os.PathLike[str], *, encoding: str | None = None
     ) -> Pending[_ffi.ImportReport]:

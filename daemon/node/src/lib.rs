@@ -44,11 +44,12 @@ pub use self::{
         Asset, AssetReader, AssetWriter, Difference, Document, Left, ListOptions, Node, Options,
         PresenceWatch, Space, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
-    files::{ExportReport, FileProblem, ImportReport, Renamed, Skipped},
+    files::{ExportReport, ImportReport, Renamed, Skipped},
     types::{
-        Advertisement, Call, Code, DEFAULT_PORT, Device, Diagnosis, DocEvent, Event, EventKind, Finding,
-        Invitation, JoinOptions, Joined, PeerAddress, PeerStatus, Presence, Problem, Progress, SpaceStatus,
-        Status, SyncOptions, SyncState, TextEncoding, decode_text, listen_address,
+        Advertisement, Call, Code, DEFAULT_PORT, Device, Diagnosis, DocEvent, Event, EventKind, FileProblem,
+        Finding, Invitation, JoinOptions, Joined, MirrorOptions, MirrorStatus, PeerAddress, PeerStatus,
+        Presence, Problem, Progress, SpaceStatus, Status, SyncOptions, SyncState, TextEncoding, decode_text,
+        listen_address,
     },
 };
 

@@ -23,6 +23,13 @@ CREATE TABLE renamed (
     name TEXT NOT NULL UNIQUE
 ) STRICT;
 
+CREATE TABLE files (
+    folder INTEGER NOT NULL, -- 64 bits of the hash of its path and its prefix
+    path   TEXT NOT NULL,
+    note   BLOB NOT NULL,
+    PRIMARY KEY (folder, path)
+) STRICT, WITHOUT ROWID;
+
 -- Format 1 took the hybrid clock for the time. That may be far ahead, but nothing was written after its row last changed.
 ALTER TABLE client_ops ADD COLUMN written_at INTEGER;
 UPDATE client_ops SET written_at = (SELECT min(created_at >> 16, changed_at) FROM documents WHERE name = doc) WHERE pending OR failed;

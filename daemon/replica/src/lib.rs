@@ -21,13 +21,18 @@ pub use self::{
     model::{
         Action, AssetInfo, AssetName, AssetState, Change, ChangeKind, Changes, Conflict, ConflictKind,
         DeviceId, DeviceName, Digest, DocName, DocState, DocStats, Environment, Error, Existence, Expand,
-        FAN_OUT, Fact, Hash, Leaf, ListStep, LogEntry, LogOptions, Operation, PIECE, Path, PieceHashes,
-        Prefix, QueuedOp, Receipt, Result, Segment, SpaceId, SpaceName, SpaceStats, Stamp, TextStep,
-        TextUnit, Tripped, TxId, UndoStack, UndoStep, Value, Vector, Version, Witness, Write, cbor, limits,
+        FAN_OUT, Fact, FileNote, FileRecord, FileStat, FolderId, Hash, Leaf, ListStep, LogEntry, LogOptions,
+        Operation, PIECE, Path, PieceHashes, Prefix, QueuedOp, Receipt, Result, Segment, SpaceId, SpaceName,
+        SpaceStats, Stamp, Swap, TextForm, TextStep, TextUnit, Tripped, TxId, UndoStack, UndoStep, Value,
+        Vector, Version, Witness, Write, cbor, limits,
     },
-    reader::{CacheLimits, Folded, Hit, LONG_TAIL, Match, Part, Reader, SearchOptions, Unindexed},
+    reader::{
+        CacheLimits, FileName, FileText, Folded, Hit, LONG_TAIL, Match, Part, Reader, SearchOptions, Source,
+        Unindexed,
+    },
     storage::{AssetDir, Content, Download, StagedAsset, Staging},
     writer::{
-        Accepted, Commit, Committed, Confirmation, Delta, Identity, Observed, Origin, Rebuilt, Replica,
+        Accepted, Commit, Committed, Confirmation, Delta, FileChange, FileContent, FileOutcome, Identity,
+        IfUnknown, Observed, Origin, Rebuilt, Replica,
     },
 };

@@ -47,7 +47,8 @@ fn later_assets_and_queued_writes_show_their_own_time() {
 
 #[test]
 fn of_two_changes_made_apart_the_later_stands_however_busy_the_other_device_was() {
-    let wrong_writes: [(bool, fn(&mut World)); 3] = [
+    type Write = fn(&mut World);
+    let wrong_writes: [(bool, Write); 3] = [
         (true, |world| _ = world[0].put("wrong", "text")),
         (false, |world| _ = world[0].put("wrong", "text")),
         (true, |world| _ = world[0].write_asset("map", Some(b"wrongly dated"))),

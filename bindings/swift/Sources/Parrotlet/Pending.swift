@@ -43,6 +43,8 @@ extension PendingLog: Pending {}
 extension PendingLogRecord: Pending {}
 extension PendingMember: Pending {}
 extension PendingMembers: Pending {}
+extension PendingMirror: Pending {}
+extension PendingMirrors: Pending {}
 extension PendingNode: Pending {}
 extension PendingNothing: Pending {}
 extension PendingOptionalString: Pending {}

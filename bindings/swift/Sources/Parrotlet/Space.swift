@@ -93,6 +93,23 @@ public struct Space: Sendable {
     @discardableResult
     public func discard(_ op: Int64? = nil) async throws -> Int { Int(try await raw.discard(op: op).value()) }
 
+    /// Keeps `folder` and this space in step from now on, and returns after the first pass.
+    ///
+    /// The folder holds only the names under `prefix`. `encoding` is for the text files that are not Unicode.
+    @discardableResult
+    public func addMirror(_ folder: URL, prefix: String = "", encoding: String? = nil) async throws -> MirrorStatus {
+        try await raw.addMirror(folder: folder.path, prefix: prefix, encoding: encoding).value()
+    }
+
+    public func mirrors() async throws -> [MirrorStatus] { try await raw.mirrors().value() }
+
+    /// Stops keeping `folder` in step. Its files and their documents all stay.
+    public func removeMirror(_ folder: URL) async throws { try await raw.removeMirror(folder: folder.path).value() }
+
+    /// Confirms the deletions that have paused a mirror, which then travel.
+    @discardableResult
+    public func resumeMirror(_ folder: URL) async throws -> MirrorStatus { try await raw.resumeMirror(folder: folder.path).value() }
+
     /// Makes one document for each text file. `encoding` is for the files that are not Unicode.
     public func importFolder(_ folder: URL, encoding: String? = nil) async throws -> ImportReport {
         try await raw.importFolder(folder: folder.path, encoding: encoding).value()

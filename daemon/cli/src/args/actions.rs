@@ -3,7 +3,7 @@
 use std::{path::PathBuf, time::Duration};
 
 use clap::{Subcommand, ValueEnum};
-use parrotlet::{AssetName, Role, SpaceName};
+use parrotlet::{AssetName, Role, SpaceName, TextEncoding};
 
 use super::{Network, duration};
 
@@ -118,6 +118,27 @@ pub enum AssetAction {
     /// Drop this device's copy of an asset that another device holds; needs assets_on_demand in config.toml
     #[command(after_help = "Example:\n  parrotlet asset evict photos/cat.jpg")]
     Evict { name: AssetName },
+}
+
+#[derive(Subcommand)]
+pub enum MirrorAction {
+    /// Keep a folder and this space in step from now on; it returns after the first pass
+    #[command(after_help = "Example:\n  parrotlet mirror add notes/")]
+    Add {
+        folder: PathBuf,
+        /// Keep only the names under PREFIX/ in it
+        #[arg(long)]
+        prefix: Option<String>,
+        /// The code page of the text files that are not Unicode [default: they travel as assets]
+        #[arg(long, value_name = "NAME")]
+        encoding: Option<TextEncoding>,
+    },
+    /// Stop keeping a folder in step; its files and their documents all stay
+    #[command(after_help = "Example:\n  parrotlet mirror remove notes/")]
+    Remove { folder: PathBuf },
+    /// Confirm the deletions that have paused a mirror, which then travel to every device
+    #[command(after_help = "Example:\n  parrotlet mirror resume notes/")]
+    Resume { folder: PathBuf },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

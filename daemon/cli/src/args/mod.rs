@@ -9,7 +9,8 @@ use clap::{Parser, Subcommand};
 use parrotlet::{DocName, Path, PeerAddress, Role, SpaceName, TextEncoding, TxId};
 
 pub use self::actions::{
-    AssetAction, ConflictsAction, DevicesAction, Manager, QueueAction, ServiceAction, SpacesAction,
+    AssetAction, ConflictsAction, DevicesAction, Manager, MirrorAction, QueueAction, ServiceAction,
+    SpacesAction,
 };
 use self::values::{JsonSource, duration};
 use crate::moment::{self, Moment};
@@ -17,11 +18,11 @@ use crate::moment::{self, Moment};
 const EXAMPLE: &str = "\
 Example: keep a folder of notes in step between two machines on one network.
   A$ parrotlet run &
-  A$ parrotlet import notes/
+  A$ parrotlet mirror add notes/
   A$ parrotlet invite
   B$ parrotlet run &
   B$ parrotlet join 7K3M-9QXT-B2FD
-  B$ parrotlet sync && parrotlet export out/
+  B$ parrotlet mirror add notes/
 
 Exit status: 0 done, 1 failed, 2 wrong usage.";
 
@@ -218,6 +219,12 @@ pub enum Command {
     /// Erase a document's content and history on every device, for good
     #[command(after_help = "Example:\n  parrotlet purge passwords.md")]
     Purge { doc: DocName },
+    /// List the folders that are kept in step with this space, or change them
+    #[command(after_help = "Example:\n  parrotlet mirror add notes/")]
+    Mirror {
+        #[command(subcommand)]
+        action: Option<MirrorAction>,
+    },
     /// Make one document for each text file of a folder, and an asset of each other file
     #[command(after_help = "Example:\n  parrotlet import notes/ --encoding windows-1252")]
     Import {

@@ -60,6 +60,9 @@ pub fn export(context: &Context, folder: &Path, at: Option<u64>) -> Outcome {
             renamed.reason
         ));
     }
+    for file in report.kept.iter().chain(&report.replaced) {
+        output::hint(format_args!("{}: {}", inline(&file.name), file.reason));
+    }
     let mut summary = format!("Exported {}.", documents_and_assets(report.exported, report.assets));
     if report.without_text > 0 {
         summary += &format!(" Skipped {} with no text; `parrotlet get` shows those.", report.without_text);

@@ -7,6 +7,7 @@ mod documents;
 mod folders;
 mod history;
 mod members;
+mod mirrors;
 mod names;
 mod pairing;
 mod queue;
@@ -51,7 +52,7 @@ impl Context {
 
     /// The network stays closed until an operation needs it.
     fn node(&self) -> Outcome<Node> {
-        let node = self.options.clone().online(false).open()?;
+        let node = self.options.clone().online(false).runs_mirrors(false).open()?;
         if self.sets_network && output::is_terminal() && node.status().wait()?.daemon {
             output::hint(
                 "A daemon is running, so its settings hold, and of the network options only --peer counts.",
@@ -113,7 +114,7 @@ pub fn run(args: Args) -> Outcome {
         !matches!(args.command, Command::Service { .. } | Command::Completions { .. } | Command::Man { .. });
     if opens && holds_other_files(&dir) {
         output::hint(format_args!(
-            "{dir:?} holds other files, and now becomes a data folder too, private to you. To take in a folder of notes, use `import`."
+            "{dir:?} holds other files, and now becomes a data folder too, private to you. To take in a folder of notes, use `mirror add` or `import`."
         ));
     }
     let context =
@@ -151,6 +152,7 @@ pub fn run(args: Args) -> Outcome {
         Command::Rm { doc } => documents::write(&context, &doc, Document::delete),
         Command::Restore { doc } => documents::write(&context, &doc, Document::restore),
         Command::Purge { doc } => documents::write(&context, &doc, Document::purge),
+        Command::Mirror { action } => mirrors::mirror(&context, action),
         Command::Import { folder, encoding } => folders::import(&context, &folder, encoding),
         Command::Export { folder, at } => folders::export(&context, &folder, at),
         Command::Search { words, prefix, pages, limit } => {

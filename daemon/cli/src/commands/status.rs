@@ -3,21 +3,21 @@
 use parrotlet::{PeerStatus, SpaceStatus, limits};
 use serde_json::{Value, json};
 
-use super::Context;
+use super::{Context, mirrors};
 use crate::output::{self, Outcome, count, inline};
 
 /// A document's problems beyond these are only counted.
 const PROBLEMS_SHOWN: usize = 5;
 
 fn space_json(space: &SpaceStatus) -> Value {
-    let SpaceStatus { name, id, role, removed, stats, peers, problems, .. } = space;
+    let SpaceStatus { name, id, role, removed, stats, peers, problems, mirrors, .. } = space;
     let peer = |peer: &PeerStatus| {
         let mut fields = json!(peer);
         fields["last_seen"] = json!(peer.last_seen.map(output::time));
         fields
     };
     let peers: Vec<_> = peers.iter().map(peer).collect();
-    let mut fields = json!({"name": name, "id": id, "role": role, "removed": removed, "peers": peers, "problems": problems});
+    let mut fields = json!({"name": name, "id": id, "role": role, "removed": removed, "peers": peers, "problems": problems, "mirrors": mirrors});
     if let (Some(fields), Value::Object(stats)) = (fields.as_object_mut(), json!(stats)) {
         fields.extend(stats);
     }
@@ -73,7 +73,7 @@ pub fn status(context: &Context) -> Outcome {
     lines.extend(status.unreadable.iter().map(|reason| format!("Unreadable {}", inline(reason))));
     lines.extend(status.problems.iter().map(|problem| format!("Problem    {}", inline(problem))));
     lines.extend(status.left.iter().map(|name| format!("Left       {}", inline(name))));
-    for SpaceStatus { name, role, removed, stats, peers, problems, .. } in &status.spaces {
+    for SpaceStatus { name, role, removed, stats, peers, problems, mirrors, .. } in &status.spaces {
         let role = role.map_or(
             format!("this device is no longer a member: {}", inline(removed.as_deref().unwrap_or_default())),
             |role| role.to_string(),
@@ -94,6 +94,10 @@ pub fn status(context: &Context) -> Outcome {
         }));
         lines.extend(problems.iter().map(|problem| format!("  Problem  {}", inline(problem))));
         lines.push(format!("  Checksum {:.16}", stats.checksum));
+        for mirror in mirrors {
+            lines.push(format!("  Mirror   {}", mirrors::summary(mirror)));
+            lines.extend(mirrors::details(mirror).iter().map(|line| format!("           {line}")));
+        }
         lines.extend(peers.iter().flat_map(peer_lines));
     }
     output::lines(lines)

@@ -5,7 +5,7 @@ use std::time::Duration;
 use parrotlet::{DeviceId, Space, SyncOptions};
 use serde_json::json;
 
-use super::Context;
+use super::{Context, mirrors};
 use crate::{
     output::{self, Outcome, inline},
     progress::Bar,
@@ -38,6 +38,7 @@ pub fn sync(context: &Context, timeout: Duration) -> Outcome {
         output::hint(format_args!("Space {:?} has no other member yet.", space.name()));
     }
     let reached = signals.finish(with_progress(&space, timeout.into()))?;
+    mirrors::mention_problems(&space)?;
     let state = space.sync_state().wait()?;
     let (reached, absent): (Vec<_>, Vec<_>) = state.peers.iter().partition(|peer| reached.contains(&peer.id));
     if context.json {

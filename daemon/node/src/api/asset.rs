@@ -96,7 +96,7 @@ impl Asset {
     }
 
     /// Makes the name stand for `content`, which is in `staging`, or with none removes it.
-    fn write(&self, content: Option<StagedAsset>, staging: Option<Staging>) -> Call<bool> {
+    pub(super) fn write(&self, content: Option<StagedAsset>, staging: Option<Staging>) -> Call<bool> {
         self.call(requests::WriteAsset {
             space: self.space_name(),
             name: self.name.clone(),
@@ -242,7 +242,7 @@ impl Asset {
 
 impl AssetWriter {
     /// Blocks until the content is on disk. The call ends once the name is, and tells whether it changed.
-    pub(super) fn submit(mut self) -> Call<bool> {
+    fn submit(mut self) -> Call<bool> {
         Call::attempt(|| {
             let content = self.staging.finish()?;
             Ok(self.asset.write(Some(content), Some(self.staging)))

@@ -60,6 +60,13 @@ impl Options {
         self
     }
 
+    /// Chooses whether [mirrors](crate::Space::add_mirror) follow their folders while this node is open, as they do by default.
+    /// Otherwise they catch up only at a wait for sync, which suits a short command.
+    pub fn runs_mirrors(mut self, runs_mirrors: bool) -> Self {
+        self.chosen.runs_mirrors = runs_mirrors;
+        self
+    }
+
     /// Makes every write through this node fail with [`Error::ReadOnly`]. Sync goes on.
     pub fn read_only(mut self, read_only: bool) -> Self {
         self.chosen.read_only = read_only;

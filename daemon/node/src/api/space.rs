@@ -1,6 +1,6 @@
 //! A handle on one space.
 
-use std::{path::Path, time::Duration};
+use std::time::Duration;
 
 use parrotlet_replica::{
     AssetInfo, AssetName, Conflict, DeviceId, DocName, Existence, Hit, LogEntry, LogOptions, Member,
@@ -17,9 +17,8 @@ use super::{
     watch::{SyncWatch, Watch, WatchOptions},
 };
 use crate::{
-    files::{self, ExportReport, ImportReport},
     requests,
-    types::{Call, Code, Invitation, Presence, Progress, SyncOptions, SyncState, TextEncoding},
+    types::{Call, Code, Invitation, Presence, SyncOptions, SyncState},
 };
 
 /// Documents and members that sync together.
@@ -176,6 +175,8 @@ impl Space {
 
     /// Ends once a member has been reached, and this device and each reached member, asked afresh,
     /// hold all that the other held at the call and may pass on. Gives the members that it reached.
+    ///
+    /// The space's [mirrors](Self::add_mirror) take in their folders' changes first, and write out what has come afterwards.
     pub fn wait_synced(&self, options: impl Into<SyncOptions>) -> Call<Vec<DeviceId>> {
         self.node.call(requests::WaitSynced {
             space: self.name.clone(),
@@ -229,33 +230,6 @@ impl Space {
     /// Drops what was set aside for `op`, or for every failed operation, for good.
     pub fn discard(&self, op: Option<u64>) -> Call<u64> {
         self.node.call(requests::Discard { space: self.name.clone(), op })
-    }
-
-    /// Sets the text of one document for each text file under `folder`, and adds each other file as
-    /// an asset. Each is named by its relative path.
-    ///
-    /// A file that cannot be read or decoded is reported, and the rest go on. This blocks.
-    pub fn import_folder(
-        &self,
-        folder: impl AsRef<Path>,
-        legacy: Option<TextEncoding>,
-        progress: impl FnMut(Progress),
-    ) -> Result<ImportReport> {
-        files::import_folder(self, folder.as_ref(), legacy, progress)
-    }
-
-    /// Writes each document's root text, and each asset, to the file of its name under `folder`. Other files stay.
-    ///
-    /// A document whose name cannot be a file's, or collides with another, gets a name with `~` and
-    /// a hash in it, and is reported. With `at`, in milliseconds since 1970, it writes the space as it
-    /// was then. This blocks.
-    pub fn export_folder(
-        &self,
-        folder: impl AsRef<Path>,
-        at: Option<u64>,
-        progress: impl FnMut(Progress),
-    ) -> Result<ExportReport> {
-        files::export_folder(self, folder.as_ref(), at, progress)
     }
 
     /// One page of the transactions that changed content, newest first. It is the same on devices that are in sync.

@@ -1,26 +1,33 @@
-//! One UTF-8 file for each document, and one file for each asset: never outside the folder and never over another's file.
+//! One file for each document and each asset: never outside the folder, never over another's file, and never over a change
+//! that was not imported.
 
 use std::{
-    collections::{BTreeSet, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     fs::{self, Metadata},
-    io::{self, ErrorKind, Read, Seek},
+    io::{self, ErrorKind},
     path::{Path, PathBuf},
 };
 
-use parrotlet_replica::{DocName, Error, Hash, Result};
+use parrotlet_replica::{
+    AssetInfo, DocName, Error, FileChange, FileContent, FileRecord, FileText, FolderId, Hash, IfUnknown,
+    Result,
+};
 use serde::Serialize;
 
-use super::{FileProblem, SpaceAccess, partial_beside};
+use super::{
+    SpaceAccess,
+    outbox::{self, Delivery, Outbox},
+    placing::{COLLIDES, Place, place},
+    reading::{self, Content, Reading, is_unchanged},
+    tree::{Tree, folder_id, is_in_data_folder},
+};
 use crate::{
-    folder::is_data_folder,
-    platform::{self, FileId},
-    types::Progress,
+    platform::{self, create_private_folder, private_file, stat_of, sync_folder},
+    types::{FileProblem, Progress, encode_text},
 };
 
 const READS_AT_ONCE: usize = 4;
-/// Most file systems allow no more bytes in one name.
-const NAME_BYTES: usize = 255;
-const ALTERNATIVES: u32 = 100;
+const NOT_IMPORTED: &str = "it has changes that were not imported, and was left as it is";
 
 /// What [`Space::export_folder`](crate::Space::export_folder) wrote, and what it could not.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -36,27 +43,10 @@ pub struct ExportReport {
     pub renamed: Vec<Renamed>,
     /// Those that got no file, such as an asset whose content has not come.
     pub failed: Vec<FileProblem>,
-}
-
-impl ExportReport {
-    /// Notes how writing a file went, and returns whether it was written. A full disk ends the export.
-    fn note(&mut self, name: &DocName, written: io::Result<Option<Renamed>>) -> Result<bool> {
-        match written {
-            Ok(renamed) => {
-                self.renamed.extend(renamed);
-                Ok(true)
-            }
-            Err(error) if error.kind() == ErrorKind::StorageFull => Err(Error::DiskFull),
-            Err(error) => {
-                self.fail(name, error);
-                Ok(false)
-            }
-        }
-    }
-
-    fn fail(&mut self, name: &DocName, reason: impl ToString) {
-        self.failed.push(FileProblem { name: name.to_string(), reason: reason.to_string() });
-    }
+    /// The files that were left as they are, since they have changes that were not imported.
+    pub kept: Vec<FileProblem>,
+    /// The files of which nothing was known, and that were replaced. Each reason says where a copy is.
+    pub replaced: Vec<FileProblem>,
 }
 
 /// A document whose name could not be its file's.
@@ -71,149 +61,232 @@ pub struct Renamed {
     pub reason: String,
 }
 
-/// Another name for one part of a path, which keeps its extension and is the same in each export.
-fn alternative(part: &str, attempt: u32) -> String {
-    let (stem, extension) = match part.rsplit_once('.') {
-        Some((stem, extension)) if !stem.is_empty() && (1..=16).contains(&extension.len()) => {
-            (stem, &part[stem.len()..])
+/// What a file is to hold.
+#[derive(Clone)]
+enum Item {
+    Text(FileText),
+    Asset(AssetInfo),
+}
+
+/// A file that is on its way.
+struct Underway {
+    name: DocName,
+    item: Item,
+    renamed: Option<Renamed>,
+    is_new: bool,
+}
+
+/// What stands where a file is to be written.
+enum Standing {
+    /// It has the content already.
+    Right(FileRecord),
+    Replaceable(FileRecord),
+    /// It has changes that were not imported.
+    Changed,
+}
+
+struct Export<'a, S> {
+    space: &'a S,
+    tree: &'a Tree,
+    id: FolderId,
+    records: BTreeMap<String, FileRecord>,
+    outbox: Outbox<'a>,
+    /// By path.
+    underway: BTreeMap<String, Underway>,
+    /// The inodes of this export's files. The disk knows best which names it takes for the same.
+    written: BTreeSet<u64>,
+    /// Where the files of which nothing was known are copied to.
+    copies: PathBuf,
+    report: ExportReport,
+}
+
+/// An export must work from a data folder that is full or read-only. A file with no record is still recognised by its content.
+fn store_if_possible(space: &impl SpaceAccess, id: FolderId, notes: Vec<FileChange>) -> Result<()> {
+    match space.change_files(id, notes, Vec::new()).wait() {
+        Err(error) if error.is_storage() || error == Error::ReadOnly => {
+            tracing::debug!(%error, "cannot remember what was exported");
+            Ok(())
         }
-        _ => (part, ""),
-    };
-    let hash = Hash::of("parrotlet export", &[part.as_bytes(), &attempt.to_be_bytes()]);
-    let stem =
-        if stem.bytes().all(|byte| byte == b'.') { "_" } else { &stem[..stem.floor_char_boundary(200)] };
-    format!("{stem}~{hash:.8}{extension}")
-}
-
-fn hash_of(source: impl Read) -> io::Result<blake3::Hash> {
-    Ok(blake3::Hasher::new().update_reader(source)?.finalize())
-}
-
-/// Whether the file at `path` has just this content.
-fn holds(path: &Path, content: &mut (impl Read + Seek)) -> io::Result<bool> {
-    let is_as_long = content.seek(io::SeekFrom::End(0))? == path.metadata()?.len();
-    content.rewind()?;
-    Ok(is_as_long && hash_of(content)? == hash_of(fs::File::open(path)?)?)
-}
-
-/// Writes a new file, or leaves none.
-fn create(path: &Path, content: &mut (impl Read + Seek)) -> io::Result<Metadata> {
-    let mut file = fs::File::create_new(path)?;
-    content.rewind()?;
-    if let Err(error) = io::copy(content, &mut file) {
-        let _ = fs::remove_file(path);
-        return Err(error);
+        stored => stored.map(drop),
     }
-    file.metadata()
 }
 
-/// A new file takes the old one's place whole, and a hard link to that is not written through.
-fn replace(path: &Path, old: &Metadata, content: &mut (impl Read + Seek)) -> io::Result<Metadata> {
-    let partial = partial_beside(path);
-    let replaced = create(&partial, content).and_then(|written| {
-        fs::set_permissions(&partial, old.permissions())?;
-        fs::rename(&partial, path)?;
-        Ok(written)
-    });
-    if replaced.is_err() {
-        let _ = fs::remove_file(&partial);
-    }
-    replaced
-}
-
-struct Writer {
-    root: PathBuf,
-    /// The files of this export. The disk knows best which names it takes for the same.
-    written: BTreeSet<FileId>,
-}
-
-impl Writer {
-    /// Why `found` cannot give way to, or serve as, a folder or a file.
-    fn obstacle(&self, path: &Path, found: &Metadata, for_folder: bool) -> Option<&'static str> {
-        match (for_folder, found.is_dir()) {
-            _ if found.is_symlink() => Some("a symbolic link is in the way"),
-            (_, true) if is_data_folder(path) => Some("a data folder is in the way"),
-            (true, true) => None,
-            (true, false) => Some("its folder's name collides with a file"),
-            (false, true) => Some("its name collides with a folder"),
-            _ if !found.is_file() => Some("a special file is in the way"),
-            _ => self
-                .written
-                .contains(&FileId::of(found))
-                .then_some("its name collides with another document's on this disk"),
+impl<S: SpaceAccess> Export<'_, S> {
+    /// `is_taken` says that others need the name.
+    fn add(&mut self, name: &DocName, item: Item, is_taken: bool) -> Result<()> {
+        match self.plan(name, item, is_taken) {
+            Err(error) => self.fail(name, error),
+            Ok(()) if self.outbox.is_full() => self.deliver(),
+            Ok(()) => Ok(()),
         }
     }
 
-    /// A usable path in `folder` for `part`, and what is there. `reason` is set if it is not `part` itself.
-    fn place(
-        &self,
-        folder: &Path,
-        part: &str,
-        for_folder: bool,
-        reason: &mut Option<&str>,
-        taken: bool,
-    ) -> io::Result<(PathBuf, Option<Metadata>)> {
-        let mut obstacle = match part {
-            "" | "." | ".." => Some("its name is not a path inside the folder"),
-            _ if part.len() > NAME_BYTES => Some("its name is too long for a file"),
-            _ => taken.then_some("its name collides with a folder"),
+    /// A full disk ends the export.
+    fn fail(&mut self, name: &DocName, error: io::Error) -> Result<()> {
+        if error.kind() == ErrorKind::StorageFull {
+            return Err(Error::DiskFull);
+        }
+        self.report.failed.push(FileProblem::new(name, error));
+        Ok(())
+    }
+
+    fn plan(&mut self, name: &DocName, item: Item, is_taken: bool) -> io::Result<()> {
+        let is_claimed = |path: &str, found: Option<&Metadata>| match found {
+            _ if is_taken && path == name.as_str() => Some("its name collides with a folder or an asset"),
+            Some(found) if self.written.contains(&stat_of(found).inode) => Some(COLLIDES),
+            _ => self.underway.contains_key(path).then_some(COLLIDES),
         };
-        for attempt in 0..ALTERNATIVES {
-            *reason = reason.or(obstacle);
-            let path =
-                if obstacle.is_some() { folder.join(alternative(part, attempt)) } else { folder.join(part) };
-            match fs::symlink_metadata(&path) {
-                Err(error) if error.kind() == ErrorKind::NotFound => return Ok((path, None)),
-                Err(error) => return Err(error),
-                Ok(found) => match self.obstacle(&path, &found, for_folder) {
-                    None => return Ok((path, Some(found))),
-                    another => obstacle = another,
-                },
+        let Place { path, found, reason } = place(self.tree, name.as_str(), is_claimed)?;
+        let renamed =
+            reason.map(|reason| Renamed { doc: name.clone(), file: path.clone(), reason: reason.into() });
+        let file = Underway { name: name.clone(), item, renamed, is_new: found.is_none() };
+
+        let mut new = FileRecord {
+            name: name.clone(),
+            version: None,
+            hash: Hash::default(),
+            stat: Default::default(),
+            form: None,
+        };
+        let mut bytes = Vec::new();
+        match &file.item {
+            Item::Text(FileText { text, version, .. }) => {
+                let form = self.records.get(&path).and_then(|known| known.form.as_ref());
+                (bytes, new.form) = encode_text(text.clone(), form);
+                new.hash = Hash(blake3::hash(&bytes).into());
+                new.version = Some(version.clone());
+            }
+            Item::Asset(info) => new.hash = info.hash,
+        }
+        let old = match found.map(|found| self.standing(&path, &found, &new)).transpose()? {
+            Some(Standing::Right(record)) => {
+                self.written.insert(record.stat.inode);
+                if self.records.get(&path) != Some(&record) {
+                    self.outbox.notes.push(outbox::note(&path, Some(record)));
+                }
+                self.count(file);
+                return Ok(());
+            }
+            Some(Standing::Changed) => {
+                self.written.extend(self.tree.look_at(&path)?.map(|found| stat_of(&found).inode));
+                self.report.kept.push(FileProblem::new(path, NOT_IMPORTED));
+                return Ok(());
+            }
+            Some(Standing::Replaceable(old)) => Some(old),
+            None => None,
+        };
+        match &file.item {
+            Item::Text(text) => self.outbox.write(&path, old, new, &bytes[..], text.edited_at)?,
+            Item::Asset(info) => {
+                let content = self.space.read_asset(&info.name).map_err(io::Error::other)?;
+                self.outbox.write(&path, old, new, content, Some(info.added_at))?;
             }
         }
-        Err(io::Error::other("no free name was found for it"))
+        self.underway.insert(path, file);
+        Ok(())
     }
 
-    /// `taken` says that other documents need the name for a folder.
-    fn write(
-        &mut self,
-        doc: &DocName,
-        mut content: impl Read + Seek,
-        taken: bool,
-    ) -> io::Result<Option<Renamed>> {
-        let mut folder = self.root.clone();
-        let mut reason = None;
-        let mut parts = doc.as_str().split('/');
-        let last = parts.next_back().unwrap_or_default();
-        for part in parts {
-            let (inner, found) = self.place(&folder, part, true, &mut reason, false)?;
-            if found.is_none() {
-                fs::create_dir(&inner)?;
+    fn standing(&mut self, path: &str, found: &Metadata, new: &FileRecord) -> io::Result<Standing> {
+        let known = self.records.get(path);
+        let mut reading = None;
+        let old = match known.filter(|known| is_unchanged(known, &stat_of(found))) {
+            Some(known) => known.clone(),
+            None => {
+                reading.insert(reading::read(self.tree, path, new.name.clone(), None, known)?).record.clone()
             }
-            folder = inner;
-        }
-        let (path, found) = self.place(&folder, last, false, &mut reason, taken)?;
-        let written = match found {
-            None => create(&path, &mut content)?,
-            Some(found) if platform::has_one_name(&found) && holds(&path, &mut content)? => found,
-            Some(found) => replace(&path, &found, &mut content)?,
         };
-        self.written.insert(FileId::of(&written));
-        let file = path.strip_prefix(&self.root).unwrap_or(&path).display().to_string();
-        Ok(reason.map(|reason| Renamed { doc: doc.clone(), file, reason: reason.into() }))
+        // A file that has other names may be another of this export's too.
+        if old.hash == new.hash && platform::has_one_name(found) {
+            return Ok(Standing::Right(FileRecord { stat: old.stat, ..new.clone() }));
+        }
+        match (known, reading) {
+            _ if old.hash == new.hash => {}
+            (Some(known), _) if known.hash != old.hash => return Ok(Standing::Changed),
+            (None, Some(reading)) => self.copy_unless_recognised(path, reading)?,
+            _ => {}
+        }
+        Ok(Standing::Replaceable(old))
+    }
+
+    /// For a file with no record: keeps a copy in the data folder, unless its text is in its document's history.
+    fn copy_unless_recognised(&mut self, path: &str, reading: Reading) -> io::Result<()> {
+        if let Content::Text(text) = reading.content {
+            let content = FileContent::Text(text);
+            let asked = FileChange::Saved {
+                path: path.into(),
+                found: reading.record,
+                content,
+                if_unknown: IfUnknown::Leave,
+            };
+            let answer = self.space.change_files(self.id, vec![asked], Vec::new()).wait();
+            if answer.is_ok_and(|outcomes| outcomes.iter().flatten().any(|outcome| outcome.record.is_some()))
+            {
+                return Ok(());
+            }
+        }
+        let copy = self.copies.join(path);
+        let folder = copy.parent().unwrap_or(&self.copies);
+        create_private_folder(folder)?;
+        let mut file = private_file().truncate(true).open(&copy)?;
+        io::copy(&mut self.tree.open_file(path)?.0, &mut file)?;
+        file.sync_all()?;
+        sync_folder(folder)?;
+        self.report
+            .replaced
+            .push(FileProblem::new(path, format!("it was replaced, and a copy is kept as {copy:?}")));
+        Ok(())
+    }
+
+    fn count(&mut self, file: Underway) {
+        self.report.renamed.extend(file.renamed);
+        match file.item {
+            Item::Text(_) => self.report.exported += 1,
+            Item::Asset(_) => self.report.assets += 1,
+        }
+    }
+
+    /// A new file whose name the disk takes for another's shows that only now, and is placed afresh.
+    fn deliver(&mut self) -> Result<()> {
+        for file in self.deliver_once()? {
+            if let Err(error) = self.plan(&file.name, file.item, false) {
+                self.fail(&file.name, error)?;
+            }
+        }
+        for file in self.deliver_once()? {
+            self.fail(&file.name, io::Error::other(COLLIDES))?;
+        }
+        Ok(())
+    }
+
+    /// Returns the new files whose paths were taken meanwhile.
+    fn deliver_once(&mut self) -> Result<Vec<Underway>> {
+        let mut overtaken = Vec::new();
+        for (swap, delivery) in self.outbox.deliver(&|notes| store_if_possible(self.space, self.id, notes))? {
+            let Some(file) = self.underway.remove(&swap.path) else { continue };
+            match delivery {
+                Delivery::Done => {
+                    self.written.extend(swap.new.map(|new| new.stat.inode));
+                    self.count(file);
+                }
+                Delivery::Overtaken if file.is_new => overtaken.push(file),
+                Delivery::Overtaken => self.report.kept.push(FileProblem::new(swap.path, NOT_IMPORTED)),
+                Delivery::Failed(error) => self.fail(&file.name, error)?,
+            }
+        }
+        Ok(overtaken)
     }
 }
 
-/// Creates the folder if need be, and gives its absolute path if it may be exported to.
-fn open_root(space: &impl SpaceAccess, folder: &Path) -> io::Result<PathBuf> {
+/// Creates the folder if need be, and opens it if it may be exported to.
+fn open_root(space: &impl SpaceAccess, folder: &Path) -> io::Result<Tree> {
     if let Err(error) = fs::create_dir_all(folder) {
         return Err(if folder.is_file() { io::Error::other("it is a file, not a folder") } else { error });
     }
     let root = folder.canonicalize()?;
-    if root.starts_with(space.data_folder()) || is_data_folder(&root) {
+    if is_in_data_folder(&root, space.data_folder()) {
         return Err(io::Error::other("it is a data folder; export to another"));
     }
-    Ok(root)
+    Tree::open_alone(&root)
 }
 
 /// Whether any of the sorted `names` needs `name` for a folder.
@@ -234,15 +307,28 @@ pub(crate) fn export_folder(
         names.extend(space.doc_names(true)?);
     }
     names.sort();
-    // An asset has no history, so one that was replaced or removed since is left out of the past.
-    let mut assets = space.all_assets()?;
-    // One that is dated after now has a wrong date, and is not left out for that.
+    // An asset has no history, so one that was replaced or removed since is left out of the past. One that is dated
+    // after now has a wrong date, and is not left out for that.
     let now = platform::wall_ms();
+    let mut assets = space.all_assets()?;
     assets.retain(|asset| at.is_none_or(|time| asset.added_at <= time || asset.added_at > now));
-    let root = open_root(space, folder).map_err(|error| Error::file(folder, error))?;
+    let tree = open_root(space, folder).map_err(|error| Error::file(folder, error))?;
 
-    let mut writer = Writer { root, written: BTreeSet::new() };
-    let mut report = ExportReport::default();
+    let id = folder_id(&tree.root, "");
+    let records =
+        outbox::recover(&tree, space.file_notes(id)?, &|notes| store_if_possible(space, id, notes))?;
+    let tag = u16::from_be_bytes(platform::random());
+    let mut export = Export {
+        space,
+        tree: &tree,
+        id,
+        records: records.into_iter().collect(),
+        outbox: Outbox::new(&tree),
+        underway: BTreeMap::new(),
+        written: BTreeSet::new(),
+        copies: space.data_folder().join(format!("replaced/{}-{tag:04x}", now / 1000)),
+        report: ExportReport::default(),
+    };
     let total = (names.len() + assets.len()) as u64;
     let mut done = 0;
     let mut count_one = || {
@@ -258,45 +344,25 @@ pub(crate) fn export_folder(
         let Some(read) = reads.pop_front() else { break };
         match read.wait() {
             Ok(text) => {
-                let written = writer.write(name, io::Cursor::new(text), is_folder_of_any(name, &names));
-                if report.note(name, written)? {
-                    report.exported += 1;
-                }
+                // Release 0.1 left an empty document beside the asset of a file that was empty at first.
+                let has_asset =
+                    || assets.binary_search_by(|asset| asset.name.as_str().cmp(name.as_str())).is_ok();
+                let is_taken = is_folder_of_any(name, &names) || (text.text.is_empty() && has_asset());
+                export.add(name, Item::Text(text), is_taken)?;
             }
-            Err(Error::NoSuchPath { .. } | Error::WrongType { .. }) => report.without_text += 1,
+            Err(Error::NoSuchPath { .. } | Error::WrongType { .. }) => export.report.without_text += 1,
             // It has gone since it was listed, or was not there at that time.
             Err(Error::NoSuchDocument { .. } | Error::Deleted { .. } | Error::UnknownVersion { .. }) => {}
             Err(Error::Closed) => return Err(Error::Closed),
-            Err(error) => report.fail(name, error),
+            Err(error) => export.report.failed.push(FileProblem::new(name, error)),
         }
         count_one();
     }
+    export.deliver()?;
     for asset in assets {
-        let content = space.read_asset(&asset.name).map_err(io::Error::other);
-        let name = asset.name.as_str().parse()?;
-        let written = content.and_then(|content| writer.write(&name, content, false));
-        if report.note(&name, written)? {
-            report.assets += 1;
-        }
+        export.add(&asset.name.as_str().parse()?, Item::Asset(asset), false)?;
         count_one();
     }
-    Ok(report)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// A disk that ignores letter case shows the writer just this when `note.md` follows `Note.md`.
-    #[test]
-    fn a_name_that_leads_to_a_file_of_this_export_gets_another() {
-        let folder = tempfile::tempdir().unwrap();
-        let mut writer = Writer { root: folder.path().into(), written: BTreeSet::new() };
-        let name = "note.md".parse().unwrap();
-        assert_eq!(writer.write(&name, io::Cursor::new("first"), false).unwrap(), None);
-        let renamed = writer.write(&name, io::Cursor::new("second"), false).unwrap().unwrap();
-        assert!(renamed.file.starts_with("note~") && renamed.file.ends_with(".md"), "{renamed:?}");
-        let read = |file: &str| fs::read_to_string(folder.path().join(file)).unwrap();
-        assert_eq!([read("note.md"), read(&renamed.file)], ["first", "second"]);
-    }
+    export.deliver()?;
+    Ok(export.report)
 }

@@ -1,30 +1,32 @@
-//! One document for each text file of a folder, and one asset for each other file.
+//! One document for each text file of a folder, and one asset for each other file. Only what changed in a file is applied.
 
 use std::{
-    collections::{BTreeSet, VecDeque},
-    fs::File,
-    io::{self, Read, Seek},
-    path::{Path, PathBuf},
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    io,
+    path::Path,
 };
 
-use parrotlet_replica::{AssetName, DocName, Error, Result, limits};
+use parrotlet_replica::{
+    DocName, Error, FileChange, FileContent, FileOutcome, FileRecord, IfUnknown, Result,
+};
 use serde::Serialize;
 use walkdir::{DirEntry, WalkDir};
 
-use super::{FileProblem, SpaceAccess};
+use super::{
+    SpaceAccess,
+    inbox::{Inbox, Stock},
+    outbox,
+    reading::{self, Content, is_unchanged},
+    tree::{Tree, folder_id, is_in_data_folder, is_litter, is_temporary},
+};
 use crate::{
-    folder::is_data_folder,
-    types::{Call, Progress, SNIFFED_BYTES, TextEncoding, decode_text, is_binary},
+    folder::{assets_in, is_data_folder},
+    platform::stat_of,
+    types::{Call, FileProblem, Progress, TextEncoding},
 };
 
-/// Writes that are under way together, and so share commits.
-const WINDOW_FILES: usize = 2000;
-const WINDOW_BYTES: usize = 16 << 20;
-/// An asset keeps a file open while it is under way, so it counts as this many bytes.
-const ASSET_WEIGHT: usize = WINDOW_BYTES / 64;
-/// What file managers leave behind, in lower case. Names that start with `._` are litter too.
-const LITTER: [&str; 7] =
-    [".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory", ".localized", "icon\r"];
+/// Batches that are under way together, so that reading files and storing them overlap.
+const BATCHES_AT_ONCE: usize = 2;
 
 /// What [`Space::import_folder`](crate::Space::import_folder) did with the files that it found.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -57,24 +59,28 @@ pub struct Skipped {
 }
 
 impl ImportReport {
-    fn fail(&mut self, path: &Path, reason: impl ToString) {
-        self.failed.push(FileProblem { name: path.display().to_string(), reason: reason.to_string() });
+    /// Notes a file that failed. An error that every other file would meet too ends the import.
+    fn fail(&mut self, path: &str, error: Error) -> Result<()> {
+        match error {
+            Error::File { detail, .. } => self.failed.push(FileProblem::new(path, detail)),
+            Error::TooLarge { .. }
+            | Error::Invalid { .. }
+            | Error::WrongType { .. }
+            | Error::DamagedDocument { .. } => self.failed.push(FileProblem::new(path, error)),
+            _ => return Err(error),
+        }
+        Ok(())
     }
 
-    /// Waits for a write, and counts it. An error that every other file would meet too ends the import.
-    fn finish(&mut self, write: PendingWrite) -> Result<()> {
-        match write.call.wait() {
-            Ok(true) if write.is_asset => self.assets += 1,
-            Ok(true) => self.imported += 1,
-            Ok(_) => self.unchanged += 1,
-            Err(
-                error @ (Error::TooLarge { .. }
-                | Error::Invalid { .. }
-                | Error::File { .. }
-                | Error::WrongType { .. }
-                | Error::DamagedDocument { .. }),
-            ) => self.fail(write.path, error),
-            Err(error) => return Err(error),
+    /// Waits for a batch, and counts its files.
+    fn finish(&mut self, batch: Batch) -> Result<()> {
+        for ((path, is_asset), outcome) in batch.files.into_iter().zip(batch.call.wait()?) {
+            match outcome.map(|outcome| outcome.changed) {
+                Ok(true) if is_asset => self.assets += 1,
+                Ok(true) => self.imported += 1,
+                Ok(false) => self.unchanged += 1,
+                Err(error) => self.fail(&path, error)?,
+            }
         }
         Ok(())
     }
@@ -84,14 +90,14 @@ impl Skipped {
     /// Counts `entry` if it is to be skipped, and returns whether it is.
     fn takes(&mut self, entry: &DirEntry) -> bool {
         let kind = entry.file_type();
-        let name = entry.file_name().to_string_lossy().to_lowercase();
+        let name = entry.file_name().to_string_lossy();
         let count = if kind.is_symlink() {
             &mut self.symlinks
         } else if kind.is_dir() && (name.starts_with('.') || is_data_folder(entry.path())) {
             &mut self.hidden_folders
         } else if !kind.is_dir() && !kind.is_file() {
             &mut self.special
-        } else if kind.is_file() && (name.starts_with("._") || LITTER.contains(&name.as_str())) {
+        } else if kind.is_file() && (is_litter(&name) || is_temporary(&name)) {
             &mut self.litter
         } else {
             return false;
@@ -102,18 +108,26 @@ impl Skipped {
 }
 
 /// The files to read, relative to `root`.
-fn list(root: &Path, report: &mut ImportReport) -> Vec<PathBuf> {
+fn list(root: &Path, report: &mut ImportReport) -> Vec<String> {
     let mut files = Vec::new();
     let mut skipped = Skipped::default();
     let relative = |path: &Path| path.strip_prefix(root).unwrap_or(path).to_owned();
     let walk = WalkDir::new(root).min_depth(1).sort_by_file_name().into_iter();
     for entry in walk.filter_entry(|entry| !skipped.takes(entry)) {
         match entry {
-            Ok(entry) if entry.file_type().is_file() => files.push(relative(entry.path())),
+            Ok(entry) if entry.file_type().is_file() => match relative(entry.path())
+                .into_os_string()
+                .into_string()
+            {
+                Ok(path) => files.push(path),
+                Err(path) => report.failed.push(FileProblem::new(path.display(), "its name is not UTF-8")),
+            },
             Ok(_) => {}
             Err(error) => {
                 let reason = error.io_error().map_or_else(|| error.to_string(), io::Error::to_string);
-                report.fail(&relative(error.path().unwrap_or(root)), reason);
+                report
+                    .failed
+                    .push(FileProblem::new(relative(error.path().unwrap_or(root)).display(), reason));
             }
         }
     }
@@ -121,92 +135,70 @@ fn list(root: &Path, report: &mut ImportReport) -> Vec<PathBuf> {
     files
 }
 
-/// `None` for a file that is binary, or too large for a document, of which only the start is read.
-fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
-    let mut file = File::open(path)?;
-    let mut bytes = Vec::with_capacity(SNIFFED_BYTES);
-    (&mut file).take(SNIFFED_BYTES as u64).read_to_end(&mut bytes)?;
-    if is_binary(&bytes) {
-        return Ok(None);
-    }
-    if bytes.len() == SNIFFED_BYTES {
-        if file.metadata()?.len() >= (limits::TRANSACTION - limits::DOC_NAME) as u64 {
-            return Ok(None);
-        }
-        file.take(limits::TRANSACTION as u64).read_to_end(&mut bytes)?;
-    }
-    Ok(Some(bytes))
+/// Files that are being stored: each one's path, and whether it is an asset.
+struct Batch {
+    files: Vec<(String, bool)>,
+    call: Call<Vec<Result<FileOutcome>>>,
 }
 
-/// The name for a file, with its text unless it is to be an asset. The error is for the report.
-fn decode(
-    root: &Path,
-    path: &Path,
+struct Import<'a> {
+    tree: &'a Tree,
+    records: BTreeMap<String, FileRecord>,
     legacy: Option<TextEncoding>,
-) -> Result<(DocName, Option<String>), String> {
-    let content = read(&root.join(path)).map_err(|error| error.to_string())?;
-    let name = path.to_str().ok_or("its name is not UTF-8")?;
-    let name = name.parse::<DocName>().map_err(|error| error.to_string())?;
-    let text =
-        content.map(|bytes| decode_text(bytes, legacy)).transpose().map_err(|error| error.to_string())?;
-    Ok((name, text))
+    stock: Stock<'a>,
+    /// Those of the files so far that have the name of their path.
+    names: BTreeSet<DocName>,
+    inbox: Inbox,
 }
 
-/// Copies a file into an asset, unless that has the same content.
-fn import_asset(space: &impl SpaceAccess, name: &DocName, path: &Path) -> Result<Call<bool>> {
-    let name: AssetName = name.as_str().parse()?;
-    let failed = |error| Error::file(path, error);
-    let mut file = File::open(path).map_err(failed)?;
-    let size = file.metadata().map_err(failed)?.len();
-    if let Some((stored_hash, stored_size)) = space.stored_content(&name)
-        && stored_size == size
-    {
-        let hash = blake3::Hasher::new().update_reader(&mut file).map_err(failed)?.finalize();
-        if hash == stored_hash.0 {
-            return Ok(Call::new(async { Ok(false) }));
+impl Import<'_> {
+    /// Adds a file to the inbox. Returns false if it is as it was last time, and need not be.
+    fn take(&mut self, path: &str) -> Result<bool> {
+        let failed = |error| Error::file(Path::new(path), error);
+        let name: DocName = path.parse()?;
+        if !self.names.insert(name.clone()) {
+            return Err(failed(io::Error::other(
+                "another file has the same name, with its accents encoded differently",
+            )));
         }
-        file.rewind().map_err(failed)?;
+        let known = self.records.get(path);
+        // A code page that is named may differ from the one that the file was read with.
+        let may_skip = known.filter(|known| self.legacy.is_none() || known.form.is_none());
+        if let Some((known, found)) = may_skip.zip(self.tree.look_at(path).map_err(failed)?)
+            && is_unchanged(known, &stat_of(&found))
+        {
+            return Ok(false);
+        }
+        let name = known.map_or(name, |known| known.name.clone());
+        let reading = reading::read(self.tree, path, name, self.legacy, known).map_err(failed)?;
+        if let (Content::Undecodable(error), false) =
+            (&reading.content, known.is_some_and(FileRecord::is_asset))
+        {
+            return Err(error.clone());
+        }
+        let is_as_recorded = known.is_some_and(|known| known.is_asset() && known.hash == reading.record.hash);
+        self.inbox.add(path, reading, is_as_recorded, IfUnknown::Replace, &self.stock).map(|()| true)
     }
-    space.write_asset(&name, io::BufReader::with_capacity(1 << 20, file), path)
-}
 
-/// A write that is under way.
-struct PendingWrite<'a> {
-    path: &'a Path,
-    /// What it counts for against `WINDOW_BYTES`.
-    weight: usize,
-    is_asset: bool,
-    call: Call<bool>,
-}
-
-impl<'a> PendingWrite<'a> {
-    fn start(
-        space: &impl SpaceAccess,
-        root: &Path,
-        path: &'a Path,
-        name: &DocName,
-        text: Option<String>,
-    ) -> Self {
-        match text {
-            Some(text) => {
-                Self { path, weight: text.len(), is_asset: false, call: space.write_text(name, text) }
+    fn submit(&mut self, space: &impl SpaceAccess) -> Batch {
+        let Inbox { changes, staged, .. } = std::mem::take(&mut self.inbox);
+        let file = |change: &FileChange| match change {
+            FileChange::Saved { path, content, .. } => {
+                Some((path.clone(), matches!(content, FileContent::Asset(_))))
             }
-            None => {
-                let call = Call::attempt(|| import_asset(space, name, &root.join(path)));
-                Self { path, weight: ASSET_WEIGHT, is_asset: true, call }
-            }
-        }
+            _ => None,
+        };
+        let files = changes.iter().filter_map(file).collect();
+        Batch { files, call: space.change_files(folder_id(&self.tree.root, ""), changes, staged) }
     }
 }
 
-/// The absolute path of a folder that may be imported.
-fn open_root(space: &impl SpaceAccess, folder: &Path) -> io::Result<PathBuf> {
-    std::fs::read_dir(folder)?;
+fn open_root(space: &impl SpaceAccess, folder: &Path) -> io::Result<Tree> {
     let root = folder.canonicalize()?;
-    if root.starts_with(space.data_folder()) || is_data_folder(&root) {
+    if is_in_data_folder(&root, space.data_folder()) {
         return Err(io::Error::other("it is a data folder, which holds a device's private key"));
     }
-    Ok(root)
+    Tree::open_alone(&root)
 }
 
 pub(crate) fn import_folder(
@@ -215,33 +207,41 @@ pub(crate) fn import_folder(
     legacy: Option<TextEncoding>,
     mut progress: impl FnMut(Progress),
 ) -> Result<ImportReport> {
-    let root = open_root(space, folder).map_err(|error| Error::file(folder, error))?;
+    let tree = open_root(space, folder).map_err(|error| Error::file(folder, error))?;
+    let id = folder_id(&tree.root, "");
+    let store = |notes| space.change_files(id, notes, Vec::new()).wait().map(drop);
+    let mut import = Import {
+        tree: &tree,
+        records: outbox::recover(&tree, space.file_notes(id)?, &store)?.into_iter().collect(),
+        legacy,
+        stock: Stock {
+            assets_root: &assets_in(space.data_folder()),
+            stored_content: &|name| space.stored_content(name),
+            must_stop: &|| false,
+        },
+        names: BTreeSet::new(),
+        inbox: Inbox::default(),
+    };
     let mut report = ImportReport::default();
-    let files = list(&root, &mut report);
-    let mut names = BTreeSet::new();
-    let mut writes = VecDeque::new();
-    let mut weight = 0;
+    let files = list(&tree.root, &mut report);
+    let mut batches = VecDeque::new();
     for (index, path) in files.iter().enumerate() {
-        match decode(&root, path, legacy) {
-            Ok((name, _)) if names.contains(&name) => {
-                report.fail(path, "another file has the same name, with its accents encoded differently");
-            }
-            Ok((name, text)) => {
-                let write = PendingWrite::start(space, &root, path, &name, text);
-                names.insert(name);
-                weight += write.weight;
-                writes.push_back(write);
-            }
-            Err(reason) => report.fail(path, reason),
+        match import.take(path) {
+            Ok(is_taken) => report.unchanged += u64::from(!is_taken),
+            Err(error) => report.fail(path, error)?,
         }
         let is_last = index + 1 == files.len();
-        while (writes.len() > WINDOW_FILES || weight > WINDOW_BYTES || is_last)
-            && let Some(oldest) = writes.pop_front()
+        if import.inbox.is_full() || (is_last && !import.inbox.changes.is_empty()) {
+            batches.push_back(import.submit(space));
+        }
+        while (batches.len() >= BATCHES_AT_ONCE || is_last)
+            && let Some(oldest) = batches.pop_front()
         {
-            weight -= oldest.weight;
             report.finish(oldest)?;
         }
-        progress(Progress { done: (index + 1 - writes.len()) as u64, total: files.len() as u64 });
+        let under_way =
+            import.inbox.changes.len() + batches.iter().map(|batch| batch.files.len()).sum::<usize>();
+        progress(Progress { done: (index + 1 - under_way) as u64, total: files.len() as u64 });
     }
     Ok(report)
 }

@@ -1,17 +1,26 @@
-//! Between a folder of text files and a space. The caller's process does the reading and writing.
+//! Between a folder of files and a space: import and export, which run in the caller's process, and mirrors, which run in
+//! the owner's.
 
 mod export;
 mod import;
+mod inbox;
+mod mirror;
+mod outbox;
+mod placing;
+mod reading;
+mod tree;
 
 use std::{
-    io::{Read, Seek},
+    io::Read,
     path::{Path, PathBuf},
 };
 
-use parrotlet_replica::{AssetInfo, AssetName, DocName, Hash, Result};
-use serde::Serialize;
+use parrotlet_replica::{
+    AssetInfo, AssetName, DocName, FileChange, FileNote, FileOutcome, FileText, FolderId, Hash, Result,
+    Staging,
+};
 
-pub(crate) use self::{export::export_folder, import::import_folder};
+pub(crate) use self::{export::export_folder, import::import_folder, mirror::Mirrors};
 pub use self::{
     export::{ExportReport, Renamed},
     import::{ImportReport, Skipped},
@@ -32,28 +41,22 @@ pub(crate) trait SpaceAccess {
     fn doc_names(&self, deleted: bool) -> Result<Vec<DocName>>;
 
     /// Starts reading a document's root text, as it is now or was at a time in milliseconds since 1970.
-    fn read_text(&self, doc: &DocName, at: Option<u64>) -> Call<String>;
-
-    /// Starts setting a document's root text. The call tells whether that changed it.
-    fn write_text(&self, doc: &DocName, text: String) -> Call<bool>;
+    fn read_text(&self, doc: &DocName, at: Option<u64>) -> Call<FileText>;
 
     fn all_assets(&self) -> Result<Vec<AssetInfo>>;
 
-    /// The hash and size of an asset's content, if that is on this device.
-    fn stored_content(&self, asset: &AssetName) -> Option<(Hash, u64)>;
+    /// The hash of an asset's content, if that is on this device.
+    fn stored_content(&self, asset: &AssetName) -> Option<Hash>;
 
-    fn read_asset(&self, asset: &AssetName) -> Result<impl Read + Seek>;
+    fn read_asset(&self, asset: &AssetName) -> Result<impl Read>;
 
-    /// Blocks while it copies `source`, which errors call `origin`. The call tells whether the asset changed.
-    fn write_asset(&self, asset: &AssetName, source: impl Read, origin: &Path) -> Result<Call<bool>>;
-}
+    fn file_notes(&self, folder: FolderId) -> Result<Vec<(String, FileNote)>>;
 
-/// A file or document that was left out, while the rest went on.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct FileProblem {
-    /// The file's path within the folder, or the name of the document or asset.
-    pub name: String,
-    /// What went wrong, for people.
-    pub reason: String,
+    /// `staged` holds the contents that `changes` refer to.
+    fn change_files(
+        &self,
+        folder: FolderId,
+        changes: Vec<FileChange>,
+        staged: Vec<Staging>,
+    ) -> Call<Vec<Result<FileOutcome>>>;
 }

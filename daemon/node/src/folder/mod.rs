@@ -2,6 +2,7 @@
 
 mod address_book;
 pub(crate) mod members_backup;
+mod mirror_list;
 mod settings;
 mod witness;
 
@@ -15,6 +16,7 @@ use parrotlet_replica::{DeviceId, DeviceKey, DeviceName, Error, Hash, Result, Sp
 
 pub(crate) use self::{
     address_book::{AddressBook, is_link_local},
+    mirror_list::{MirrorEntry, MirrorList},
     settings::Settings,
     witness::FileWitness,
 };
@@ -38,6 +40,11 @@ pub(crate) struct Folder {
 /// This device's or another's. Its key must neither become a document nor be replaced by one.
 pub(crate) fn is_data_folder(folder: &Path) -> bool {
     folder.join(OWNER_LOCK).exists() && [KEY_FILE, ID_FILE].iter().any(|file| folder.join(file).exists())
+}
+
+/// Where all assets' contents are, in the data folder `folder`.
+pub(crate) fn assets_in(folder: &Path) -> PathBuf {
+    folder.join("assets")
 }
 
 /// Whether the file exists and has no bytes, as a space's has before its first write.
@@ -76,7 +83,7 @@ impl Folder {
 
     /// Where all assets' contents are.
     pub fn assets(&self) -> PathBuf {
-        self.path.join("assets")
+        assets_in(&self.path)
     }
 
     pub fn addresses(&self) -> PathBuf {

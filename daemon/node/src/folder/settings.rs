@@ -98,6 +98,8 @@ pub(crate) struct Settings {
     pub name: DeviceName,
     pub online: bool,
     pub daemon: bool,
+    /// Mirrors follow their folders for as long as this node is the owner, and not only when asked.
+    pub runs_mirrors: bool,
     pub read_only: bool,
     pub local_socket: bool,
     pub network: NetworkSettings,
@@ -131,6 +133,7 @@ impl Settings {
             name,
             online: options.online,
             daemon: options.daemon,
+            runs_mirrors: options.runs_mirrors && !options.read_only,
             read_only: options.read_only,
             local_socket: options.local_socket,
             network: NetworkSettings {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use parrotlet_replica::{Error, Result, cbor};
 
 use super::{
-    Owner, ReplyTo, assets, backup, conflicts, doctor, documents, history, invitations, members, network,
-    presence, queue, search, status, sync_wait, watching,
+    Owner, ReplyTo, assets, backup, conflicts, doctor, documents, files, history, invitations, members,
+    network, presence, queue, search, status, sync_wait, watching,
 };
 use crate::{
     requests::{self, Request},
@@ -76,6 +76,14 @@ handlers! {
     CheckPiece => assets::check_piece,
     Evict => assets::evict,
     FetchAsset => task(assets::fetch),
+
+    ReadFileNotes => files::notes,
+    ReadFileText => files::text,
+    ChangeFiles => files::change,
+    AddMirror => task(files::add_mirror),
+    Mirrors => task(files::mirrors),
+    RemoveMirror => task(files::remove_mirror),
+    ResumeMirror => task(files::resume_mirror),
 
     Publish => presence::publish,
     NextPresence => presence::next,

@@ -20,7 +20,7 @@ use crate::{
 /// How long members get to answer.
 const PATIENCE: Duration = Duration::from_secs(3);
 /// What must be private in a data folder. A user's own `config.toml` holds no secret.
-const PRIVATE: [&str; 4] = ["spaces", "assets", "damaged", "device.key"];
+const PRIVATE: [&str; 5] = ["spaces", "assets", "damaged", "replaced", "device.key"];
 const NETWORK_CLOSED: &str = "the network is closed; with `parrotlet run` going, this tells who is heard";
 
 /// It runs to its end even if the caller loses interest, so that no repair is left half done.
@@ -87,6 +87,11 @@ impl Checkup<'_> {
                 .iter()
                 .filter(|problem| findings.iter().all(|found| found.detail != **problem));
             problems.extend(own.map(|problem| format!("space {name:?}: {problem}")));
+            for mirror in &space.mirrors {
+                problems.extend(
+                    mirror.problems.iter().map(|problem| format!("mirror {:?}: {problem}", mirror.folder)),
+                );
+            }
             for peer in &space.peers {
                 for Problem { doc, reason } in &peer.problems {
                     let doc = doc.as_ref().map_or(String::new(), |doc| format!(", {doc:?}"));

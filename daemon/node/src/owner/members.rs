@@ -67,6 +67,8 @@ pub(super) async fn leave(owner: Arc<Owner>, request: Arc<Leave>) -> Result<(Spa
         let _ = sync_wait::wait(&owner, &request.space, &PATIENCE.into(), &request.network).await;
     }
     let kept_as = name_to_keep(&request.space)?;
+    // They would otherwise fill the new, empty space of this name.
+    owner.mirrors.remove_all(&request.space).await?;
     leave_and_move(&space, kept_as.clone()).await?;
     let goodbye = say_goodbye(&owner, &kept_as, &request.network);
     let heard = tokio::time::timeout(PATIENCE, goodbye).await.unwrap_or(false);

@@ -8,6 +8,7 @@ mod conflicts;
 mod dispatch;
 mod doctor;
 mod documents;
+mod files;
 mod history;
 mod invitations;
 mod members;
@@ -35,6 +36,7 @@ use tokio::{
 
 pub(crate) use self::dispatch::{Handled, start_encoded};
 use crate::{
+    files::Mirrors,
     folder::{Folder, Settings},
     net::Network,
     platform::lock,
@@ -47,6 +49,7 @@ type ReplyTo<R> = Reply<<R as Request>::Output>;
 
 pub(crate) struct Owner {
     registry: Arc<SpaceRegistry>,
+    mirrors: Mirrors,
     network: OnceCell<Arc<Network>>,
     /// Why the network could not be opened, when that was last tried.
     network_failure: Mutex<Option<Error>>,
@@ -70,6 +73,7 @@ impl Owner {
         }
         let registry = SpaceRegistry::new(folder, settings.clone(), Handle::current())?;
         let owner = Arc::new(Self {
+            mirrors: Mirrors::new(registry.clone()),
             registry,
             network: OnceCell::new(),
             network_failure: Mutex::default(),
@@ -85,6 +89,7 @@ impl Owner {
                 opened => _ = opened?,
             }
         }
+        owner.mirrors.start();
         Ok(owner)
     }
 
@@ -158,6 +163,7 @@ impl Owner {
 
     pub async fn close(&self) -> Result<()> {
         self.begin_closing();
+        self.mirrors.close().await;
         // This waits for an opening that is under way, and starts none.
         if let Ok(network) = self.network.get_or_try_init(async || Err(())).await {
             network.close().await;

@@ -86,6 +86,7 @@ async fn space_status(owner: &Owner, roster: &Arc<Roster>) -> Result<SpaceStatus
         stats: space.inspect(|reader| reader.stats()).await?,
         peers,
         problems: space.inspect(problems::of_space).await?,
+        mirrors: owner.mirrors.statuses(&roster.name).await?,
     })
 }
 

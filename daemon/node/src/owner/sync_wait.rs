@@ -20,8 +20,11 @@ const SILENT_GRACE: Duration = Duration::from_secs(2);
 const DIAL_GRACE: Duration = Duration::from_millis(400);
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
+/// The space's mirrors take in their folders' changes first, and write out what has come afterwards, even if that is not all.
 pub(super) async fn wait_synced(owner: Arc<Owner>, request: Arc<WaitSynced>) -> Result<Vec<DeviceId>> {
-    wait(&owner, &request.space, &request.options, &request.network).await
+    owner.mirrors.catch_up(&request.space).await?;
+    let reached = wait(&owner, &request.space, &request.options, &request.network).await;
+    owner.mirrors.write_out(&request.space).await.and(reached)
 }
 
 /// Gives the members that the space is in sync with.

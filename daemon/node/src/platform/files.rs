@@ -10,19 +10,6 @@ use std::{
     path::Path,
 };
 
-/// Equal for all the names of one file.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct FileId {
-    device: u64,
-    inode: u64,
-}
-
-impl FileId {
-    pub fn of(file: &Metadata) -> Self {
-        Self { device: file.dev(), inode: file.ino() }
-    }
-}
-
 /// Whether no other hard link leads to the file.
 pub(crate) fn has_one_name(file: &Metadata) -> bool {
     file.nlink() == 1

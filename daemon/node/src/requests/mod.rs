@@ -7,6 +7,7 @@
 mod assets;
 mod conflicts;
 mod documents;
+mod files;
 mod history;
 mod invitations;
 mod members;
@@ -21,8 +22,8 @@ mod watching;
 use serde::{Serialize, de::DeserializeOwned};
 
 pub(crate) use self::{
-    assets::*, conflicts::*, documents::*, history::*, invitations::*, members::*, network::*, presence::*,
-    queue::*, search::*, status::*, upkeep::*, watching::*,
+    assets::*, conflicts::*, documents::*, files::*, history::*, invitations::*, members::*, network::*,
+    presence::*, queue::*, search::*, status::*, upkeep::*, watching::*,
 };
 
 /// How a node treats a request while it is read-only, suspended or closing.

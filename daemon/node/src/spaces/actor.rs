@@ -6,7 +6,7 @@ use std::{
     panic::{AssertUnwindSafe, catch_unwind},
     path::PathBuf,
     sync::{
-        Arc, Mutex,
+        Arc, Mutex, Weak,
         atomic::{AtomicBool, Ordering},
     },
     time::{Duration, Instant},
@@ -16,7 +16,7 @@ use parrotlet_replica::{Error, Hash, Reader, Replica, Result, SpaceName};
 use parrotlet_sync::{LinkId, Message};
 use tokio::sync::oneshot;
 
-use super::{open_space::OpenSpace, peer_link::PeerLink, registry::SpaceEnv};
+use super::{content::CheckedContent, open_space::OpenSpace, peer_link::PeerLink, registry::SpaceEnv};
 use crate::{
     platform::{lock, uptime},
     types::Reply,
@@ -34,6 +34,9 @@ const OPEN_SPACES: usize = 12;
 
 /// Gets an error if the space cannot be opened.
 type Job = Box<dyn FnOnce(Result<&mut OpenSpace>) + Send>;
+
+/// It is called between two groups, and must not block.
+pub(crate) type Listener = dyn Fn() + Send + Sync;
 
 #[derive(Default)]
 struct Queue {
@@ -59,6 +62,7 @@ pub(crate) struct SpaceActor {
     opened: AtomicBool,
     /// A task waits to evict the documents that have been idle.
     evicting: AtomicBool,
+    listeners: Mutex<Vec<Weak<Listener>>>,
 }
 
 impl SpaceActor {
@@ -73,6 +77,7 @@ impl SpaceActor {
             open_space: Mutex::default(),
             opened: AtomicBool::new(false),
             evicting: AtomicBool::new(false),
+            listeners: Mutex::default(),
         })
     }
 
@@ -94,7 +99,8 @@ impl SpaceActor {
         });
     }
 
-    fn read_here<T>(self: &Arc<Self>, read: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
+    /// Reads on this thread, which must be one that may block.
+    pub fn read_here<T>(self: &Arc<Self>, read: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
         let result = read(if self.exists() { &self.reader } else { &self.env.empty });
         self.evict_later();
         self.note_use();
@@ -287,6 +293,21 @@ impl SpaceActor {
                 tracing::warn!(%error, "cannot set damaged content aside");
             }
         });
+    }
+
+    /// Calls `listener` after each commit that changes documents or brings contents, until it is dropped.
+    pub fn listen(&self, listener: &Arc<Listener>) {
+        lock(&self.listeners).push(Arc::downgrade(listener));
+    }
+
+    pub(super) fn tell_listeners(&self) {
+        lock(&self.listeners).retain(|listener| listener.upgrade().inspect(|listener| listener()).is_some());
+    }
+
+    /// An asset's content, if it is here, for a thread that may block.
+    pub fn content(self: &Arc<Self>, hash: Hash) -> Result<Option<CheckedContent>> {
+        let content = self.read_here(|reader| reader.content(hash))?;
+        Ok(content.map(|content| CheckedContent::new(self.clone(), content)))
     }
 
     /// Makes the space look at its links and deadlines again.

@@ -2,6 +2,7 @@
 
 mod actor;
 mod compaction;
+mod content;
 mod open_space;
 mod peer_link;
 mod presence;
@@ -10,7 +11,8 @@ mod subscriptions;
 mod sync_state;
 
 pub(crate) use self::{
-    actor::SpaceActor,
+    actor::{Listener, SpaceActor},
+    content::CheckedContent,
     peer_link::{Fetched, PeerLink},
     registry::{SpaceEnv, SpaceRegistry},
     sync_state::peer_statuses,

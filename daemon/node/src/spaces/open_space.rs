@@ -152,6 +152,9 @@ impl OpenSpace {
             self.subscriptions.committed(&mut self.replica, commit);
             self.talk_to_peers(actor, now);
         }
+        if !commit.docs.is_empty() || commit.assets_arrived {
+            actor.tell_listeners();
+        }
         self.state_watchers.committed(commit);
         self.compaction.committed(commit, now);
     }

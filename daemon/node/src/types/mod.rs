@@ -8,6 +8,7 @@ mod diagnosis;
 mod encoding;
 mod event;
 mod invitation;
+mod mirror;
 mod network_settings;
 mod options;
 mod presence;
@@ -23,13 +24,14 @@ pub use self::{
     encoding::{TextEncoding, decode_text},
     event::{DocEvent, Event, EventKind},
     invitation::{Invitation, JoinOptions, Joined},
+    mirror::{FileProblem, MirrorOptions, MirrorStatus},
     presence::Presence,
     status::{Device, PeerStatus, Problem, Progress, SpaceStatus, Status, SyncState},
     sync_options::SyncOptions,
 };
 pub(crate) use self::{
     call::{Cancelled, Reply},
-    encoding::{SNIFFED_BYTES, is_binary},
+    encoding::{SNIFFED_BYTES, decode_with_form, encode_text, is_binary},
     network_settings::NetworkSettings,
     options::HostOptions,
     status::{AHEAD, CLONED, SILENT},

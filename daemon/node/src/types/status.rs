@@ -5,6 +5,8 @@ use std::net::SocketAddr;
 use parrotlet_replica::{DeviceId, DeviceName, DocName, Role, SpaceId, SpaceName, SpaceStats};
 use serde::{Deserialize, Serialize};
 
+use super::mirror::MirrorStatus;
+
 pub(crate) const SILENT: &str =
     "it stopped answering; check that it is awake, and on a network that this device is on";
 pub(crate) const AHEAD: &str = "it holds edits that this device lacks, and as a reader cannot pass them on; \
@@ -63,6 +65,9 @@ pub struct SpaceStatus {
     /// What is wrong with it on this device, whoever is connected, and what to do.
     #[serde(default)]
     pub problems: Vec<String>,
+    /// The folders on this device that are kept in step with it.
+    #[serde(default)]
+    pub mirrors: Vec<MirrorStatus>,
 }
 
 /// How another member stands, as far as this device knows.

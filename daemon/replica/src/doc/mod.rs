@@ -14,6 +14,7 @@ mod node;
 mod observe;
 mod past;
 mod read;
+mod recognise;
 mod roots;
 mod save;
 mod settle;

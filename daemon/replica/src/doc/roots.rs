@@ -37,6 +37,10 @@ impl Roots {
         }
     }
 
+    pub(crate) fn has_text(&self, name: &str) -> bool {
+        self.types(name).any(|kind| kind == ContainerType::Text)
+    }
+
     pub(super) fn names(&self) -> BTreeSet<&str> {
         self.0.iter().map(|(name, _)| name.as_str()).collect()
     }

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::fact::{AssetRename, AssetWrite, Edition, Fact, Statement};
+use super::{
+    fact::{AssetRename, AssetWrite, Edition, Fact, Statement},
+    ids::Hash,
+};
 
 #[derive(Default)]
 pub(crate) struct AssetHistory {
@@ -30,6 +33,12 @@ impl AssetHistory {
 
     pub fn write_of(&self, edition: Edition) -> Option<AssetWrite> {
         self.writes.get(&edition).copied()
+    }
+
+    /// The last edition that had this content.
+    pub fn edition_with(&self, hash: Hash) -> Option<Edition> {
+        let editions = self.writes.values().flat_map(|write| [Some(write.edition), write.over]).flatten();
+        editions.filter(|edition| edition.1 == u64::from_be_bytes(hash.head())).max()
     }
 
     /// Whether the author of `later` had seen `earlier`. `None` if a device of release 0.1 wrote in between.

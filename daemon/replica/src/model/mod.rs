@@ -10,6 +10,7 @@ mod edit;
 mod environment;
 mod error;
 mod fact;
+mod file_record;
 mod hash_tree;
 mod history;
 mod ids;
@@ -35,6 +36,7 @@ pub use self::{
     environment::{Environment, Tripped, Witness},
     error::{Error, Result},
     fact::Fact,
+    file_record::{FileNote, FileRecord, FileStat, FolderId, Swap, TextForm},
     hash_tree::{Digest, FAN_OUT, Prefix},
     history::{LogEntry, LogOptions, UndoStack, UndoStep},
     ids::{DeviceId, Hash, Leaf, SpaceId},
@@ -54,6 +56,7 @@ pub(crate) use self::{
     conflict::{Author, ConflictSide, Spot, conflict_key},
     edit::too_deep,
     fact::{AssetRename, AssetWrite, Edition, FACT_BUCKETS, FACT_KEY_BITS, Rename, Statement},
+    file_record::FILE_TEXT,
     hash_tree::{HashTree, key_of},
     piece_hashes::{node, root},
     state::creator,

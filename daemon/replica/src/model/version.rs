@@ -36,6 +36,15 @@ impl Version {
         Self { doc: mark(doc), generation, heads }
     }
 
+    pub(crate) fn generation(&self) -> u32 {
+        self.generation
+    }
+
+    /// Another version, under the same name and generation.
+    pub(crate) fn with_heads(&self, heads: Heads) -> Self {
+        Self { heads, ..*self }
+    }
+
     /// The heads, provided that this is a version of `doc` in `generation`.
     pub(crate) fn heads_in(&self, doc: &DocName, generation: u32) -> Result<&Heads> {
         let detail = if self.doc != mark(doc) {

@@ -4,6 +4,7 @@ pub(crate) mod assets;
 mod cache;
 pub(crate) mod conflicts;
 mod failed;
+mod files;
 mod history;
 #[warn(missing_docs)]
 mod integrity;
@@ -20,6 +21,7 @@ use std::{
 use self::cache::Cache;
 pub use self::{
     cache::CacheLimits,
+    files::{FileName, FileText, Source},
     integrity::Part,
     search::{Match, SearchOptions, Unindexed, hit::Hit},
 };

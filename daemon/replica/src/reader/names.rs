@@ -99,6 +99,12 @@ impl Trail<'_> {
     }
 }
 
+/// The name that a document has now, if it was renamed while it had this generation of the name of `row`.
+pub(crate) fn new_name(storage: &dyn Storage, row: &DocRow, generation: u32) -> Result<Option<DocName>> {
+    let home = Trail { storage, coming: None }.home(renames_from(storage, row, generation)?)?;
+    Ok(home.map(|home| home.to))
+}
+
 /// The name and generation of `row`, and then all that it was renamed from.
 pub(crate) fn names_of(storage: &dyn Storage, row: &DocRow) -> Result<Vec<Birthplace>> {
     let mut names = vec![(row.name.clone(), row.state.generation())];

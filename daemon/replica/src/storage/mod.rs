@@ -6,6 +6,7 @@ mod assets;
 mod conflicts;
 mod connection;
 mod facts;
+mod files;
 mod history;
 pub(crate) mod meta;
 mod queue;
@@ -27,6 +28,7 @@ pub use self::{
     conflicts::{ConflictRow, ConflictStorage},
     connection::{FORMAT, Sqlite},
     facts::FactStorage,
+    files::FileStorage,
     history::{HistoryStorage, StampKey, StampQuery},
     queue::QueueStorage,
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
@@ -53,6 +55,7 @@ pub trait Storage:
     + SearchStorage
     + FactStorage
     + ConflictStorage
+    + FileStorage
     + Send
 {
     /// Waits for no writer.

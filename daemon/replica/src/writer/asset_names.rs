@@ -4,10 +4,11 @@ use super::{Replica, store::Draft};
 use crate::{
     model::{
         AssetHistory, AssetName, AssetRename, AssetState, AssetWrite, Author, ConflictKind, ConflictRecord,
-        ConflictSide, DocName, DocState, Edition, Error, Fact, Path, Receipt, Result, Spot, Statement, TxId,
-        Value, conflict_key, limits,
+        ConflictSide, DocName, DocState, Edition, Error, Fact, Hash, Path, PieceHashes, Receipt, Result,
+        Spot, Statement, TxId, Value, clock::reading_after, conflict_key, limits,
     },
     reader::assets,
+    storage::StagedAsset,
 };
 
 /// The name that a content which lost is kept under. It keeps the extension, so that the file still opens.
@@ -86,6 +87,36 @@ impl Replica {
                 Receipt { version: row.version(), changed: true, waiting: false, nodes: Vec::new() };
             replica.storage.push_outcome(&row.name, tx_id, replica.reader.env.wall_ms(), &Ok(receipt))
         })
+    }
+
+    /// Replaces an asset as a device would that had only the content `seen`, or none. Returns whether that changed anything.
+    pub(super) fn write_asset_apart(
+        &mut self,
+        name: &AssetName,
+        staged: &StagedAsset,
+        seen: Option<Hash>,
+    ) -> Result<bool> {
+        self.require_writer()?;
+        let key = name.key()?;
+        let PieceHashes { hash, size, .. } = staged.outline;
+        let present = self.row(&key)?.state.asset;
+        let Some(present) = present.filter(|present| present.removed || present.hash != hash) else {
+            return self.write_asset(name, Some(staged), &TxId::generate(&*self.reader.env));
+        };
+        let over = match seen {
+            Some(seen) if seen == present.hash => Some(present.into()),
+            Some(seen) => self.asset_history(&key)?.edition_with(seen),
+            None => None,
+        };
+        let wall = self.reader.env.wall_ms();
+        let state = AssetState { clock: reading_after(present.clock, wall), hash, size, removed: false };
+        self.place(staged)?;
+        let write = AssetWrite { edition: state.into(), over, afresh: false, device: self.device(), wall };
+        self.state_fact(&key, &Statement::AssetWritten(write))?;
+        self.keep_loser(name, present, state)?;
+        self.store_asset_change(name, state, &TxId::generate(&*self.reader.env))?;
+        self.note_here(staged)?;
+        self.follow_asset_rename(&key).map(|()| true)
     }
 
     /// For a change made here: states what it replaced, and ends the conflicts that the asset is a side of.

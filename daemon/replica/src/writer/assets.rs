@@ -118,13 +118,13 @@ impl Replica {
         Ok(())
     }
 
-    fn place(&mut self, staged: &StagedAsset) -> Result<()> {
+    pub(super) fn place(&mut self, staged: &StagedAsset) -> Result<()> {
         self.asset_dir()?.take_in(staged)?;
         self.group.assets.placed.push(staged.outline.hash);
         Ok(())
     }
 
-    fn note_here(&mut self, staged: &StagedAsset) -> Result<()> {
+    pub(super) fn note_here(&mut self, staged: &StagedAsset) -> Result<()> {
         self.storage.set_piece_hashes(staged.outline.hash, Some(&staged.outline))?;
         self.group.assets.changed = true;
         self.group.advances = true;
@@ -141,9 +141,8 @@ impl Replica {
         after: u64,
         tx_id: &TxId,
     ) -> Result<bool> {
-        let mut row = self.row(&name.key()?)?;
+        let row = self.row(&name.key()?)?;
         let wall = self.reader.env.wall_ms();
-        let created_at = self.clock.tick(wall);
         let live = row.state.asset.filter(|old| !old.removed);
         let state = match (content, live) {
             (Some((hash, _)), Some(live)) if live.hash == hash => return Ok(false),
@@ -156,11 +155,20 @@ impl Replica {
         };
         self.found()?;
         self.note_asset_change(name, row.state.asset, state)?;
-        self.store(
-            &mut row,
-            Draft::of(DocState { asset: Some(state), ..DocState::default() }),
-            Origin::Local,
-        )?;
+        self.store_asset_change(name, state, tx_id).map(|()| true)
+    }
+
+    /// Stores a state that this device has given an asset, and queues it.
+    pub(super) fn store_asset_change(
+        &mut self,
+        name: &AssetName,
+        state: AssetState,
+        tx_id: &TxId,
+    ) -> Result<()> {
+        let wall = self.reader.env.wall_ms();
+        let created_at = self.clock.tick(wall);
+        let draft = Draft::of(DocState { asset: Some(state), ..DocState::default() });
+        self.store(&mut self.row(&name.key()?)?, draft, Origin::Local)?;
         self.storage.push_asset_op(&AssetOp {
             name,
             state,
@@ -170,7 +178,7 @@ impl Replica {
             local_tx: self.cached.tx + 1,
         })?;
         self.group.commit.queue = true;
-        Ok(true)
+        Ok(())
     }
 
     /// Makes `name` stand for new content, or with none removes it. Returns whether that changed anything.

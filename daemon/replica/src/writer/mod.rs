@@ -13,6 +13,7 @@ mod erasure;
 mod exchange;
 mod facts;
 mod failed;
+mod files;
 mod group;
 mod host_blob;
 mod index;
@@ -35,6 +36,7 @@ pub use self::{
     accept::Accepted,
     acknowledgements::Confirmation,
     exchange::Delta,
+    files::{FileChange, FileContent, FileOutcome, IfUnknown},
     group::Commit,
     repair::Rebuilt,
     store::{Committed, Observed, Origin},

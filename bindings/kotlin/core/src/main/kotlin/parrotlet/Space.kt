@@ -133,6 +133,22 @@ public class Space internal constructor(private val raw: RawSpace) {
 
     public suspend fun discard(op: Long? = null): Long = raw.discard(op).await { result() }
 
+    /**
+     * Keeps [folder] and this space in step from now on, and returns after the first pass.
+     *
+     * The folder holds only the names under [prefix]. [encoding] is for the text files that are not Unicode.
+     */
+    public suspend fun addMirror(folder: File, prefix: String = "", encoding: String? = null): MirrorStatus =
+        raw.addMirror(folder.path, prefix, encoding).await { result() }
+
+    public suspend fun mirrors(): List<MirrorStatus> = raw.mirrors().await { result() }
+
+    /** Stops keeping [folder] in step. Its files and their documents all stay. */
+    public suspend fun removeMirror(folder: File): Unit = raw.removeMirror(folder.path).await { result() }
+
+    /** Confirms the deletions that have paused a mirror, which then travel. */
+    public suspend fun resumeMirror(folder: File): MirrorStatus = raw.resumeMirror(folder.path).await { result() }
+
     /** Makes one document for each text file. [encoding] is for the files that are not Unicode. */
     public suspend fun importFolder(folder: File, encoding: String? = null): ImportReport =
         raw.importFolder(folder.path, encoding).await { result() }
