@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import unicodedata
 
 import pytest
@@ -78,6 +79,47 @@ def test_a_file_that_was_moved_and_edited_while_the_daemon_was_off_is_the_same_d
     a.start()
     b("sync", "--peer", a.address())
     both_come_to(folders, {"m.md": b"Title\n" + ESSAY + b"The end.\n"})
+
+
+TODAY, SHOP, MEDS = b"Monday\n[ ] ring Ana\n[ ] pay rent\n", b"Shop\nmilk 1 litre\n", b"Meds\naspirin 1 tablet\n"
+
+
+@pytest.mark.parametrize("is_running", [True, False], ids=["running", "stopped"])
+@pytest.mark.parametrize(
+    ("script", "moved"),
+    [
+        ("mv x.md t; mv y.md x.md; mv t y.md", "yxz"),
+        ("mv z.md t; mv y.md z.md; mv x.md y.md; mv t x.md", "yzx"),
+        ("mv z.md w.md; mv y.md z.md; mv x.md y.md", "yzw"),
+        ("mv x.md w.md; printf 'Tuesday\\n[ ] buy gift\\n[ ] call bank\\n' >x.md", "wyz"),
+    ],
+    ids=["swap", "ring", "chain", "new file"],
+)
+def test_an_edit_follows_a_moved_file_whose_name_is_used_again(a, b, folders, script, moved, is_running):
+    here, there = filled(folders, {"x.md": TODAY, "y.md": SHOP, "z.md": MEDS})
+    b.stop()
+    edited = [TODAY.replace(b"[ ] pay", b"[x] pay"), SHOP.replace(b"1", b"2"), MEDS + b"water\n"]
+    write_tree(there, dict(zip(["x.md", "y.md", "z.md"], edited, strict=True)))
+    if not is_running:
+        a.stop()
+    subprocess.run(["sh", "-ec", script], cwd=here, check=True)
+    files = tree(here) | {f"{name}.md": text for name, text in zip(moved, edited, strict=True)}
+    if not is_running:
+        a.start()
+    a("mirror", "add", here)
+    b.start()("sync", "--peer", a.address())
+    both_come_to(folders, files)
+    assert a("ls").split() == sorted(files)
+
+
+def test_a_folder_that_both_devices_rename_ends_with_one_name(a, b, folders):
+    here, there = filled(folders, {"d/n.md": ESSAY, "d/p.png": PICTURE})
+    b.stop()
+    (here / "d").rename(here / "first")
+    eventually(lambda: a("asset", "ls") == "first/p.png\n")
+    (there / "d").rename(there / "second")
+    b.start()
+    both_come_to(folders, {"second/n.md": ESSAY, "second/p.png": PICTURE})
 
 
 def test_folders_that_hold_near_copies_merge_into_one(a, b, paired):

@@ -145,3 +145,34 @@ def test_moving_every_file_is_no_mass_deletion(a):
     (here / "old").rename(here / "new")
     eventually(lambda: a("ls").split() == [f"new/{name}" for name in notes(20)])
     assert a("ls", "--deleted") == ""
+
+
+OLD = {"n.md": b"one\n", "p.png": b"\x89PNG\0old"}
+NEW = {"n.md": b"one\ntwo\n", "p.png": b"\x89PNG\0new"}
+
+
+@pytest.fixture
+def old_copy(a, tmp_path):
+    """Of a mirror that has gone from `OLD` to `NEW`."""
+    for name in OLD:
+        os.utime(write_tree(folder_of(a), {name: OLD[name]}) / name, (1e9, 1e9))
+    shutil.copytree(mirror(a), tmp_path / "copy")
+    a("mirror", "add", write_tree(a.folder, NEW))
+    return tmp_path / "copy"
+
+
+def test_an_older_copy_in_the_folders_place_pauses_the_mirror_and_can_be_brought_up_to_date(a, old_copy):
+    shutil.rmtree(a.folder)
+    shutil.copytree(old_copy, a.folder)
+    a.start()
+    eventually(lambda: "older copy" in (status(a)["paused"] or ""))
+    assert a("cat", "n.md") == "one\ntwo\n"
+    a("mirror", "remove", a.folder)
+    assert tree(mirror(a)) == NEW
+
+
+def test_a_picture_that_an_older_copy_overwrites_is_kept_as_a_conflict(a, old_copy):
+    shutil.copytree(old_copy, a.folder, dirs_exist_ok=True)
+    a("mirror", "add", a.folder)
+    assert sorted(tree(a.folder).values()) == sorted([*OLD.values(), NEW["p.png"]])
+    assert [conflict["doc"] for conflict in a.json("conflicts")] == ["p.png"]

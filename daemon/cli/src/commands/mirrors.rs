@@ -1,6 +1,6 @@
 //! `mirror`.
 
-use parrotlet::{Error, MirrorOptions, MirrorStatus, Space};
+use parrotlet::{Error, MirrorOptions, MirrorStatus, Node, Space};
 use serde_json::json;
 
 use super::Context;
@@ -49,12 +49,22 @@ fn lines_of(mirror: &MirrorStatus) -> Vec<String> {
     [summary(mirror)].into_iter().chain(details(mirror).iter().map(|line| format!("  {line}"))).collect()
 }
 
+fn mention_missing_daemon(node: &Node) -> Outcome {
+    if output::is_terminal() && !node.status().wait()?.daemon {
+        output::hint("No daemon is running, so a folder catches up only at each `parrotlet sync`.");
+    }
+    Ok(())
+}
+
 pub fn mirror(context: &Context, action: Option<MirrorAction>) -> Outcome {
     let node = context.node()?;
     let space = node.space(&context.space)?;
     let mirror = match action {
         None => {
             let mirrors = space.mirrors().wait()?;
+            if !mirrors.is_empty() {
+                mention_missing_daemon(&node)?;
+            }
             return if context.json {
                 output::json(&mirrors)
             } else {
@@ -69,9 +79,7 @@ pub fn mirror(context: &Context, action: Option<MirrorAction>) -> Outcome {
         Some(MirrorAction::Add { folder, prefix, encoding }) => {
             let options = MirrorOptions::default().prefix(prefix.unwrap_or_default()).encoding(encoding);
             let added = Signals::catch()?.finish(space.add_mirror(folder, options))?;
-            if output::is_terminal() && !node.status().wait()?.daemon {
-                output::hint("No daemon is running, so the folder catches up at each `parrotlet sync`.");
-            }
+            mention_missing_daemon(&node)?;
             added
         }
     };

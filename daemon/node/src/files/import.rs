@@ -195,6 +195,9 @@ impl Import<'_> {
 
 fn open_root(space: &impl SpaceAccess, folder: &Path) -> io::Result<Tree> {
     let root = folder.canonicalize()?;
+    if root.is_file() {
+        return Err(io::Error::other("it is a file, not a folder; `parrotlet put` saves one file"));
+    }
     if is_in_data_folder(&root, space.data_folder()) {
         return Err(io::Error::other("it is a data folder, which holds a device's private key"));
     }

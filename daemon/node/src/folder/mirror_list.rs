@@ -18,7 +18,7 @@ pub(crate) struct MirrorEntry {
     pub prefix: String,
     pub encoding: Option<String>,
     /// That of the folder when it was last found whole. With another, it is an empty mount point or a replacement.
-    pub inode: u64,
+    pub identity: u64,
     /// Its first pass has not ended. Until then no missing file is a deletion, and one that equals a deleted document is stale.
     pub is_new: bool,
 }

@@ -58,8 +58,10 @@ impl Dir {
         ))
     }
 
-    pub fn inode(&self) -> io::Result<u64> {
-        Ok(self.0.metadata()?.ino())
+    /// Tells it from another folder at the same path, which may have been given the same inode.
+    pub fn identity(&self) -> io::Result<u64> {
+        let stat = super::stat_of(&self.0.metadata()?);
+        Ok(stat.inode.rotate_left(32) ^ stat.born as u64)
     }
 
     pub fn child(&self, name: &str) -> io::Result<Self> {

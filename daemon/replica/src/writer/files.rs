@@ -160,8 +160,10 @@ impl Replica {
                 record: Some(FileRecord { stat: found.stat, ..known }),
             });
         }
+        // It has been put back from a copy that keeps the files' times.
+        let is_older = known.as_ref().is_some_and(|known| found.stat.modified < known.stat.modified);
         let mut recognised = None;
-        if known.is_none() {
+        if known.is_none() || (is_older && same_kind.is_some() && if_unknown == IfUnknown::Merge) {
             recognised = self.recognise(&found, content, if_unknown != IfUnknown::MergeAsNew)?;
         }
         if if_unknown == IfUnknown::Leave {
@@ -173,7 +175,9 @@ impl Replica {
                 self.save_text(same_kind.as_ref(), found.clone(), text, if_unknown)?
             }
             (None, FileContent::Asset(staged)) => {
-                let seen = same_kind.as_ref().map(|known| known.hash);
+                // Assets have no history, so what an old copy replaces is kept as a conflict.
+                let is_stale = is_older && self.recognise(&found, content, true)?.is_some();
+                let seen = same_kind.as_ref().map(|known| if is_stale { found.hash } else { known.hash });
                 let changed = self.save_asset(&found, staged.as_ref(), seen, if_unknown)?;
                 FileOutcome { changed, record: Some(found.clone()) }
             }
@@ -370,7 +374,8 @@ impl Replica {
     /// Deletes the document or asset of a file that has gone, unless it has changed since the file had it.
     fn delete_if_seen(&mut self, known: &FileRecord) -> Result<bool> {
         if known.is_asset() {
-            return self.remove_asset_if(&asset_name(known)?, |hash| hash == known.hash);
+            let name = self.present_asset_name(known)?;
+            return self.remove_asset_if(&name, |hash| hash == known.hash);
         }
         match self.base_of(known)? {
             Some((row, heads)) if heads == row.heads => Ok(self.act(&row.name, Action::Delete)?.changed),
@@ -378,11 +383,28 @@ impl Replica {
         }
     }
 
+    /// The name that the asset of a file has now, after any renames.
+    fn present_asset_name(&mut self, known: &FileRecord) -> Result<AssetName> {
+        let mut name = asset_name(known)?;
+        let mut passed = Vec::new();
+        while !passed.contains(&name)
+            && self.row(&name.key()?)?.state.asset.is_some_and(|state| state.removed)
+        {
+            let history = self.asset_history(&name.key()?)?;
+            let renamed =
+                history.edition_with(known.hash).and_then(|edition| history.renames_of(edition).pop());
+            let Some((rename, _)) = renamed else { break };
+            passed.push(std::mem::replace(&mut name, rename.to));
+        }
+        Ok(name)
+    }
+
     /// Renames the document or asset of a file that was moved. Returns the file's version under the new name.
     fn follow_move(&mut self, known: &FileRecord, to: &DocName) -> Result<Option<Version>> {
         if known.is_asset() {
             let tx_id = TxId::generate(&*self.reader.env);
-            return self.rename_asset(&asset_name(known)?, &to.as_str().parse()?, &tx_id).map(|()| None);
+            let name = self.present_asset_name(known)?;
+            return self.rename_asset(&name, &to.as_str().parse()?, &tx_id).map(|()| None);
         }
         let (row, heads) =
             self.base_of(known)?.ok_or_else(|| Error::NoSuchDocument { doc: known.name.to_string() })?;

@@ -111,11 +111,11 @@ impl Mirrors {
         {
             return Err(is_taken(other));
         }
-        let (folder, inode) = self.open(path).map_err(|error| Error::file(path, error))?;
-        let new = MirrorEntry { space: space.clone(), folder, prefix, encoding, inode, is_new: true };
+        let (folder, identity) = self.open(path).map_err(|error| Error::file(path, error))?;
+        let new = MirrorEntry { space: space.clone(), folder, prefix, encoding, identity, is_new: true };
         self.registry.space(space).run(|replica| replica.begin()).await?;
         let entry = self.list.change(|entries| match entries.iter().find(|entry| overlap(entry, &new)) {
-            Some(same) if MirrorEntry { inode, is_new: true, ..same.clone() } == new => Ok(same.clone()),
+            Some(same) if MirrorEntry { identity, is_new: true, ..same.clone() } == new => Ok(same.clone()),
             Some(other) => Err(is_taken(other)),
             None => {
                 entries.push(new.clone());
@@ -125,7 +125,7 @@ impl Mirrors {
         self.worker(&entry)?.ask(Task::CatchUp).await
     }
 
-    /// Creates the folder if it is missing, and returns its resolved path and its inode.
+    /// Creates the folder if it is missing, and returns its resolved path and its identity.
     fn open(&self, folder: &Path) -> io::Result<(String, u64)> {
         if folder.exists() && !folder.is_dir() {
             return Err(io::Error::other("it is a file, not a folder"));
@@ -136,10 +136,10 @@ impl Mirrors {
         }
         fs::create_dir_all(folder)?;
         let root = folder.canonicalize()?;
-        let inode = Dir::open(&root)?.inode()?;
+        let identity = Dir::open(&root)?.identity()?;
         let path =
             root.into_os_string().into_string().map_err(|_| io::Error::other("its path is not UTF-8"))?;
-        Ok((path, inode))
+        Ok((path, identity))
     }
 
     /// Its files and its documents all stay.
@@ -215,7 +215,7 @@ impl Mirrors {
 fn is_taken(by: &MirrorEntry) -> Error {
     let MirrorEntry { folder, space, .. } = by;
     let reason = format!(
-        "{folder:?} is a mirror of space {space:?} already, and a file can be in only one; remove that first"
+        "{folder:?} is a mirror of space {space:?} already, and two mirrors cannot overlap; remove that first"
     );
     Error::invalid("mirror", reason)
 }

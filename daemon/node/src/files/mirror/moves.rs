@@ -1,6 +1,9 @@
-//! Telling which of the new files are vanished ones under another path.
+//! Telling which files are known ones under another path.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::{
+    collections::{BTreeMap, HashMap, HashSet},
+    path::Path,
+};
 
 use parrotlet_replica::{FileRecord, FileStat};
 
@@ -43,18 +46,21 @@ impl Unpaired {
 
 /// A file is known by its inode, or else by its content, or else by most of its lines.
 pub(super) fn find(state: &mut State, tree: &Tree) -> Moves {
+    let moves = among_used_paths(state);
     if state.vanished.is_empty() {
-        return Moves::new();
+        return moves;
     }
+    let sources: HashSet<_> = moves.values().collect();
     let recorded = |path: &String| Some((path.clone(), state.records.get(path)?.clone()));
-    let new = state
-        .changed
-        .iter()
-        .filter(|(path, file)| state.records.get(path).is_none() && file.refusal.is_none());
+    let new = state.changed.iter().filter(|(path, file)| {
+        (state.records.get(path).is_none() || sources.contains(path))
+            && !moves.contains_key(*path)
+            && file.refusal.is_none()
+    });
     let mut unpaired = Unpaired {
         new: new.map(|(path, file)| (path.clone(), file.stat)).collect(),
         vanished: state.vanished.keys().filter_map(recorded).collect(),
-        moves: Moves::new(),
+        moves,
     };
     pair_by_inode(&mut unpaired);
     pair_by_content(&mut unpaired, state, tree);
@@ -65,8 +71,58 @@ pub(super) fn find(state: &mut State, tree: &Tree) -> Moves {
 }
 
 /// A new file often gets the inode of one that was just deleted, but not its time of birth.
+fn identity(stat: &FileStat) -> (u64, i64) {
+    (stat.inode, if stat.born == 0 { stat.modified } else { stat.born })
+}
+
+/// An editor that moves a file aside before it saves gives it another ending, such as `.bak`.
+pub(super) fn is_no_backup(from: &str, to: &str) -> bool {
+    Path::new(from).extension() == Path::new(to).extension()
+}
+
+/// The moves of files whose old paths hold other files by now, as after a swap of two names.
+fn among_used_paths(state: &State) -> Moves {
+    let displaced = state.changed.iter().filter_map(|(path, file)| {
+        let had = identity(&state.records.get(path)?.stat);
+        (had != identity(&file.stat)).then_some((had, path))
+    });
+    let mut displaced: HashMap<_, _> = displaced.collect();
+    let moved = state.changed.iter().filter(|(_, file)| file.refusal.is_none()).filter_map(|(to, file)| {
+        let from = displaced.remove(&identity(&file.stat)).filter(|from| is_no_backup(from, to))?;
+        Some((to.clone(), from.clone()))
+    });
+    let mut moves: Moves = moved.collect();
+    // A file that has taken the place of one which has not moved is a save of that one.
+    loop {
+        let sources: HashSet<_> = moves.values().cloned().collect();
+        moves.retain(|to, _| state.records.get(to).is_none() || sources.contains(to));
+        if moves.len() == sources.len() {
+            return moves;
+        }
+    }
+}
+
+/// Pairs of an old and a new path, in chains that free each path before it is taken. A ring goes by way of a `spare` path.
+pub(super) fn in_order(mut moves: Moves, spare: impl Fn(&str) -> String) -> Vec<Vec<(String, String)>> {
+    let sources: HashSet<_> = moves.values().cloned().collect();
+    let (free, taken): (Vec<_>, Vec<_>) = moves.keys().cloned().partition(|to| !sources.contains(to));
+    let mut chains = Vec::new();
+    for end in free.into_iter().chain(taken) {
+        let mut chain = Vec::new();
+        let mut to = end.clone();
+        while let Some(mut from) = moves.remove(&to) {
+            if from == end {
+                from = spare(&end);
+                chain.insert(0, (end.clone(), from.clone()));
+            }
+            chain.push((from.clone(), std::mem::replace(&mut to, from)));
+        }
+        chains.extend((!chain.is_empty()).then_some(chain));
+    }
+    chains
+}
+
 fn pair_by_inode(unpaired: &mut Unpaired) {
-    let identity = |stat: &FileStat| (stat.inode, if stat.born == 0 { stat.modified } else { stat.born });
     let mut sources: HashMap<_, _> =
         unpaired.vanished.iter().map(|(path, record)| (identity(&record.stat), path.clone())).collect();
     unpaired.pair(|_, stat, _| sources.remove(&identity(stat)));

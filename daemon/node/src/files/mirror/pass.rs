@@ -32,6 +32,10 @@ const MASS_DELETION: usize = 10;
 const LISTED: usize = 100;
 /// How soon to look again at what a pass found in use: a file, or the folder, by an import or an export.
 const RECHECK_PAUSE: Duration = Duration::from_millis(100);
+/// A copy on FAT has its time rounded by this many nanoseconds.
+const COARSEST_TIME: i64 = 2_000_000_000;
+const OLDER_COPY: &str = "the folder has been replaced by an older copy; take every device back to it with \
+    `parrotlet mirror resume`; to bring it up to date, remove the mirror and add it";
 const HOW_TO_GO_ON: &str = "put them back, or delete them on every device with `parrotlet mirror resume`; \
     to have them written again, remove the mirror and add it";
 
@@ -152,8 +156,9 @@ impl State {
             self.forget_vanished()?;
         }
         let moves = moves::find(self, &tree);
-        let inode = tree.dir.inode().map_err(|error| Error::file(&tree.root, error))?;
-        self.pause(self.reason_to_pause(moves.len(), inode).filter(|_| mode != Mode::Confirming));
+        let identity = tree.dir.identity().map_err(|error| Error::file(&tree.root, error))?;
+        let moved = moves.values().filter(|from| self.vanished.contains_key(*from)).count();
+        self.pause(self.reason_to_pause(moved, identity).filter(|_| mode != Mode::Confirming));
         if self.paused.is_some() {
             return Ok(None);
         } else if mode == Mode::Looking {
@@ -162,7 +167,7 @@ impl State {
         }
         let ready_at = self.take_in(&tree, moves, mode)?;
         self.write_out(&tree)?;
-        self.update_entry(inode)?;
+        self.update_entry(identity)?;
         let has_more = !self.doubted.is_empty() || self.rules.are_outdated(&tree);
         Ok(ready_at.into_iter().chain(has_more.then(|| Instant::now() + RECHECK_PAUSE)).min())
     }
@@ -222,12 +227,20 @@ impl State {
     }
 
     /// `moved` of the vanished files have turned up elsewhere.
-    fn reason_to_pause(&self, moved: usize, inode: u64) -> Option<String> {
+    fn reason_to_pause(&self, moved: usize, identity: u64) -> Option<String> {
         let gone = self.vanished.len() - moved;
         let all = self.records.by_path().len();
-        let what = if gone == 0 || self.entry.is_new {
+        let is_replaced = identity != self.entry.identity;
+        let is_older = |(path, file): (&String, &Changed)| {
+            self.records
+                .get(path)
+                .is_some_and(|record| file.stat.modified < record.stat.modified - COARSEST_TIME)
+        };
+        let what = if self.entry.is_new {
             return None;
-        } else if inode != self.entry.inode {
+        } else if gone == 0 {
+            return (is_replaced && self.changed.iter().any(is_older)).then(|| OLDER_COPY.into());
+        } else if is_replaced {
             "the folder is unmounted or has been replaced"
         } else if gone == all && gone > 1 && self.changed.is_empty() {
             "the folder is suddenly empty"
@@ -246,11 +259,11 @@ impl State {
         self.paused = reason;
     }
 
-    fn update_entry(&mut self, inode: u64) -> Result<()> {
+    fn update_entry(&mut self, identity: u64) -> Result<()> {
         let is_whole = self.vanished.is_empty();
         let now = MirrorEntry {
             is_new: false,
-            inode: if is_whole { inode } else { self.entry.inode },
+            identity: if is_whole { identity } else { self.entry.identity },
             ..self.entry.clone()
         };
         if now == self.entry {

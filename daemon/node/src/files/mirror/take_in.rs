@@ -19,7 +19,7 @@ use crate::{
         reading::{self, Reading, holds},
         tree::Tree,
     },
-    platform::is_being_written,
+    platform::{self, is_being_written},
 };
 
 /// How long a file must have stayed as it is.
@@ -85,18 +85,26 @@ impl State {
     /// A move that the space refuses, as to the name of a deleted document, goes on as a new file and a deletion.
     fn take_moves(&mut self, tree: &Tree, mut moves: Moves) -> Result<()> {
         moves.retain(|to, from| {
-            matches!(tree.look_at(from), Ok(None)) || from.to_lowercase() == to.to_lowercase()
+            moves::is_no_backup(from, to)
+                || from.to_lowercase() == to.to_lowercase()
+                || matches!(tree.look_at(from), Ok(None))
         });
-        let named = moves.into_iter().filter_map(|(to, from)| Some((self.name_for(&to).ok()?, from, to)));
-        let named: Vec<_> = named.collect();
-        for batch in named.chunks(200) {
+        let spare = |path: &str| format!("{path}.{:08x}", u32::from_be_bytes(platform::random()));
+        for chains in moves::in_order(moves, spare).chunks(200) {
             if self.must_stop() {
                 return Err(Error::Closed);
             }
-            let changes = batch.iter().cloned().map(|(name, from, to)| FileChange::Moved { from, to, name });
-            for ((_, from, to), outcome) in batch.iter().zip(self.store(changes.collect(), Vec::new())?) {
+            let named =
+                chains.iter().flatten().filter_map(|(from, to)| Some((self.name_for(to).ok()?, from, to)));
+            let named: Vec<_> = named.collect();
+            let changes = named.iter().map(|(name, from, to)| FileChange::Moved {
+                from: from.to_string(),
+                to: to.to_string(),
+                name: name.clone(),
+            });
+            for ((_, from, to), outcome) in named.iter().zip(self.store(changes.collect(), Vec::new())?) {
                 if let Ok(outcome) = outcome {
-                    self.vanished.remove(from);
+                    self.vanished.remove(*from);
                     self.settle(from, None);
                     self.settle(to, outcome.record);
                 }

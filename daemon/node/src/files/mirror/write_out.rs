@@ -115,7 +115,10 @@ impl State {
     }
 
     pub fn written_as(path: &str, reason: Option<&str>) -> String {
-        format!("it is written as {path:?}, since {}", reason.unwrap_or("its name cannot be a file's here"))
+        format!(
+            "it is written as {path:?}, since {}",
+            reason.unwrap_or("its name is taken here, or is no path")
+        ) + "; give it another name"
     }
 
     /// Whether a file has a change of its own that the space has yet to take.
