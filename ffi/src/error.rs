@@ -35,6 +35,8 @@ macro_rules! errors {
 errors! {
     Invalid { what: String, detail: String }
     TooLarge { what: String, size: i64, limit: i64 }
+    BadQuery { detail: String, position: Option<i32> }
+    QueryLimit { detail: String }
     TooDeep { operation: Option<i32>, path: String, limit: i32 }
     WrongType { operation: Option<i32>, path: String, expected: String, found: String }
     OutOfRange { operation: Option<i32>, path: String, index: i64, length: i64 }

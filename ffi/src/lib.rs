@@ -18,6 +18,7 @@ mod log;
 mod node;
 mod pending;
 mod presence;
+mod query;
 mod records;
 mod space;
 mod value;

@@ -17,8 +17,17 @@ use std::{
 use parrotlet::Error;
 
 use crate::{
-    asset::AssetInfo, conflict::Conflict, convert::Out, error::Result, history::*, log::LogRecord,
-    node::RawNode, presence::Presence, records::*, watch::RawWatch,
+    asset::AssetInfo,
+    conflict::Conflict,
+    convert::Out,
+    error::Result,
+    history::*,
+    log::LogRecord,
+    node::RawNode,
+    presence::Presence,
+    query::{QueryIndex, QueryPlan, RawRows},
+    records::*,
+    watch::RawWatch,
 };
 
 type Work<T> = Pin<Box<dyn Future<Output = parrotlet::Result<T>> + Send>>;
@@ -173,6 +182,7 @@ pending! {
     PendingAdvertisement: Advertisement,
     PendingAssetInfo: AssetInfo,
     PendingAssets: Vec<AssetInfo>,
+    PendingBool: bool,
     PendingBytes: Vec<u8>,
     PendingConflicts: Vec<Conflict>,
     PendingCount: i64,
@@ -198,9 +208,12 @@ pending! {
     PendingOptionalString: Option<String>,
     PendingPresences: Vec<Presence>,
     PendingProgress: SyncProgress,
+    PendingQueryIndexes: Vec<QueryIndex>,
+    PendingQueryPlan: QueryPlan,
     PendingQueue: Vec<QueuedOp>,
     PendingReading: Reading,
     PendingReceipt: Receipt,
+    PendingRows: RawRows,
     PendingSpaceStats: SpaceStats,
     PendingStatus: Status,
     PendingString: String,

@@ -81,7 +81,11 @@ def test_a_file_that_was_moved_and_edited_while_the_daemon_was_off_is_the_same_d
     both_come_to(folders, {"m.md": b"Title\n" + ESSAY + b"The end.\n"})
 
 
-TODAY, SHOP, MEDS = b"Monday\n[ ] ring Ana\n[ ] pay rent\n", b"Shop\nmilk 1 litre\n", b"Meds\naspirin 1 tablet\n"
+TODAY, SHOP, MEDS = (
+    b"Monday\n[ ] ring Ana\n[ ] pay rent\n",
+    b"Shop\nmilk 1 litre\n",
+    b"Meds\naspirin 1 tablet\n",
+)
 
 
 @pytest.mark.parametrize("is_running", [True, False], ids=["running", "stopped"])

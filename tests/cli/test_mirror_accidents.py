@@ -154,8 +154,8 @@ NEW = {"n.md": b"one\ntwo\n", "p.png": b"\x89PNG\0new"}
 @pytest.fixture
 def old_copy(a, tmp_path):
     """Of a mirror that has gone from `OLD` to `NEW`."""
-    for name in OLD:
-        os.utime(write_tree(folder_of(a), {name: OLD[name]}) / name, (1e9, 1e9))
+    for file in write_tree(folder_of(a), OLD).iterdir():
+        os.utime(file, (1e9, 1e9))
     shutil.copytree(mirror(a), tmp_path / "copy")
     a("mirror", "add", write_tree(a.folder, NEW))
     return tmp_path / "copy"

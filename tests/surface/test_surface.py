@@ -103,6 +103,10 @@ def test_the_json_fields(a, b, device, tmp_path):
     note("mirror")
     note("status")
     note("mirror remove", folder)
+    note("index add", "time", "changed_at")
+    note("index")
+    note("query --explain", "select name from docs")
+    note("index rm", "time")
     note("spaces leave", "default", on=b)
     found += [f"any error: {field}" for field in fields(json.loads(a.fails("--json", "cat", "none")))]
     compare("json", found)

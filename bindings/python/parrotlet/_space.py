@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import builtins
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from . import _ffi
 from ._asset import Asset
-from ._calls import Blocking, Handle, Mode, Pending, operation
+from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
 from ._document import Document
 from ._native import aware, lower_value
 from ._streams import Stream, events
@@ -20,6 +20,16 @@ _ALL = 2**63 - 1
 
 def addresses(peers: str | Iterable[str]) -> list[str]:
     return [peers] if isinstance(peers, str) else list(peers)
+
+
+def _lowered(parameters: Sequence[Any]) -> list[Any]:
+    if isinstance(parameters, str | bytes | Mapping):
+        raise TypeError("a query's parameters are a list, with a value for each ?")
+    return [lower_value(parameter) for parameter in parameters]
+
+
+def _by_column(result: _ffi.RawRows) -> list[dict[str, Any]]:
+    return [dict(zip(result.columns, row, strict=True)) for row in result.rows]
 
 
 RoleName: TypeAlias = Literal["admin", "writer", "reader"] | _ffi.Role
@@ -131,6 +141,39 @@ class Space(Handle[Mode]):
     ) -> Pending[builtins.list[_ffi.Hit]]:
         """The documents that hold all the words, the best first. With `pages`, `page/block` documents count as one."""
         return self._raw.search(query, prefix, limit, pages)
+
+    @operation
+    def query(
+        self, sql: str, parameters: Sequence[Any] = (), *, timeout: float = 10
+    ) -> Pending[builtins.list[dict[str, Any]]]:
+        """Runs one `SELECT` over `docs(name, value, changed_at)`. It sees every write that has returned."""
+        return Mapped(self._raw.query(sql, _lowered(parameters), timeout), _by_column)
+
+    def watch_query(
+        self, sql: str, parameters: Sequence[Any] = (), *, timeout: float = 10
+    ) -> Stream[builtins.list[dict[str, Any]]]:
+        """A query's rows now, and again whenever they differ."""
+        watch = self._raw.watch_query(sql, _lowered(parameters), timeout)
+        return Stream(lambda: Mapped(watch.next(), _by_column), self)
+
+    @operation
+    def explain(self, sql: str, parameters: Sequence[Any] = ()) -> Pending[_ffi.QueryPlan]:
+        """Which indexes a query uses, and which names it can see. It is not run."""
+        return self._raw.explain(sql, _lowered(parameters))
+
+    @operation
+    def create_index(self, name: str, expression: str, prefix: str = "") -> Pending[None]:
+        """Keeps an index on this device. It does nothing if that index is there, and replaces another of its name."""
+        return self._raw.create_index(name, expression, prefix)
+
+    @operation
+    def drop_index(self, name: str) -> Pending[bool]:
+        """Returns whether it was there."""
+        return self._raw.drop_index(name)
+
+    @operation
+    def indexes(self) -> Pending[builtins.list[_ffi.QueryIndex]]:
+        return self._raw.indexes()
 
     @operation
     def clear_index(self) -> Pending[None]:

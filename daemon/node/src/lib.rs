@@ -33,8 +33,9 @@ mod types;
 pub use parrotlet_replica::{
     AssetInfo, AssetName, Change, ChangeKind, Conflict, ConflictKind, Cursor, DeviceId, DeviceName, DocName,
     DocStats, Error, Existence, Expand, Hash, Hit, ListStep, Location, LogEntry, LogOptions, Match, Member,
-    Operation, Part, Path, QueuedOp, Receipt, Result, Role, SearchOptions, Segment, SpaceId, SpaceName,
-    SpaceStats, TextRun, TextStep, TextUnit, TxId, UndoStack, UndoStep, Value, Version, limits,
+    Operation, Part, Path, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Result, Role, Rows,
+    SearchOptions, Segment, SpaceId, SpaceName, SpaceStats, TextRun, TextStep, TextUnit, TxId, UndoStack,
+    UndoStep, Value, Version, limits,
 };
 
 #[doc(hidden)]
@@ -42,7 +43,7 @@ pub use self::platform::Family;
 pub use self::{
     api::{
         Asset, AssetReader, AssetWriter, Difference, Document, Left, ListOptions, Node, Options,
-        PresenceWatch, Space, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
+        PresenceWatch, QueryWatch, Space, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
     files::{ExportReport, ImportReport, Renamed, Skipped},
     types::{

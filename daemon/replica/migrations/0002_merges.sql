@@ -30,6 +30,25 @@ CREATE TABLE files (
     PRIMARY KEY (folder, path)
 ) STRICT, WITHOUT ROWID;
 
+-- What queries see, so it has no column of ours.
+CREATE TABLE docs (
+    name       TEXT NOT NULL UNIQUE,
+    value      JSON TEXT NOT NULL,
+    changed_at INTEGER NOT NULL
+);
+
+CREATE TABLE query_prefixes (
+    prefix TEXT PRIMARY KEY,
+    tx     INTEGER NOT NULL,
+    doc    INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE query_indexes (
+    name       TEXT PRIMARY KEY,
+    expression TEXT NOT NULL,
+    prefix     TEXT NOT NULL
+) STRICT, WITHOUT ROWID;
+
 -- Format 1 took the hybrid clock for the time. That may be far ahead, but nothing was written after its row last changed.
 ALTER TABLE client_ops ADD COLUMN written_at INTEGER;
 UPDATE client_ops SET written_at = (SELECT min(created_at >> 16, changed_at) FROM documents WHERE name = doc) WHERE pending OR failed;

@@ -22,13 +22,13 @@ pub use self::{
         Action, AssetInfo, AssetName, AssetState, Change, ChangeKind, Changes, Conflict, ConflictKind,
         DeviceId, DeviceName, Digest, DocName, DocState, DocStats, Environment, Error, Existence, Expand,
         FAN_OUT, Fact, FileNote, FileRecord, FileStat, FolderId, Hash, Leaf, ListStep, LogEntry, LogOptions,
-        Operation, PIECE, Path, PieceHashes, Prefix, QueuedOp, Receipt, Result, Segment, SpaceId, SpaceName,
-        SpaceStats, Stamp, Swap, TextForm, TextStep, TextUnit, Tripped, TxId, UndoStack, UndoStep, Value,
-        Vector, Version, Witness, Write, cbor, limits,
+        Operation, PIECE, Path, PieceHashes, Prefix, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Result,
+        Rows, Scope, Segment, SpaceId, SpaceName, SpaceStats, Stamp, Swap, TextForm, TextStep, TextUnit,
+        Tripped, TxId, UndoStack, UndoStep, Value, Vector, Version, Witness, Write, cbor, limits,
     },
     reader::{
         CacheLimits, FileName, FileText, Folded, Hit, LONG_TAIL, Match, Part, Reader, SearchOptions, Source,
-        Unindexed,
+        Unindexed, Unqueried,
     },
     storage::{AssetDir, Content, Download, StagedAsset, Staging},
     writer::{

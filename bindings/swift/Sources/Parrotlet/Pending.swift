@@ -25,6 +25,7 @@ extension Duration {
 extension PendingAdvertisement: Pending {}
 extension PendingAssetInfo: Pending {}
 extension PendingAssets: Pending {}
+extension PendingBool: Pending {}
 extension PendingBytes: Pending {}
 extension PendingConflicts: Pending {}
 extension PendingCount: Pending {}
@@ -50,9 +51,12 @@ extension PendingNothing: Pending {}
 extension PendingOptionalString: Pending {}
 extension PendingPresences: Pending {}
 extension PendingProgress: Pending {}
+extension PendingQueryIndexes: Pending {}
+extension PendingQueryPlan: Pending {}
 extension PendingQueue: Pending {}
 extension PendingReading: Pending {}
 extension PendingReceipt: Pending {}
+extension PendingRows: Pending {}
 extension PendingSpaceStats: Pending {}
 extension PendingStatus: Pending {}
 extension PendingString: Pending {}

@@ -121,6 +121,24 @@ pub enum AssetAction {
 }
 
 #[derive(Subcommand)]
+pub enum IndexAction {
+    /// Keep an index of an SQL expression; it replaces another of that name
+    #[command(
+        after_help = "Example:\n  parrotlet index add due \"value ->> '\\$.task.due'\" --prefix tasks/"
+    )]
+    Add {
+        name: String,
+        expression: String,
+        /// Index only the names that start so; a query must then say: name glob 'PREFIX*'
+        #[arg(long)]
+        prefix: Option<String>,
+    },
+    /// Remove an index
+    #[command(after_help = "Example:\n  parrotlet index rm due")]
+    Rm { name: String },
+}
+
+#[derive(Subcommand)]
 pub enum MirrorAction {
     /// Keep a folder and this space in step from now on; it returns after the first pass
     #[command(after_help = "Example:\n  parrotlet mirror add notes/")]

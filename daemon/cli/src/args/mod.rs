@@ -9,8 +9,8 @@ use clap::{Parser, Subcommand};
 use parrotlet::{DocName, Path, PeerAddress, Role, SpaceName, TextEncoding, TxId};
 
 pub use self::actions::{
-    AssetAction, ConflictsAction, DevicesAction, Manager, MirrorAction, QueueAction, ServiceAction,
-    SpacesAction,
+    AssetAction, ConflictsAction, DevicesAction, IndexAction, Manager, MirrorAction, QueueAction,
+    ServiceAction, SpacesAction,
 };
 use self::values::{JsonSource, duration};
 use crate::moment::{self, Moment};
@@ -257,6 +257,33 @@ pub enum Command {
         /// Print no more hits than this
         #[arg(long, short = 'n', value_name = "N")]
         limit: Option<u32>,
+    },
+    /// Run one SQL SELECT over docs(name, value, changed_at), and print a row a line
+    ///
+    /// `value` is the document as JSON. `matches(name, 'some words')` is a full-text condition.
+    #[command(
+        after_help = "Example:\n  parrotlet query \"select name from docs where value ->> '\\$.task.due' < ?\" 2027-01-01"
+    )]
+    Query {
+        sql: String,
+        /// One for each ?. What is valid JSON is that value, and anything else is text
+        #[arg(value_name = "PARAMETER", allow_negative_numbers = true)]
+        parameters: Vec<String>,
+        /// Print the rows again whenever they differ, until interrupted
+        #[arg(long)]
+        watch: bool,
+        /// Print which indexes it uses, and do not run it
+        #[arg(long, conflicts_with = "watch")]
+        explain: bool,
+        /// Stop it if it runs for longer
+        #[arg(long, value_name = "TIME", default_value = "10s", value_parser = duration)]
+        timeout: Duration,
+    },
+    /// List the indexes that this device keeps for queries, or change them
+    #[command(after_help = "Example:\n  parrotlet index")]
+    Index {
+        #[command(subcommand)]
+        action: Option<IndexAction>,
     },
     /// List the places where changes made on different devices overlapped
     ///

@@ -10,6 +10,7 @@ mod members;
 mod mirrors;
 mod names;
 mod pairing;
+mod queries;
 mod queue;
 mod search;
 mod shell;
@@ -159,6 +160,15 @@ pub fn run(args: Args) -> Outcome {
             let options = SearchOptions::default().prefix(prefix.unwrap_or_default()).pages(pages);
             search::search(&context, &words.join(" "), options.limit(limit.unwrap_or(u32::MAX)))
         }
+        Command::Query { sql, parameters, watch, explain, timeout } => {
+            let query = queries::with_parameters(sql, parameters).timeout(timeout);
+            match (watch, explain) {
+                (true, _) => queries::watch(&context, query),
+                (_, true) => queries::explain(&context, query),
+                _ => queries::run(&context, query),
+            }
+        }
+        Command::Index { action } => queries::index(&context, action),
         Command::Conflicts { doc, action: None } => conflicts::list(&context, doc),
         Command::Conflicts { action: Some(ConflictsAction::Dismiss { id, .. }), .. } => {
             conflicts::dismiss(&context, id)

@@ -8,6 +8,7 @@ mod idling;
 mod node;
 mod options;
 mod presence;
+mod queries;
 mod running;
 mod space;
 mod transaction;
@@ -20,6 +21,7 @@ pub use self::{
     node::{Node, SyncOutcome},
     options::Options,
     presence::PresenceWatch,
+    queries::QueryWatch,
     space::{Left, ListOptions, Space},
     transaction::Transaction,
     watch::{SyncWatch, Watch, WatchOptions},

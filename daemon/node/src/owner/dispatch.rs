@@ -6,7 +6,7 @@ use parrotlet_replica::{Error, Result, cbor};
 
 use super::{
     Owner, ReplyTo, assets, backup, conflicts, doctor, documents, files, history, invitations, members,
-    network, presence, queue, search, status, sync_wait, watching,
+    network, presence, queries, queue, search, status, sync_wait, watching,
 };
 use crate::{
     requests::{self, Request},
@@ -67,6 +67,13 @@ handlers! {
     List => search::list,
     Search => task(search::search),
     ClearIndex => search::clear_index,
+
+    RunQuery => task(queries::run),
+    NextRows => task(queries::next),
+    Explain => queries::explain,
+    CreateIndex => task(queries::create_index),
+    DropIndex => queries::drop_index,
+    Indexes => queries::indexes,
 
     WriteAsset => assets::write,
     RenameAsset => assets::rename,

@@ -15,6 +15,7 @@ mod members;
 mod network;
 mod presence;
 mod problems;
+mod queries;
 mod queue;
 mod repair;
 mod search;

@@ -5,7 +5,10 @@ use std::sync::Arc;
 use parrotlet_replica::{Hit, Result};
 
 use super::{Owner, ReplyTo};
-use crate::requests::{ClearIndex, List, Search};
+use crate::{
+    requests::{ClearIndex, List, Search},
+    spaces::SpaceActor,
+};
 
 pub(super) fn list(owner: &Owner, request: Arc<List>, reply: ReplyTo<List>) {
     owner.space(&request.space).read(reply, move |reader| {
@@ -17,15 +20,19 @@ pub(super) fn clear_index(owner: &Owner, request: Arc<ClearIndex>, reply: ReplyT
     owner.space(&request.space).write(reply, |replica| replica.clear_index());
 }
 
-/// Lets the index catch up, and then asks it.
-pub(super) async fn search(owner: Arc<Owner>, request: Arc<Search>) -> Result<Vec<Hit>> {
-    let space = owner.space(&request.space);
-    // Documents are read beside the writer, which only stores one batch at a time.
+/// Documents are read beside the writer, which only stores one batch at a time.
+pub(super) async fn catch_up(space: &Arc<SpaceActor>) -> Result<()> {
     while let Some(batch) = space.inspect(|reader| reader.unindexed()).await? {
         let is_last = batch.is_last;
         if space.run(|replica| replica.index(batch)).await? && is_last {
             break;
         }
     }
+    Ok(())
+}
+
+pub(super) async fn search(owner: Arc<Owner>, request: Arc<Search>) -> Result<Vec<Hit>> {
+    let space = owner.space(&request.space);
+    catch_up(&space).await?;
     space.inspect(move |reader| reader.search(&request.query, &request.options, request.unit)).await
 }

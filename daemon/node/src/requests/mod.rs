@@ -13,6 +13,7 @@ mod invitations;
 mod members;
 mod network;
 mod presence;
+mod queries;
 mod queue;
 mod search;
 mod status;
@@ -23,7 +24,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub(crate) use self::{
     assets::*, conflicts::*, documents::*, files::*, history::*, invitations::*, members::*, network::*,
-    presence::*, queue::*, search::*, status::*, upkeep::*, watching::*,
+    presence::*, queries::*, queue::*, search::*, status::*, upkeep::*, watching::*,
 };
 
 /// How a node treats a request while it is read-only, suspended or closing.

@@ -56,6 +56,8 @@ pub(crate) struct SpaceActor {
     pub file: PathBuf,
     pub reader: Arc<Reader>,
     pub env: Arc<SpaceEnv>,
+    /// Held from reading a batch of rows for queries until it is stored, so that none overwrites a newer.
+    pub catching_up: tokio::sync::Mutex<()>,
     queue: Mutex<Queue>,
     open_space: Mutex<Option<OpenSpace>>,
     /// The space has been opened, so the file exists.
@@ -73,6 +75,7 @@ impl SpaceActor {
             reader: env.reader_with_assets(&file),
             file,
             env,
+            catching_up: Default::default(),
             queue: Mutex::default(),
             open_space: Mutex::default(),
             opened: AtomicBool::new(false),

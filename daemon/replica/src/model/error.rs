@@ -31,6 +31,20 @@ pub enum Error {
         /// The most that is allowed.
         limit: u64,
     },
+    /// A query or an index has a mistake, or asks for what it may not.
+    #[error("bad query{}: {detail}", .position.map(|at| format!(" at character {}", at + 1)).unwrap_or_default())]
+    BadQuery {
+        /// The cause, for people. It is mostly in SQLite's words.
+        detail: String,
+        /// How many Unicode scalar values come before the mistake, if SQLite says.
+        position: Option<u32>,
+    },
+    /// A query was stopped at its limit of time or of size.
+    #[error("the query was stopped: {detail}")]
+    QueryLimit {
+        /// Which limit, and what to do.
+        detail: String,
+    },
     /// A value or a path has too many levels.
     #[error("{}{path:?} is nested too deep: the limit is {limit} levels", at(.operation))]
     TooDeep {

@@ -22,6 +22,10 @@ pub const PRESENCE: usize = 16 << 10;
 pub const PRESENCE_VALUES: usize = 256;
 /// Bytes in a search query.
 pub const QUERY: usize = 4096;
+/// Bytes in the SQL of a query or of an index.
+pub const SQL: usize = 100_000;
+/// Bytes in a query's result.
+pub const QUERY_RESULT: usize = 64 << 20;
 /// Counting the documents that a peer is behind by stops here.
 pub const BEHIND: usize = 10_000;
 

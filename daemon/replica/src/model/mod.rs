@@ -19,6 +19,7 @@ pub mod limits;
 mod names;
 mod path;
 mod piece_hashes;
+mod query;
 mod queue;
 mod stamp;
 mod state;
@@ -43,6 +44,7 @@ pub use self::{
     names::{AssetName, DeviceName, DocName, SpaceName},
     path::{Path, Segment},
     piece_hashes::{PIECE, PieceHashes},
+    query::{Query, QueryIndex, QueryPlan, Rows, Scope},
     queue::QueuedOp,
     stamp::Stamp,
     state::{DocState, Existence},

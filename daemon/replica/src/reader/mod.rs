@@ -9,6 +9,7 @@ mod history;
 #[warn(missing_docs)]
 mod integrity;
 pub(crate) mod names;
+mod query;
 #[warn(missing_docs)]
 mod search;
 
@@ -23,6 +24,7 @@ pub use self::{
     cache::CacheLimits,
     files::{FileName, FileText, Source},
     integrity::Part,
+    query::Unqueried,
     search::{Match, SearchOptions, Unindexed, hit::Hit},
 };
 pub(crate) use self::{
@@ -61,6 +63,7 @@ pub struct Reader {
     /// While there are any, no content is collected. The sweep makes up for it.
     pub(crate) pins: AtomicU32,
     idle: Mutex<Vec<Box<dyn Storage>>>,
+    scopes: query::KnownScopes,
     /// Each read holds it shared.
     gate: RwLock<()>,
 }
@@ -156,6 +159,7 @@ impl Reader {
             pins: AtomicU32::new(0),
             cache: Cache::new(limits),
             idle: Mutex::default(),
+            scopes: Default::default(),
             gate: RwLock::default(),
         }
     }
@@ -253,6 +257,17 @@ impl Reader {
         };
         self.cache.put(row.name.clone(), loaded, self.env.uptime());
         Ok((result?, at.cloned().unwrap_or_else(|| row.version())))
+    }
+
+    /// For indexing, which must not push the documents that are in use out of the cache.
+    fn value_in_passing(&self, storage: &dyn Storage, row: &DocRow) -> Result<Value> {
+        if !self.cache.holds(&row.name) {
+            return LoadedDoc::default().catch_up(storage, row)?.doc.value(&Path::default());
+        }
+        let mut loaded = self.cache.take(storage, row)?;
+        let value = loaded.doc.value(&Path::default());
+        self.cache.put(row.name.clone(), loaded, self.env.uptime());
+        value
     }
 
     pub fn value(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(Value, Version)> {

@@ -9,21 +9,23 @@ use std::{
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior, config::DbConfig};
 
-use super::Connect;
+use super::{Connect, query::Guarded};
 use crate::model::{Error, Result};
 
 const MIGRATIONS: &[&str] =
     &[include_str!("../../migrations/0001_initial.sql"), include_str!("../../migrations/0002_merges.sql")];
 /// The newest format of a space's file that this release reads, and the one that it writes.
 pub const FORMAT: u32 = MIGRATIONS.len() as u32;
-/// "Prlt", in the file's header.
 pub(super) const LOCK_PATIENCE: Duration = Duration::from_secs(5);
+/// "Prlt", in the file's header.
 const APPLICATION_ID: u32 = 0x5072_6c74;
 
 pub struct Sqlite {
     pub(super) path: PathBuf,
     /// Empty while it is parked.
     pub(super) db: OnceCell<Connection>,
+    /// For hosts' queries, from the first.
+    pub(super) guarded: OnceCell<Guarded>,
 }
 
 impl From<rusqlite::Error> for Error {
@@ -40,7 +42,7 @@ impl Sqlite {
     /// Connects to the file at `path`, which is created or migrated as needed.
     pub fn connector(path: PathBuf) -> Connect {
         Arc::new(move || match Self::open(&path) {
-            Ok(db) => Ok(Box::new(Self { path: path.clone(), db: db.into() })),
+            Ok(db) => Ok(Box::new(Self { path: path.clone(), db: db.into(), guarded: OnceCell::new() })),
             Err(Error::DamagedStore { detail }) => Err(Error::damaged_store(format!("{path:?}: {detail}"))),
             Err(error) => Err(error),
         })
@@ -50,7 +52,7 @@ impl Sqlite {
     pub fn empty() -> Connect {
         Arc::new(|| {
             let db = Self::prepare(Connection::open_in_memory()?, Path::new(""))?;
-            Ok(Box::new(Self { path: PathBuf::new(), db: db.into() }))
+            Ok(Box::new(Self { path: PathBuf::new(), db: db.into(), guarded: OnceCell::new() }))
         })
     }
 
@@ -62,6 +64,14 @@ impl Sqlite {
                 Err(Error::Storage { detail: format!("{:?} has gone", self.path) })
             }
             None => Self::open(&self.path).map(|db| self.db.get_or_init(|| db)),
+        }
+    }
+
+    pub(super) fn open_another(&self) -> Result<Connection> {
+        if self.path.as_os_str().is_empty() {
+            Self::prepare(Connection::open_in_memory()?, &self.path)
+        } else {
+            Self::open(&self.path)
         }
     }
 

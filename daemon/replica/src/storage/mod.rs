@@ -9,6 +9,7 @@ mod facts;
 mod files;
 mod history;
 pub(crate) mod meta;
+mod query;
 mod queue;
 mod rows;
 mod salvage;
@@ -30,6 +31,7 @@ pub use self::{
     facts::FactStorage,
     files::FileStorage,
     history::{HistoryStorage, StampKey, StampQuery},
+    query::{QueryStorage, scope_of},
     queue::QueueStorage,
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
     salvage::{Salvaged, salvage},
@@ -56,6 +58,7 @@ pub trait Storage:
     + FactStorage
     + ConflictStorage
     + FileStorage
+    + QueryStorage
     + Send
 {
     /// Waits for no writer.

@@ -21,6 +21,7 @@ mod invitations;
 mod local;
 mod membership;
 mod quarantine;
+mod queries;
 mod record;
 mod rename;
 mod repair;

@@ -81,6 +81,13 @@ fn weed(
         storage.drop_document(id)?;
     }
     storage.clear_index()?;
+    storage.clear_query_rows()?;
+    for index in storage.query_indexes()? {
+        // A salvage has only its declaration, and damage may have reached that.
+        if storage.create_query_index(&index).is_err() {
+            storage.drop_query_index(&index.name)?;
+        }
+    }
     storage.clear_conflicts()?;
     storage.broken_ops()?.into_iter().try_for_each(|op| storage.drop_op(op))?;
 

@@ -168,6 +168,7 @@ impl Replica {
     fn erase(&mut self, row: &mut DocRow) -> Result<()> {
         if row.id != 0 {
             self.unindex(row.id)?;
+            self.storage.put_query_row(&row.name, None)?;
             self.storage.erase(row.id)?;
             self.storage.forget_steps(&row.name)?;
             self.group.commit.conflicts |= self.storage.drop_conflicts(&row.name, None)?;

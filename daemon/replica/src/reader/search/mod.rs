@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 pub use self::hit::{Hit, Match};
-use super::{Reader, cache::LoadedDoc};
+use super::Reader;
 use crate::{
     model::{
         DocName, Existence, Path, Result, TextUnit, Value, limits,
@@ -114,22 +114,18 @@ pub(crate) fn texts_of(
     Ok(texts)
 }
 
+/// All the documents that hold the words of `query`, among what is indexed.
+pub(super) fn names_with(storage: &dyn Storage, query: &str) -> Result<Vec<DocName>> {
+    limits::check("the query", query.len(), limits::QUERY)?;
+    let terms: Vec<_> = query::parse(query).iter().map(query::Term::expression).collect();
+    let found =
+        if terms.is_empty() { Vec::new() } else { storage.find(&terms.join(" "), None, usize::MAX)? };
+    Ok(found.into_iter().map(|(name, ..)| name).collect())
+}
+
 impl Reader {
     fn texts(&self, storage: &dyn Storage, row: &DocRow) -> Result<Texts> {
-        texts_of(storage, row, || {
-            // Indexing must not push the documents that are in use out of the cache.
-            let in_use = self.cache.holds(&row.name);
-            let mut loaded = if in_use {
-                self.cache.take(storage, row)
-            } else {
-                LoadedDoc::default().catch_up(storage, row)
-            }?;
-            let value = loaded.doc.value(&Path::default());
-            if in_use {
-                self.cache.put(row.name.clone(), loaded, self.env.uptime());
-            }
-            value
-        })
+        texts_of(storage, row, || self.value_in_passing(storage, row))
     }
 
     /// The next documents that the index lacks, if it lacks any.

@@ -77,6 +77,35 @@ public class Space internal constructor(private val raw: RawSpace) {
     public suspend fun search(query: String, prefix: String = "", limit: Int = 50, pages: Boolean = false): List<Hit> =
         raw.search(query, prefix, limit.toLong(), pages).await { result() }
 
+    /** Runs one `SELECT` over `docs(name, value, changed_at)`. It sees every write that has returned. */
+    public suspend fun query(
+        sql: String,
+        parameters: List<Any?> = emptyList(),
+        timeout: Duration = 10.seconds,
+    ): List<Map<String, Any?>> = raw.query(sql, lowered(parameters), timeout.inSeconds).await { result() }.byColumn()
+
+    /** A query's rows now, and again whenever they differ. */
+    public fun watchQuery(
+        sql: String,
+        parameters: List<Any?> = emptyList(),
+        timeout: Duration = 10.seconds,
+    ): Flow<List<Map<String, Any?>>> = subscription({ raw.watchQuery(sql, lowered(parameters), timeout.inSeconds) }) {
+        it.next().await { result() }.byColumn()
+    }
+
+    /** Which indexes a query uses, and which names it can see. It is not run. */
+    public suspend fun explain(sql: String, parameters: List<Any?> = emptyList()): QueryPlan =
+        raw.explain(sql, lowered(parameters)).await { result() }
+
+    /** Keeps an index on this device. It does nothing if that index is there, and replaces another of its name. */
+    public suspend fun createIndex(name: String, expression: String, prefix: String = ""): Unit =
+        raw.createIndex(name, expression, prefix).await { result() }
+
+    /** Returns whether it was there. */
+    public suspend fun dropIndex(name: String): Boolean = raw.dropIndex(name).await { result() }
+
+    public suspend fun indexes(): List<QueryIndex> = raw.indexes().await { result() }
+
     /** Drops the search index. The next search makes it again. */
     public suspend fun clearIndex(): Unit = raw.clearIndex().await { result() }
 
@@ -157,3 +186,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     public suspend fun exportFolder(folder: File, at: Instant? = null): ExportReport =
         raw.exportFolder(folder.path, at).await { result() }
 }
+
+private fun RawRows.byColumn(): List<Map<String, Any?>> = rows.map { columns.zip(it).toMap() }
+
+private fun lowered(parameters: List<Any?>): List<Any?> = parameters.map { lowerValue(it) }
