@@ -7,6 +7,7 @@
 //! since Swift turns a panic in one that cannot into a crash.
 
 mod asset;
+mod batch;
 mod conflict;
 mod convert;
 mod document;

@@ -213,6 +213,7 @@ pending! {
     PendingQueue: Vec<QueuedOp>,
     PendingReading: Reading,
     PendingReceipt: Receipt,
+    PendingReceipts: Vec<Receipt>,
     PendingRows: RawRows,
     PendingSpaceStats: SpaceStats,
     PendingStatus: Status,

@@ -99,6 +99,10 @@ def merges(_: Namespace, built: Built, folder: Path, __: int) -> Columns:
     yield from json.loads(built.bench("merges", folder)).items()
 
 
+def queries(_: Namespace, built: Built, folder: Path, __: int) -> Columns:
+    yield from json.loads(built.bench("queries", folder)).items()
+
+
 def files(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
     assets.make_file(folder / "file", args.asset_mib)
     yield "Parrotlet", assets.large(built, folder / "large", folder / "file")
@@ -132,6 +136,7 @@ SUITES = {
     "scale": scale,
     "documents": documents,
     "merges": merges,
+    "queries": queries,
     "assets": files,
     "mirror": mirror,
     "hosts": hosts,

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from devices import eventually, tree
+from devices import eventually, pair, tree
 
 OPEN = """select name, value ->> '$.task.title' as title from docs
           where name glob 'tasks/*' and not value ->> '$.task.done'
@@ -186,3 +186,14 @@ def test_an_index_is_declared_once_and_a_bad_one_changes_nothing(a, tasks):
     a("index", "rm", "due")
     assert "none named" in a.fails("index", "rm", "due")
     assert [index["name"] for index in a.json("index")] == ['it"s']
+
+
+def test_an_index_that_is_declared_first_outlasts_joining_and_a_salvage(a, b, tasks):
+    b("index", "add", *DUE)
+    assert titles(b) == []
+    pair(a.start(), b)
+    assert b.json("query", OPEN, 50, "--explain")["indexes"] == ["due"] and titles(b) == ["Tea", "Milk"]
+    with next(b.dir.glob("spaces/*.db")).open("r+b") as file:
+        file.write(bytes(100))
+    b("doctor", "--offline", "--repair")
+    assert b.json("query", OPEN, 50, "--explain")["indexes"] == ["due"] and titles(b) == ["Tea", "Milk"]

@@ -2,6 +2,7 @@
 
 from . import _buffers
 from ._asset import Asset, AssetWriter
+from ._batch import Batch
 from ._calls import Async, Blocking
 from ._document import Document
 from ._errors import Error
@@ -71,6 +72,7 @@ __all__ = [
     "AssetInfo",
     "AssetWriter",
     "Async",
+    "Batch",
     "Blocking",
     "Change",
     "ChangeKind",

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 from . import _ffi
 from ._asset import Asset
+from ._batch import Batch
 from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
 from ._document import Document
 from ._native import aware, lower_value
@@ -58,6 +59,10 @@ class Space(Handle[Mode]):
     def doc(self, name: str) -> Document[Mode]:
         """A handle on a document, which comes into being at its first write."""
         return Document(self._raw.doc(name), self)
+
+    def batch(self, *, label: str | None = None) -> Batch:
+        """Edits several documents in one commit, whole or not at all."""
+        return Batch(lambda edits: self._raw.batch(edits, label), self._mode is Blocking)
 
     @operation
     def list(

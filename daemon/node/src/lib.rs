@@ -42,7 +42,7 @@ pub use parrotlet_replica::{
 pub use self::platform::Family;
 pub use self::{
     api::{
-        Asset, AssetReader, AssetWriter, Difference, Document, Left, ListOptions, Node, Options,
+        Asset, AssetReader, AssetWriter, Batch, Difference, Document, Left, ListOptions, Node, Options,
         PresenceWatch, QueryWatch, Space, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
     },
     files::{ExportReport, ImportReport, Renamed, Skipped},

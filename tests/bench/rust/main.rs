@@ -6,6 +6,7 @@ mod floor;
 mod merges;
 mod notes;
 mod peer;
+mod queries;
 mod quic;
 mod timing;
 
@@ -23,6 +24,7 @@ fn main() -> Result<()> {
         ["search", dir, notes] => notes::search(Path::new(dir), Path::new(notes))?,
         ["documents", dir, trace] => documents::measure(Path::new(dir), Path::new(trace))?,
         ["merges", dir] => merges::measure(Path::new(dir))?,
+        ["queries", dir] => queries::measure(Path::new(dir))?,
         _ => return Err("this is started by tests/bench/run".into()),
     };
     println!("{figures}");

@@ -56,6 +56,7 @@ extension PendingQueryPlan: Pending {}
 extension PendingQueue: Pending {}
 extension PendingReading: Pending {}
 extension PendingReceipt: Pending {}
+extension PendingReceipts: Pending {}
 extension PendingRows: Pending {}
 extension PendingSpaceStats: Pending {}
 extension PendingStatus: Pending {}

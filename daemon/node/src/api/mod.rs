@@ -1,6 +1,7 @@
 //! The handles that hosts use. They are the same whether the node owns its folder or is attached.
 
 mod asset;
+mod batch;
 mod difference;
 mod document;
 mod files;
@@ -16,6 +17,7 @@ mod watch;
 
 pub use self::{
     asset::{Asset, AssetReader, AssetWriter},
+    batch::Batch,
     difference::Difference,
     document::Document,
     node::{Node, SyncOutcome},

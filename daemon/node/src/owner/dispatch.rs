@@ -45,6 +45,7 @@ macro_rules! handlers {
 
 handlers! {
     WriteDoc => documents::write,
+    WriteBatch => documents::write_batch,
     ReadValue => documents::value,
     ReadText => documents::text,
     ReadDelta => documents::delta,

@@ -7,11 +7,15 @@ use serde_bytes::ByteBuf;
 use super::{Owner, ReplyTo};
 use crate::requests::{
     ExportLoro, Locate, LoroVector, MakeCursor, ReadDelta, ReadDocStats, ReadSearchText, ReadText, ReadValue,
-    ReadVersion, WriteDoc,
+    ReadVersion, WriteBatch, WriteDoc,
 };
 
 pub(super) fn write(owner: &Owner, request: Arc<WriteDoc>, reply: ReplyTo<WriteDoc>) {
     owner.space(&request.space).write(reply, move |replica| replica.write(&request.write));
+}
+
+pub(super) fn write_batch(owner: &Owner, request: Arc<WriteBatch>, reply: ReplyTo<WriteBatch>) {
+    owner.space(&request.space).write(reply, move |replica| replica.write_batch(&request.writes));
 }
 
 pub(super) fn value(owner: &Owner, request: Arc<ReadValue>, reply: ReplyTo<ReadValue>) {

@@ -25,6 +25,14 @@ pub(crate) struct WriteDoc {
 }
 request!(WriteDoc, "write", Kind::Write, Receipt);
 
+/// Applies edits of several documents, all or none.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct WriteBatch {
+    pub space: SpaceName,
+    pub writes: Vec<Write>,
+}
+request!(WriteBatch, "write_batch", Kind::Write, Vec<Receipt>);
+
 /// The value at a path, with the version that it is of.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ReadValue {

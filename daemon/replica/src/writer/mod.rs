@@ -7,6 +7,7 @@ mod accept;
 mod acknowledgements;
 mod asset_names;
 mod assets;
+mod batch;
 mod branches;
 mod conflicts;
 mod erasure;

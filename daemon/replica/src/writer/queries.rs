@@ -31,6 +31,8 @@ impl Replica {
             if replica.storage.query_indexes()?.contains(index) {
                 return Ok(());
             }
+            // A space that nothing has founded is not kept.
+            replica.found()?;
             replica.storage.create_query_index(index)
         })
     }

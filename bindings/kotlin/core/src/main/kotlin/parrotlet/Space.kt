@@ -14,6 +14,14 @@ public class Space internal constructor(private val raw: RawSpace) {
     /** A handle on a document, which comes into being at its first write. */
     public fun doc(name: String): Document = Document(raw.doc(name))
 
+    /**
+     * Edits several documents in one commit, whole or not at all. Peers may see its parts apart.
+     *
+     * It gives a receipt for each document, in the order in which they were first named.
+     */
+    public suspend fun batch(label: String? = null, build: Batch.() -> Unit): List<Receipt> =
+        raw.batch(Batch().apply(build).edits(), label).await { result() }
+
     /** The names that start with [prefix], in order. [limit] and [after] give them in pages. */
     public suspend fun list(
         prefix: String = "",
