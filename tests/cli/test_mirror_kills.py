@@ -9,7 +9,13 @@ from devices import tree, write_tree
 from mirrors import folder_of, mirror
 
 OLD, NEW = b"\x89PNG\0old", b"\x89PNG\0new"
-BEFORE = {"both.md": b"one\n", "theirs.md": b"two\n", "gone.md": b"three\n", "from.md": b"four\n", "p.png": OLD}
+BEFORE = {
+    "both.md": b"one\n",
+    "theirs.md": b"two\n",
+    "gone.md": b"three\n",
+    "from.md": b"four\n",
+    "p.png": OLD,
+}
 AFTER = {
     "both.md": b"remote\none\nlocal\nlater\n",
     "theirs.md": b"remote\ntwo\nlater\n",
@@ -42,7 +48,14 @@ def test_a_kill_at_any_step_loses_and_doubles_nothing(device, unavailable, call)
         unavailable("this needs strace")
     for step in range(1, 40):
         a = with_changes_on_both_sides(device(f"a{step}"))
-        a.host = ["strace", "-f", "-o", os.devnull, f"--trace={call}", f"--inject={call}:signal=KILL:when={step}"]
+        a.host = [
+            "strace",
+            "-f",
+            "-o",
+            os.devnull,
+            f"--trace={call}",
+            f"--inject={call}:signal=KILL:when={step}",
+        ]
         was_killed = a.attempt("mirror", "add", a.folder).returncode != 0
         a.host = []
         for name in ["both.md", "theirs.md"]:

@@ -12,6 +12,13 @@ class Error(Exception):
         size: int
         limit: int
 
+    class BadQuery(Error):
+        detail: str
+        position: int | None
+
+    class QueryLimit(Error):
+        detail: str
+
     class TooDeep(Error):
         operation: int | None
         path: str

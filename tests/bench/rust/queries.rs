@@ -28,7 +28,7 @@ fn task(number: i64, title: &str) -> DocValue {
 }
 
 fn put(space: &Space, number: i64, title: &str) -> parrotlet::Result<Call<Receipt>> {
-    Ok(space.doc(&format!("tasks/{number}"))?.edit(|tx| tx.set("task", task(number, title))))
+    Ok(space.doc(format!("tasks/{number}"))?.edit(|tx| tx.set("task", task(number, title))))
 }
 
 fn open(dir: &Path) -> parrotlet::Result<Node> {
