@@ -1,5 +1,6 @@
 """What must not travel from a mirror: an editor's steps, and a folder's loss."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -20,10 +21,10 @@ SAVES = {
     "git": "git checkout -q edited",
     "rsync": "rsync --checksum ../after.md n.md",
     "rsync in place": "rsync --checksum --inplace ../after.md n.md",
-    "truncating": ": >n.md; sleep 1; cat ../after.md >>n.md",
+    "truncating": ": >n.md; sleep 0.5; cat ../after.md >>n.md",
     "slowly": "{ echo first; sleep 1; echo 2nd; sleep 2.5; echo third; } >n.md",
-    "deleting first": "rm n.md; sleep 1; cp ../after.md n.md",
-    "moving it aside": "mv n.md n.old; sleep 0.2; cp ../after.md n.md; rm n.old",
+    "deleting first": "rm n.md; sleep 0.5; cp ../after.md n.md",
+    "moving it aside": "mv n.md n.old; sleep 0.1; cp ../after.md n.md; rm n.old",
 }
 HISTORY = """git init -q -b main; git config user.name n; git config user.email n@example.invalid
 git add n.md; git commit -qm before; git checkout -qb edited; cp ../after.md n.md; git commit -qam after
@@ -39,16 +40,16 @@ def test_a_save_is_one_edit_however_it_is_made(a, tmp_path, unavailable, save):
     write_tree(folder_of(a), {"n.md": BEFORE.encode()})
     subprocess.run(["sh", "-ec", HISTORY], cwd=folder_of(a), check=True)
     here = mirror(a.start())
-    watcher = a.spawn("--json", "watch")
-    time.sleep(0.3)
+    watcher = a.spawn("--json", "watch", "--present")
+    assert b"present" in watcher.stdout.readline()
 
     subprocess.run(["sh", "-ec", save], cwd=here, stdin=subprocess.DEVNULL, check=True)
     eventually(lambda: a.text("n.md") == AFTER)
     a("mirror", "add", here)
 
-    watcher.terminate()
-    assert len(watcher.communicate()[0].splitlines()) == 1
     assert a("ls") == "n.md\n" and a("ls", "--deleted") == ""
+    a.put("last", "")
+    assert [json.loads(watcher.stdout.readline())["doc"] for _ in range(2)] == ["n.md", "last"]
 
 
 def test_remote_changes_never_overwrite_saves_made_in_the_same_moment(a, b, paired):

@@ -4,7 +4,6 @@ import contextlib
 import os
 import random
 import signal
-import socket
 import time
 from collections import Counter
 
@@ -16,10 +15,9 @@ from mirrors import files_in, mirror, status
 SEEDS = range(*map(int, os.environ.get("MIRROR_SEEDS", "0..3").split("..")))
 
 
-def listen_on_one_port(device):
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+def listen_on_one_port(device, number):
+    """It is below those that the system hands out, so no other test takes it while the device is down."""
+    port = 20_000 + os.getpid() % 4000 * 3 + number
     config = device.dir / "config.toml"
     config.write_text(config.read_text().replace("127.0.0.1:0", f"127.0.0.1:{port}"))
 
@@ -63,8 +61,8 @@ class Person:
 def test_folders_end_equal_with_each_saved_word_once(device, seed):
     chance = random.Random(seed)
     person, devices = Person(chance), [device(name) for name in "abc"]
-    for each in devices:
-        listen_on_one_port(each)
+    for number, each in enumerate(devices):
+        listen_on_one_port(each, number)
         each.start()
     for each in devices[1:]:
         pair(devices[0], each)
