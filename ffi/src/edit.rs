@@ -1,6 +1,6 @@
 //! A transaction's operations.
 
-use parrotlet::{Operation, Result};
+use parrotlet::{Operation, Record, Result};
 
 use crate::{
     convert::{optional_position, position},
@@ -26,6 +26,19 @@ pub struct RawTransaction {
     pub group: Option<String>,
 }
 
+/// A map in a typed value that was a struct or a class, with the fields that it knows and has left out.
+#[derive(uniffi::Record)]
+pub struct RawRecord {
+    pub path: AnyPath,
+    pub omitted: Vec<String>,
+}
+
+impl RawRecord {
+    fn checked(self) -> Result<Record> {
+        Ok(Record { path: self.path.checked()?, omitted: self.omitted })
+    }
+}
+
 #[derive(uniffi::Enum)]
 pub enum RawOperation {
     Assign { path: AnyPath, value: AnyValue },
@@ -40,6 +53,7 @@ pub enum RawOperation {
     Increment { path: AnyPath, amount: f64 },
     CreateNode { path: AnyPath, parent: Option<String>, index: Option<i64>, data: AnyValue },
     MoveNode { path: AnyPath, node: String, parent: Option<String>, index: Option<i64> },
+    AssignTyped { path: AnyPath, value: AnyValue, records: Vec<RawRecord> },
 }
 
 impl From<Expand> for parrotlet::Expand {
@@ -59,6 +73,10 @@ impl RawOperation {
         let sibling = |index| optional_position("position", index);
         Ok(match self {
             Self::Assign { path, value } => Operation::Set { path: path.checked()?, value: value.0 },
+            Self::AssignTyped { path, value, records } => {
+                let records = records.into_iter().map(RawRecord::checked).collect::<Result<_>>()?;
+                Operation::SetTyped { path: path.checked()?, value: value.0, records }
+            }
             Self::Delete { path } => Operation::Delete { path: path.checked()? },
             Self::Insert { path, index, value } => {
                 Operation::Insert { path: path.checked()?, index: at(index)?, value: value.0 }

@@ -27,6 +27,8 @@ use crate::{
     presence::Presence,
     query::{QueryIndex, QueryPlan, RawRows},
     records::*,
+    screen::RawTextField,
+    value::AnyValue,
     watch::RawWatch,
 };
 
@@ -221,7 +223,9 @@ pending! {
     PendingStrings: Vec<String>,
     PendingSyncOutcomes: Vec<SyncOutcome>,
     PendingSyncState: SyncState,
+    PendingTextField: Arc<RawTextField>,
     PendingTextRuns: Vec<TextRun>,
     PendingUndoStack: UndoStack,
+    PendingValue: AnyValue,
     PendingWatch: Arc<RawWatch>,
 }

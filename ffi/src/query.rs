@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use parrotlet::{Query, QueryWatch};
+use parrotlet::{Error, Preparation, Query, QueryWatch};
 use tokio::sync::Mutex;
 
 use crate::{
     convert::{Out, records, seconds},
     error::Result,
-    pending::{PendingBool, PendingNothing, PendingQueryIndexes, PendingQueryPlan, PendingRows},
+    pending::{
+        PendingBool, PendingNothing, PendingProgress, PendingQueryIndexes, PendingQueryPlan, PendingRows,
+    },
     space::RawSpace,
     value::AnyValue,
 };
@@ -53,8 +55,24 @@ impl RawQueryWatch {
     }
 }
 
+#[derive(uniffi::Object)]
+pub struct RawPreparation(Arc<Mutex<Preparation>>);
+
+#[uniffi::export]
+impl RawPreparation {
+    /// After the last step it fails with `Closed`, which ends a stream in each package.
+    pub fn next(&self) -> Result<Arc<PendingProgress>> {
+        let preparation = self.0.clone();
+        PendingProgress::of(async move { preparation.lock().await.recv().await?.ok_or(Error::Closed) })
+    }
+}
+
 #[uniffi::export]
 impl RawSpace {
+    pub fn prepare_query(&self, sql: String, parameters: Vec<AnyValue>) -> Result<Arc<RawPreparation>> {
+        Ok(Arc::new(RawPreparation(Arc::new(Mutex::new(self.0.prepare_query(query_of(sql, parameters)))))))
+    }
+
     pub fn query(&self, sql: String, parameters: Vec<AnyValue>, timeout: f64) -> Result<Arc<PendingRows>> {
         PendingRows::of(self.0.query(query_of(sql, parameters).timeout(seconds("timeout", timeout)?)))
     }

@@ -1,6 +1,8 @@
 """Each package's to-do example, driven as a person would."""
 
+import json
 import queue
+import re
 import subprocess
 import threading
 
@@ -41,7 +43,7 @@ def test_two_copies_of_an_example_pair_by_code_and_share_a_list(lan, example, la
     one.type("add milk", "list:", "milk")
     other.type("join " + one.type("invite", "code:"), "joined one")
     other.type("sync", "in sync")
-    other.type("done 7", "error:", "out of range")
+    other.type("done 7", "error:", "no task 7")
     other.type("done 1", "list:", "[x]")
     assert one.until("list:", "[x]") == "1. [x] milk"
     one.quit()
@@ -50,7 +52,8 @@ def test_two_copies_of_an_example_pair_by_code_and_share_a_list(lan, example, la
 
 def test_three_languages_and_the_daemon_each_edit_while_cut_off_and_end_equal(lan, example):
     daemon, hosts = lan.host("daemon").start(), [lan.host(language) for language in LANGUAGES]
-    daemon("set", "todo", "items", '[{"title": "first", "done": false}]')
+    first = {"title": "first", "added": "2020-01-01T00:00:00.000000Z", "done": False, "colour": "red"}
+    daemon("set", "tasks/first", "task", json.dumps(first))
     programs = [Todo(host, example(language)) for host, language in zip(hosts, LANGUAGES, strict=True)]
     for program in programs:
         program.type("join " + daemon("invite").strip(), "joined daemon")
@@ -58,17 +61,20 @@ def test_three_languages_and_the_daemon_each_edit_while_cut_off_and_end_equal(la
 
     everyone = [daemon, *hosts]
     lan.switch.run("; ".join(f"ip link set {each.port} nomaster" for each in everyone))
-    daemon("set", "todo", "items/0/done", "true")
+    daemon("set", "tasks/first", "task/colour", '"blue"')
     for program, language in zip(programs, LANGUAGES, strict=True):
         shown = program.type(f"add {language} 😀", "list:", language)
         assert shown == f"1. [ ] first | 2. [ ] {language} 😀"
+        program.type("done 1", "list:", "[x] first")
     lan.switch.run("; ".join(f"ip link set {each.port} master bridge0" for each in everyone))
 
     eventually(lambda: len({each.space()["checksum"] for each in everyone}) == 1)
-    items = daemon.json("get", "todo", "items")
-    assert items[0]["done"] and sorted(item["title"] for item in items[1:]) == [
-        f"{name} 😀" for name in sorted(LANGUAGES)
-    ]
+    rows = daemon.json("query", "select value from docs order by value ->> '$.task.added'")
+    items = [row["value"]["task"] for row in rows]
+    assert items[0] == first | {"done": True, "colour": "blue"}
+    assert [item["title"] for item in items[1:]] == [f"{name} 😀" for name in LANGUAGES]
+    assert all(re.fullmatch(r"[-\d]{10}T[:\d]{8}\.\d{6}Z", item["added"]) for item in items)
+    assert daemon.json("conflicts") == []
     expected = " | ".join(
         f"{n}. [{'x' if item['done'] else ' '}] {item['title']}" for n, item in enumerate(items, 1)
     )

@@ -71,6 +71,7 @@ def test_the_aar_has_its_libraries_permissions_licences_and_dependencies(tmp_pat
             ".//{*}kotlin.version"
         ),
         "kotlinx-coroutines-android": core["kotlinx-coroutines-core-jvm"],
+        "kotlinx-serialization-core-jvm": core["kotlinx-serialization-core-jvm"],
         "jna": core["jna"],
     }
 

@@ -57,7 +57,9 @@ const fn system_door(folder: &'static str) -> Door {
 }
 
 const NODE: Rules = Rules {
-    folders: &["api", "ipc", "owner", "files", "net", "spaces", "requests", "folder", "types", "platform"],
+    folders: &[
+        "api", "typed", "ipc", "owner", "files", "net", "spaces", "requests", "folder", "types", "platform",
+    ],
     doors: &[system_door("platform")],
 };
 

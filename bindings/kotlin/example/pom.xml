@@ -27,6 +27,16 @@
         <groupId>org.jetbrains.kotlin</groupId>
         <artifactId>kotlin-maven-plugin</artifactId>
         <version>2.2.21</version>
+        <configuration>
+          <compilerPlugins><plugin>kotlinx-serialization</plugin></compilerPlugins>
+        </configuration>
+        <dependencies>
+          <dependency>
+            <groupId>org.jetbrains.kotlin</groupId>
+            <artifactId>kotlin-maven-serialization</artifactId>
+            <version>2.2.21</version>
+          </dependency>
+        </dependencies>
         <executions>
           <execution><goals><goal>compile</goal></goals></execution>
         </executions>

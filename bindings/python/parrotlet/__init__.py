@@ -21,6 +21,7 @@ from ._ffi import (
     EventKind,
     Existence,
     ExportReport,
+    FieldState,
     FileProblem,
     Finding,
     Hit,
@@ -64,6 +65,7 @@ from ._native import Path
 from ._node import Node, Options, open, open_async
 from ._space import Space
 from ._streams import Stream, forward_logs
+from ._text_field import TextField
 from ._transaction import Submission, Transaction
 
 __all__ = [
@@ -88,6 +90,7 @@ __all__ = [
     "EventKind",
     "Existence",
     "ExportReport",
+    "FieldState",
     "FileProblem",
     "Finding",
     "Hit",
@@ -126,6 +129,7 @@ __all__ = [
     "SyncOutcome",
     "SyncProgress",
     "SyncState",
+    "TextField",
     "TextRun",
     "TextStep",
     "Transaction",

@@ -8,9 +8,11 @@ from typing import Any
 
 from . import _ffi
 from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
-from ._native import Path, aware, lower_value
+from ._native import Path, aware, lower_value, segments
 from ._streams import Stream, events
+from ._text_field import TextField
 from ._transaction import Submission, Transaction
+from ._typed import read_as
 
 
 class Document(Handle[Mode]):
@@ -88,9 +90,26 @@ class Document(Handle[Mode]):
         return self._raw.delta(path)
 
     @operation
-    def value(self, path: Path = "") -> Pending[Any]:
-        """The value at `path`, or the whole document."""
-        return Mapped(self._raw.read(path), lambda reading: reading.value)
+    def value(self, path: Path = "", *, into: Any = Any) -> Pending[Any]:
+        """The value at `path`, or the whole document.
+
+        `into` is a dataclass, or a type such as `list[Task]`. What does not fit raises `Error.WrongType`.
+        """
+        return Mapped(self._raw.read(path), lambda reading: read_as(reading.value, into, tuple(segments(path))))
+
+    def watch_value(self, path: Path = "", *, into: Any = Any) -> Stream[Any]:
+        """The value now, and again whenever it differs. It is `None` while nothing is there."""
+        watch, place = self._raw.watch_value(path), tuple(segments(path))
+
+        def typed(value: Any) -> Any:
+            return None if value is None else read_as(value, into, place)
+
+        return Stream(lambda: Mapped(watch.next(), typed), self)
+
+    @operation
+    def text_field(self, path: Path = "text") -> Pending[TextField[Any]]:
+        """A helper for a field that shows the text at `path`, which need not exist yet."""
+        return Mapped(self._raw.text_field(path), lambda raw: TextField(raw, self))
 
     @operation
     def read(self, path: Path = "") -> Pending[_ffi.Reading]:

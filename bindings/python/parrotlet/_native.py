@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 # The generated module imports this one, so its names are looked up only when called.
 import parrotlet._ffi
 
+from ._typed import simpler
+
 Path: TypeAlias = str | Sequence[str | int]
 """Keys and list positions, or a string with `/` between them. The first names a root."""
 
@@ -40,7 +42,8 @@ def lower_value(value: Any, levels: int = _LEVELS) -> Any:
     if isinstance(value, list | tuple):
         return kinds.ARRAY([lower_value(item, levels - 1) for item in value])
     if not isinstance(value, Mapping):
-        raise TypeError(f"a document cannot hold a {type(value).__name__}")
+        # It counts as a level, since it takes one of Python's.
+        return lower_value(simpler(value), levels - 1)
     if not all(isinstance(key, str) for key in value):
         raise TypeError("the keys of a document's maps are strings")
     return kinds.OBJECT({key: lower_value(item, levels - 1) for key, item in value.items()})

@@ -15,6 +15,7 @@ from ._calls import Blocking, Handle, Mapped, Mode, Pending, operation
 from ._document import Document
 from ._native import aware, lower_value
 from ._streams import Stream, events
+from ._typed import read_rows
 
 _ALL = 2**63 - 1
 
@@ -29,8 +30,8 @@ def _lowered(parameters: Sequence[Any]) -> list[Any]:
     return [lower_value(parameter) for parameter in parameters]
 
 
-def _by_column(result: _ffi.RawRows) -> list[dict[str, Any]]:
-    return [dict(zip(result.columns, row, strict=True)) for row in result.rows]
+def _by_column(result: _ffi.RawRows, into: type | None) -> list[Any]:
+    return read_rows([dict(zip(result.columns, row, strict=True)) for row in result.rows], into)
 
 
 RoleName: TypeAlias = Literal["admin", "writer", "reader"] | _ffi.Role
@@ -149,17 +150,24 @@ class Space(Handle[Mode]):
 
     @operation
     def query(
-        self, sql: str, parameters: Sequence[Any] = (), *, timeout: float = 10
-    ) -> Pending[builtins.list[dict[str, Any]]]:
-        """Runs one `SELECT` over `docs(name, value, changed_at)`. It sees every write that has returned."""
-        return Mapped(self._raw.query(sql, _lowered(parameters), timeout), _by_column)
+        self, sql: str, parameters: Sequence[Any] = (), *, into: type | None = None, timeout: float = 10
+    ) -> Pending[builtins.list[Any]]:
+        """Runs one `SELECT` over `docs(name, value, changed_at)`. It sees every write that has returned.
+
+        Each row is a dict, or the dataclass `into`, filled by the columns' names.
+        """
+        return Mapped(self._raw.query(sql, _lowered(parameters), timeout), lambda rows: _by_column(rows, into))
 
     def watch_query(
-        self, sql: str, parameters: Sequence[Any] = (), *, timeout: float = 10
-    ) -> Stream[builtins.list[dict[str, Any]]]:
+        self, sql: str, parameters: Sequence[Any] = (), *, into: type | None = None, timeout: float = 10
+    ) -> Stream[builtins.list[Any]]:
         """A query's rows now, and again whenever they differ."""
         watch = self._raw.watch_query(sql, _lowered(parameters), timeout)
-        return Stream(lambda: Mapped(watch.next(), _by_column), self)
+        return Stream(lambda: Mapped(watch.next(), lambda rows: _by_column(rows, into)), self)
+
+    def prepare_query(self, sql: str, parameters: Sequence[Any] = ()) -> Stream[_ffi.SyncProgress]:
+        """Reads the documents that a query has not seen yet, while it is iterated, and tells how far that has come."""
+        return Stream(self._raw.prepare_query(sql, _lowered(parameters)).next, self)
 
     @operation
     def explain(self, sql: str, parameters: Sequence[Any] = ()) -> Pending[_ffi.QueryPlan]:

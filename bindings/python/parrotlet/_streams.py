@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import logging
 import threading
 from collections.abc import Callable
@@ -15,6 +16,12 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
+class Again(enum.Enum):
+    """Ends a wait that has brought no item."""
+
+    AGAIN = enum.auto()
+
+
 class Stream(Generic[T]):
     """Items as they come, by `for`, `async for` or a callback, for one consumer at a time.
 
@@ -23,33 +30,37 @@ class Stream(Generic[T]):
     """
 
     def __init__(
-        self, ask: Callable[[], Pending[T | None]], parent: object, asked: Pending[T | None] | None = None
+        self, ask: Callable[[], Pending[T | Again]], parent: object, asked: Pending[T | Again] | None = None
     ) -> None:
-        """`ask` starts the wait for an item, and may end with `None` to be asked again."""
-        self._ask: Callable[[], Pending[T | None]] | None = ask
+        """`ask` starts the wait for an item, and may end with `AGAIN` to be asked again."""
+        self._ask: Callable[[], Pending[T | Again]] | None = ask
         self._asked, self._parent = asked, parent
 
-    def _pending(self) -> Pending[T | None] | None:
+    def _pending(self) -> Pending[T | Again] | None:
         ask, asked = self._ask, self._asked
         if ask is not None and asked is None:
             asked = self._asked = ask()
         # Another thread may have closed it meanwhile.
         return None if self._ask is None else asked
 
-    def _take(self, pending: Pending[T | None]) -> T | None:
+    def _take(self, pending: Pending[T | Again]) -> T | Again:
         self._asked = None
         try:
             return pending.take()
         except (Error.Closed, Error.Cancelled):
             self.close()
-            return None
+            return Again.AGAIN
 
     def get(self, timeout: float | None = None) -> T | None:
         """The next item. `None` if the stream has ended, or after `timeout` seconds."""
+        item = self._wait(timeout)
+        return None if isinstance(item, Again) else item
+
+    def _wait(self, timeout: float | None) -> T | Again:
         while (pending := self._pending()) and block(pending, timeout):
-            if (item := self._take(pending)) is not None:
+            if not isinstance(item := self._take(pending), Again):
                 return item
-        return None
+        return Again.AGAIN
 
     def subscribe(self, callback: Callable[[T], object]) -> Self:
         """Calls `callback` with each item on a thread of its own, until the stream ends. It may call back in."""
@@ -83,7 +94,7 @@ class Stream(Generic[T]):
         return self
 
     def __next__(self) -> T:
-        if (item := self.get()) is None:
+        if isinstance(item := self._wait(None), Again):
             raise StopIteration
         return item
 
@@ -93,7 +104,7 @@ class Stream(Generic[T]):
     async def __anext__(self) -> T:
         while pending := self._pending():
             await until_ended(pending)
-            if (item := self._take(pending)) is not None:
+            if not isinstance(item := self._take(pending), Again):
                 return item
         raise StopAsyncIteration
 
@@ -102,10 +113,14 @@ def events(started: Pending[_ffi.RawWatch], parent: object, blocking: bool) -> S
     """Under asyncio the watch is not waited for, but it is in place before this node's later writes."""
     watches: list[_ffi.RawWatch] = []
 
-    def ask() -> Pending[_ffi.Event | None]:
-        return Mapped(watches[0].ready(), lambda _: watches[0].poll())
+    def ask() -> Pending[_ffi.Event | Again]:
+        return Mapped(watches[0].ready(), lambda _: watches[0].poll() or Again.AGAIN)
 
-    stream = Stream(ask, parent, Mapped(started, watches.append))
+    def keep(watch: _ffi.RawWatch) -> Again:
+        watches.append(watch)
+        return Again.AGAIN
+
+    stream: Stream[_ffi.Event] = Stream(ask, parent, Mapped(started, keep))
     if blocking and (first := stream._pending()):
         block(first)
         stream._take(first)

@@ -9,6 +9,7 @@ from . import _ffi
 from ._calls import Pending, block, until_ended, wait, wait_async
 from ._errors import Error
 from ._native import Path, lower_value, segments
+from ._typed import records_in
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -35,8 +36,15 @@ class Transaction:
         self._operations.append(kind(path=segments(path), **fields))
 
     def set(self, path: Path, value: object) -> None:
-        """Makes the path hold `value`. Dicts and lists become containers that merge."""
-        self._add(_operations.ASSIGN, path, value=lower_value(value))
+        """Makes the path hold `value`. Dicts, lists and dataclasses become containers that merge.
+
+        A dataclass keeps the stored fields that it does not have.
+        """
+        lowered = lower_value(value)
+        if records := [_ffi.RawRecord(path=place, omitted=[]) for place in records_in(value)]:
+            self._add(_operations.ASSIGN_TYPED, path, value=lowered, records=records)
+        else:
+            self._add(_operations.ASSIGN, path, value=lowered)
 
     def delete(self, path: Path) -> None:
         """Removes a map's key or a list's item."""

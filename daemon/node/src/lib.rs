@@ -28,14 +28,15 @@ mod owner;
 mod platform;
 mod requests;
 mod spaces;
+mod typed;
 mod types;
 
 pub use parrotlet_replica::{
     AssetInfo, AssetName, Change, ChangeKind, Conflict, ConflictKind, Cursor, DeviceId, DeviceName, DocName,
-    DocStats, Error, Existence, Expand, Hash, Hit, ListStep, Location, LogEntry, LogOptions, Match, Member,
-    Operation, Part, Path, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Result, Role, Rows,
-    SearchOptions, Segment, SpaceId, SpaceName, SpaceStats, TextRun, TextStep, TextUnit, TxId, UndoStack,
-    UndoStep, Value, Version, limits,
+    DocStats, Error, Existence, Expand, FieldState, Hash, Hit, ListStep, Location, LogEntry, LogOptions,
+    Match, Member, Operation, Part, Path, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Record, Result,
+    Role, Rows, SearchOptions, Segment, SpaceId, SpaceName, SpaceStats, TextRun, TextStep, TextUnit, TxId,
+    UndoStack, UndoStep, Value, Version, limits,
 };
 
 #[doc(hidden)]
@@ -43,9 +44,11 @@ pub use self::platform::Family;
 pub use self::{
     api::{
         Asset, AssetReader, AssetWriter, Batch, Difference, Document, Left, ListOptions, Node, Options,
-        PresenceWatch, QueryWatch, Space, SyncOutcome, SyncWatch, Transaction, Watch, WatchOptions,
+        Preparation, PresenceWatch, QueryWatch, Space, SyncOutcome, SyncWatch, TextField, Transaction,
+        ValueWatch, Watch, WatchOptions,
     },
     files::{ExportReport, ImportReport, Renamed, Skipped},
+    typed::{from_value, to_value},
     types::{
         Advertisement, Call, Code, DEFAULT_PORT, Device, Diagnosis, DocEvent, Event, EventKind, FileProblem,
         Finding, Invitation, JoinOptions, Joined, MirrorOptions, MirrorStatus, PeerAddress, PeerStatus,

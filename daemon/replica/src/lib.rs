@@ -16,19 +16,19 @@ pub mod storage;
 mod writer;
 
 pub use self::{
-    doc::{Cursor, Location, TextRun},
+    doc::{Cursor, FieldCopy, FieldState, Location, TextRun},
     members::{Decision, DeviceKey, InvitationRecord, Member, Members, MembershipEntry, Role, Roster},
     model::{
         Action, AssetInfo, AssetName, AssetState, Change, ChangeKind, Changes, Conflict, ConflictKind,
         DeviceId, DeviceName, Digest, DocName, DocState, DocStats, Environment, Error, Existence, Expand,
         FAN_OUT, Fact, FileNote, FileRecord, FileStat, FolderId, Hash, Leaf, ListStep, LogEntry, LogOptions,
-        Operation, PIECE, Path, PieceHashes, Prefix, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Result,
-        Rows, Scope, Segment, SpaceId, SpaceName, SpaceStats, Stamp, Swap, TextForm, TextStep, TextUnit,
-        Tripped, TxId, UndoStack, UndoStep, Value, Vector, Version, Witness, Write, cbor, limits,
+        Operation, PIECE, Path, PieceHashes, Prefix, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Record,
+        Result, Rows, Scope, Segment, SpaceId, SpaceName, SpaceStats, Stamp, Swap, TextForm, TextStep,
+        TextUnit, Tripped, TxId, UndoStack, UndoStep, Value, Vector, Version, Witness, Write, cbor, limits,
     },
     reader::{
-        CacheLimits, FileName, FileText, Folded, Hit, LONG_TAIL, Match, Part, Reader, SearchOptions, Source,
-        Unindexed, Unqueried,
+        CacheLimits, FileName, FileText, Folded, Hit, LONG_TAIL, Match, Part, Reached, Reader, SearchOptions,
+        Source, Unindexed, Unqueried,
     },
     storage::{AssetDir, Content, Download, StagedAsset, Staging},
     writer::{

@@ -6,4 +6,6 @@ mod mesh;
 mod phones;
 mod presence;
 mod search;
+mod text_field;
+mod typed;
 mod watching;

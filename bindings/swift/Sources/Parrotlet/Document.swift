@@ -59,8 +59,15 @@ public struct Document: Sendable {
     /// The value at `path`, or the whole document.
     public func value(_ path: DocPath = "") async throws -> Value { try await read(path).value }
 
+    /// What does not fit throws a `DecodingError` with its path.
     public func value<T: Decodable>(_ path: DocPath = "", as type: T.Type) async throws -> T {
-        try await value(path).decode(type)
+        try await ValueDecoder(value(path), at: path).decode(type)
+    }
+
+    /// The value now, and again whenever it differs. It is null while nothing is there.
+    public func watchValue(_ path: DocPath = "") throws -> Updates<Value> {
+        let watch = try raw.watchValue(path: path)
+        return Updates { try await watch.next().value() }
     }
 
     /// A value with the version that it is of, to use as an edit's base.

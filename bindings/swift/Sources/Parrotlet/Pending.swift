@@ -64,6 +64,8 @@ extension PendingString: Pending {}
 extension PendingStrings: Pending {}
 extension PendingSyncOutcomes: Pending {}
 extension PendingSyncState: Pending {}
+extension PendingTextField: Pending {}
 extension PendingTextRuns: Pending {}
 extension PendingUndoStack: Pending {}
+extension PendingValue: Pending {}
 extension PendingWatch: Pending {}

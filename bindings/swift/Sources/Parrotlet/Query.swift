@@ -3,7 +3,12 @@ import ParrotletCore
 extension RawRows {
     fileprivate var byColumn: [[String: Value]] { rows.map { Dictionary(zip(columns, $0)) { first, _ in first } } }
 
-    fileprivate func decode<Row: Decodable>(_ type: Row.Type) throws -> [Row] { try byColumn.map { try Value.object($0).decode(type) } }
+    fileprivate func decode<Row: Decodable>(_ type: Row.Type) throws -> [Row] { try decodeRows(byColumn, as: type) }
+}
+
+/// An error's path is the row's number and the column.
+func decodeRows<Row: Decodable>(_ rows: [[String: Value]], as type: Row.Type) throws -> [Row] {
+    try rows.enumerated().map { try ValueDecoder(.object($1), at: [AnyKey(intValue: $0)], as: .row).decode(type) }
 }
 
 extension Space {
@@ -31,6 +36,12 @@ extension Space {
     ) throws -> Updates<[Row]> {
         let watch = try raw.watchQuery(sql: sql, parameters: parameters, timeout: timeout.inSeconds)
         return Updates { try await watch.next().value().decode(Row.self) }
+    }
+
+    /// Reads the documents that a query has not seen yet, while it is iterated, and tells how far that has come.
+    public func prepareQuery(_ sql: String, _ parameters: [Value] = []) throws -> Updates<SyncProgress> {
+        let preparation = try raw.prepareQuery(sql: sql, parameters: parameters)
+        return Updates { try await preparation.next().value() }
     }
 
     /// Which indexes a query uses, and which names it can see. It is not run.

@@ -6,7 +6,12 @@ public struct Transaction: Sendable {
     /// Makes the path hold `value`. Maps and lists become containers that merge.
     public mutating func set(_ path: DocPath, _ value: Value) { operations.append(.assign(path: path, value: value)) }
 
-    public mutating func set(_ path: DocPath, encoding value: some Encodable) throws { set(path, try Value(encoding: value)) }
+    /// Each struct or class in `value` keeps the stored fields that it does not have.
+    public mutating func set(_ path: DocPath, encoding value: some Encodable) throws {
+        let encoded = try Encoded(value)
+        guard !encoded.records.isEmpty else { return set(path, encoded.value) }
+        operations.append(.assignTyped(path: path, value: encoded.value, records: encoded.records))
+    }
 
     /// Removes a map's key or a list's item.
     public mutating func delete(_ path: DocPath) { operations.append(.delete(path: path)) }

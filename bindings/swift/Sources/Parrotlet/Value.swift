@@ -16,24 +16,12 @@ extension Value: ExpressibleByNilLiteral, ExpressibleByBooleanLiteral, Expressib
 
 extension Value {
     /// The value that encodes as `value` does. `Data` inside another type becomes a list of numbers.
-    public init(encoding value: some Encodable) throws {
-        if let value = value as? Value {
-            self = value
-        } else if let bytes = value as? Data {
-            self = .bytes(bytes)
-        } else {
-            let encoder = JSONEncoder()
-            encoder.dataEncodingStrategy = .deferredToData
-            self = try parseJson(json: String(decoding: encoder.encode(value), as: UTF8.self))
-        }
-    }
+    ///
+    /// A `Date` is spelt as in the other languages.
+    public init(encoding value: some Encodable) throws { self = try Encoded(value).value }
 
-    public func decode<T: Decodable>(_ type: T.Type = T.self) throws -> T {
-        if let same = self as? T { return same }
-        let decoder = JSONDecoder()
-        decoder.dataDecodingStrategy = .deferredToData
-        return try decoder.decode(type, from: Data(canonicalJson(value: self).utf8))
-    }
+    /// What does not fit throws a `DecodingError` with its path.
+    public func decode<T: Decodable>(_ type: T.Type = T.self) throws -> T { try ValueDecoder(self).decode(type) }
 
     /// The entry of a map.
     public subscript(key: String) -> Value? {

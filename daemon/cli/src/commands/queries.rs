@@ -1,12 +1,13 @@
 //! `query` and `index`.
 
-use parrotlet::{Error, Query, Rows, Value};
+use parrotlet::{Error, Query, Rows, Space, Value};
 use serde_json::json;
 
 use super::Context;
 use crate::{
     args::IndexAction,
     output::{self, Outcome, inline},
+    progress::Bar,
     signals::Signals,
 };
 
@@ -30,13 +31,30 @@ fn print(context: &Context, rows: Rows) -> Outcome {
     output::lines(rows.rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join("\t")))
 }
 
+async fn prepare(space: &Space, query: &Query) -> parrotlet::Result<()> {
+    let mut bar = Bar::new("Reading documents");
+    let mut preparation = space.prepare_query(query.clone());
+    while let Some(progress) = preparation.recv().await? {
+        bar.show(progress);
+    }
+    Ok(())
+}
+
 pub fn run(context: &Context, query: Query) -> Outcome {
-    print(context, Signals::catch()?.finish(context.space()?.query(query))?)
+    let space = context.space()?;
+    let rows = async {
+        prepare(&space, &query).await?;
+        space.query(query).await
+    };
+    print(context, Signals::catch()?.finish(rows)?)
 }
 
 pub fn watch(context: &Context, query: Query) -> Outcome {
     let mut signals = Signals::catch()?;
-    let mut watch = context.space()?.watch_query(query);
+    let space = context.space()?;
+    let Some(prepared) = signals.until(prepare(&space, &query)) else { return Ok(()) };
+    prepared?;
+    let mut watch = space.watch_query(query);
     while let Some(rows) = signals.until(watch.recv()) {
         print(context, rows?)?;
         if !context.json {
@@ -72,7 +90,15 @@ pub fn index(context: &Context, action: Option<IndexAction>) -> Outcome {
             );
         }
         Some(IndexAction::Add { name, expression, prefix }) => {
-            Signals::catch()?.finish(space.create_index(&name, &expression, &prefix.unwrap_or_default()))?;
+            let prefix = prefix.unwrap_or_default();
+            let names = Query::new("select name from docs where name glob ?").bind(format!("{prefix}*"));
+            Signals::catch()?.finish(async {
+                // For any other prefix, that query would see more names than the index holds.
+                if space.explain(names.clone()).await.is_ok_and(|plan| plan.prefixes == [prefix.as_str()]) {
+                    prepare(&space, &names).await?;
+                }
+                space.create_index(&name, &expression, &prefix).await
+            })?;
             name
         }
         Some(IndexAction::Rm { name }) if space.drop_index(&name).wait()? => name,

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use parrotlet_replica::{Action, Receipt, Result, TxId, Write};
+use parrotlet_replica::{Receipt, Result};
 
 use super::{space::Space, transaction::Transaction};
-use crate::{platform::System, requests::WriteBatch, types::Call};
+use crate::{requests::WriteBatch, types::Call};
 
 /// A transaction for each of several documents. See [`Space::batch`].
 #[derive(Clone, Debug, Default)]
@@ -49,22 +49,10 @@ impl Space {
         let mut batch = Batch::default();
         build(&mut batch);
         Call::attempt(|| {
-            let writes = batch.edits.into_iter().map(|(name, transaction)| self.write_of(&name, transaction));
+            let writes =
+                batch.edits.into_iter().map(|(name, transaction)| self.doc(name)?.edit_of(transaction));
             let writes = writes.collect::<Result<_>>()?;
             Ok(self.node.call(WriteBatch { space: self.name().clone(), writes }))
         })
-    }
-
-    fn write_of(&self, name: &str, transaction: Transaction) -> Result<Write> {
-        let Transaction { operations, base, tx_id, label, .. } = transaction;
-        let write = Write {
-            doc: name.parse()?,
-            action: Action::Edit { operations, base, unit: self.node.text_unit() },
-            chosen_id: tx_id.is_some(),
-            tx_id: tx_id.unwrap_or_else(|| TxId::generate(&System)),
-            label,
-            group: None,
-        };
-        write.check().map(|_| write)
     }
 }

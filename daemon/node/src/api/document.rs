@@ -4,6 +4,7 @@ use parrotlet_replica::{
     Action, Conflict, ConflictKind, Cursor, DocName, DocStats, Error, Location, LogEntry, LogOptions, Path,
     Receipt, Result, TextRun, TxId, UndoStack, Value, Version, Write,
 };
+use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
 use super::{
@@ -17,6 +18,7 @@ use crate::{
     owner::Handled,
     platform::System,
     requests::{self, Target},
+    typed,
     types::{Call, Presence},
 };
 
@@ -41,7 +43,7 @@ pub(super) const TEXT: &str = "text";
 /// ```
 #[derive(Clone)]
 pub struct Document {
-    space: Space,
+    pub(super) space: Space,
     name: DocName,
     at: Option<Version>,
     label: Option<String>,
@@ -82,30 +84,39 @@ impl Document {
     }
 
     fn write(&self, action: Action) -> Call<Receipt> {
-        self.write_as(action, None, None)
+        self.submit(self.write_of(action, None, None))
+    }
+
+    fn submit(&self, write: Result<Write>) -> Call<Receipt> {
+        Call::attempt(
+            || Ok(self.call(requests::WriteDoc { space: self.space.name().clone(), write: write? })),
+        )
     }
 
     /// With no `tx_id` one is made up, and with no `label` it has this handle's.
-    fn write_as(&self, action: Action, tx_id: Option<TxId>, label: Option<String>) -> Call<Receipt> {
-        Call::attempt(|| {
-            let write = Write {
-                doc: self.name.clone(),
-                action,
-                chosen_id: tx_id.is_some(),
-                tx_id: tx_id.unwrap_or_else(|| TxId::generate(&System)),
-                label: label.or_else(|| self.label.clone()),
-                group: self.group.clone(),
-            };
-            write.check()?;
-            Ok(self.call(requests::WriteDoc { space: self.space.name().clone(), write }))
-        })
+    fn write_of(&self, action: Action, tx_id: Option<TxId>, label: Option<String>) -> Result<Write> {
+        let write = Write {
+            doc: self.name.clone(),
+            action,
+            chosen_id: tx_id.is_some(),
+            tx_id: tx_id.unwrap_or_else(|| TxId::generate(&System)),
+            label: label.or_else(|| self.label.clone()),
+            group: self.group.clone(),
+        };
+        write.check()?;
+        Ok(write)
+    }
+
+    pub(super) fn edit_of(&self, transaction: Transaction) -> Result<Write> {
+        transaction.check()?;
+        let Transaction { operations, base, tx_id, label, .. } = transaction;
+        let base = base.or_else(|| self.at.clone());
+        self.write_of(Action::Edit { operations, base, unit: self.space.node.text_unit() }, tx_id, label)
     }
 
     /// Applies a transaction, whole or not at all.
     pub fn apply(&self, transaction: Transaction) -> Call<Receipt> {
-        let Transaction { operations, base, tx_id, label, .. } = transaction;
-        let base = base.or_else(|| self.at.clone());
-        self.write_as(Action::Edit { operations, base, unit: self.space.node.text_unit() }, tx_id, label)
+        self.submit(self.edit_of(transaction))
     }
 
     /// Applies the transaction that `build` fills in.
@@ -145,6 +156,13 @@ impl Document {
     /// The value at `path`. The empty path gives the whole document.
     pub fn value(&self, path: impl Into<Path>) -> Call<Value> {
         self.read(path).map(|(value, _)| value)
+    }
+
+    /// The value at `path` as a serde type. One that does not fit gives [`Error::WrongType`], with the path of the part.
+    pub fn value_as<T: DeserializeOwned + Send + 'static>(&self, path: impl Into<Path>) -> Call<T> {
+        let path = path.into();
+        let value = self.value(&path);
+        Call::new(async move { typed::from_value_at(value.await?, &path) })
     }
 
     /// The value at `path` with the version that it is of, to use as an edit's base.

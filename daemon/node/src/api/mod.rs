@@ -12,7 +12,9 @@ mod presence;
 mod queries;
 mod running;
 mod space;
+mod text_field;
 mod transaction;
+mod value_watch;
 mod watch;
 
 pub use self::{
@@ -23,8 +25,10 @@ pub use self::{
     node::{Node, SyncOutcome},
     options::Options,
     presence::PresenceWatch,
-    queries::QueryWatch,
+    queries::{Preparation, QueryWatch},
     space::{Left, ListOptions, Space},
+    text_field::TextField,
     transaction::Transaction,
+    value_watch::ValueWatch,
     watch::{SyncWatch, Watch, WatchOptions},
 };

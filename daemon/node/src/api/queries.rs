@@ -1,11 +1,13 @@
 //! Queries over a space's documents.
 
 use parrotlet_replica::{Query, QueryIndex, QueryPlan, Result, Rows};
+use serde::de::DeserializeOwned;
 
 use super::{space::Space, watch::until_closed};
 use crate::{
     requests::{self, SeenRows},
-    types::Call,
+    typed,
+    types::{Call, Progress},
 };
 
 impl Space {
@@ -24,6 +26,19 @@ impl Space {
     /// ```
     pub fn query(&self, query: impl Into<Query>) -> Call<Rows> {
         self.node.call(requests::RunQuery { space: self.name().clone(), query: query.into() })
+    }
+
+    /// Like [`query`](Self::query), with each row read as a serde type by its columns' names.
+    pub fn query_as<T: DeserializeOwned + Send + 'static>(&self, query: impl Into<Query>) -> Call<Vec<T>> {
+        let rows = self.query(query);
+        Call::new(async { typed::from_rows(rows.await?) })
+    }
+
+    /// Reads the documents that a query has not seen yet, and tells how far that has come.
+    ///
+    /// A query does so by itself. This is for showing progress at the first use, which takes seconds in a large space.
+    pub fn prepare_query(&self, query: impl Into<Query>) -> Preparation {
+        Preparation { space: self.clone(), query: query.into(), known: None }
     }
 
     /// A query's rows now, and again whenever they differ.
@@ -71,6 +86,11 @@ impl QueryWatch {
         self.seen = Some(seen);
         Ok(rows)
     }
+
+    /// Like [`recv`](Self::recv), with each row read as a serde type.
+    pub async fn recv_as<T: DeserializeOwned>(&mut self) -> Result<Vec<T>> {
+        typed::from_rows(self.recv().await?)
+    }
 }
 
 impl Iterator for QueryWatch {
@@ -78,5 +98,33 @@ impl Iterator for QueryWatch {
 
     fn next(&mut self) -> Option<Self::Item> {
         until_closed(self.recv())
+    }
+}
+
+/// The steps of [`Space::prepare_query`]. It works only while it is asked for the next. As an iterator it blocks.
+pub struct Preparation {
+    space: Space,
+    query: Query,
+    known: Option<Progress>,
+}
+
+impl Preparation {
+    /// How many documents have been read, at first none. `None` after it has told that all are. It is safe to cancel.
+    pub async fn recv(&mut self) -> Result<Option<Progress>> {
+        if self.known.is_some_and(|known| known.done >= known.total) {
+            return Ok(None);
+        }
+        let space = self.space.name().clone();
+        let step = requests::PrepareQuery { space, query: self.query.clone(), known: self.known };
+        self.known = Some(self.space.node.call(step).await?);
+        Ok(self.known)
+    }
+}
+
+impl Iterator for Preparation {
+    type Item = Result<Progress>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        pollster::block_on(self.recv()).transpose()
     }
 }

@@ -168,6 +168,11 @@ impl Space {
         self.node.call(requests::ReadSyncState { space: self.name.clone() })
     }
 
+    /// Ends once the node is not suspended, since a watch's request waits for that.
+    pub(super) fn resumed(&self) -> Call<()> {
+        self.node.call(requests::NextSyncState { space: self.name.clone(), unless: None }).map(drop)
+    }
+
     /// Gives the present sync state, and then the latest whenever it has changed.
     pub fn watch_sync(&self) -> SyncWatch {
         SyncWatch::new(self.clone())

@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use parrotlet_replica::{Operation, Path, TxId, Value, Version};
+use parrotlet_replica::{Error, Operation, Path, Result, TxId, Value, Version};
+use serde::Serialize;
+
+use crate::typed::to_typed;
 
 /// Edits to one document that apply together or not at all. Each sees those before it.
 ///
@@ -39,6 +42,8 @@ pub struct Transaction {
     /// What to call it in the history.
     pub label: Option<String>,
     counted: Counted,
+    /// Why a typed value could not be added. Applying the transaction gives this error.
+    refusal: Option<Error>,
 }
 
 /// How far [`Transaction::create_node`] has counted, so that it need not look at all the operations each time.
@@ -54,6 +59,35 @@ impl Transaction {
     /// that merge.
     pub fn set(&mut self, path: impl Into<Path>, value: impl Into<Value>) {
         self.operations.push(Operation::Set { path: path.into(), value: value.into() });
+    }
+
+    /// Like [`set`](Self::set), for a serde type. Each struct in it keeps the stored fields that the struct does not have.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let doc = parrotlet::Options::new(folder.path()).online(false).open()?.space("default")?.doc("tasks/1")?;
+    /// #[derive(serde::Serialize, serde::Deserialize)]
+    /// struct Task {
+    ///     done: bool,
+    /// }
+    ///
+    /// doc.edit(|tx| tx.set("task", [("done", false.into()), ("colour", "red".into())])).wait()?;
+    /// let task: Task = doc.value_as("task").wait()?;
+    /// doc.edit(|tx| tx.set_typed("task", &Task { done: !task.done })).wait()?;
+    /// assert_eq!(doc.value("task").wait()?.to_string(), r#"{"colour":"red","done":true}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn set_typed(&mut self, path: impl Into<Path>, value: &(impl Serialize + ?Sized)) {
+        match to_typed(value) {
+            Ok((value, records)) => {
+                self.operations.push(Operation::SetTyped { path: path.into(), value, records })
+            }
+            Err(error) => self.refusal = self.refusal.take().or(Some(error)),
+        }
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        self.refusal.clone().map_or(Ok(()), Err)
     }
 
     /// Removes a map's key, a list's item, or a tree's node with all below it. A root is emptied.

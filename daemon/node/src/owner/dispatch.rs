@@ -69,7 +69,8 @@ handlers! {
     Search => task(search::search),
     ClearIndex => search::clear_index,
 
-    RunQuery => task(queries::run),
+    RunQuery => queries::run,
+    PrepareQuery => task(queries::prepare),
     NextRows => task(queries::next),
     Explain => queries::explain,
     CreateIndex => task(queries::create_index),

@@ -2,23 +2,25 @@
 
 use std::{
     sync::{
-        Arc,
+        Arc, Mutex,
         atomic::{AtomicBool, Ordering},
     },
     time::Duration,
 };
 
-use parrotlet_replica::{Hash, Query, Reader, Result, Rows, cbor};
+use parrotlet_replica::{Hash, Query, Result, Rows, Scope, cbor};
 use tokio::sync::Notify;
 
 use super::{Owner, ReplyTo, search};
 use crate::{
-    requests::{CreateIndex, DropIndex, Explain, Indexes, NextRows, RunQuery, SeenRows},
+    platform::{lock, uptime},
+    requests::{CreateIndex, DropIndex, Explain, Indexes, NextRows, PrepareQuery, RunQuery, SeenRows},
     spaces::{Listener, SpaceActor},
+    types::Progress,
 };
 
-/// A live query rests this long after each look, so that a burst of writes costs it little.
-const REST: Duration = Duration::from_millis(25);
+/// During a burst, live queries look this often. They all look at the same moments, so that one catching up serves them all.
+const PULSE: Duration = Duration::from_millis(30);
 
 /// Stops the statement when its caller has gone.
 #[derive(Default)]
@@ -30,79 +32,121 @@ impl Drop for Running {
     }
 }
 
-/// Documents are read beside the writer, which only stores one batch at a time.
-async fn catch_up(space: &Arc<SpaceActor>, prefix: &str) -> Result<()> {
-    loop {
-        let _turn = space.catching_up.lock().await;
-        let prefix = prefix.to_owned();
-        let Some(batch) = space.inspect(move |reader| reader.unqueried(&prefix)).await? else {
-            return Ok(());
-        };
-        let is_last = batch.is_last;
-        space.run(|replica| replica.store_for_queries(batch)).await?;
-        if is_last {
-            return Ok(());
-        }
-    }
+async fn scope_of(space: &Arc<SpaceActor>, query: &Query) -> Result<Scope> {
+    let query = query.clone();
+    space.inspect(move |reader| reader.scope(&query)).await
 }
 
-/// `None` if something has to catch up first.
-fn answer_at_once(reader: &Reader, query: &Query, is_cancelled: Arc<AtomicBool>) -> Result<Option<Rows>> {
-    let scope = reader.scope(query)?;
+/// The rows, with all that was committed at the uptime `since`. If it reads `docs`, also a commit up to which they are complete.
+async fn answer(
+    space: &Arc<SpaceActor>,
+    query: &Query,
+    scope: &Scope,
+    since: Duration,
+) -> Result<(Rows, Option<u64>)> {
+    let mut complete_at = Vec::new();
     for prefix in &scope.prefixes {
-        if reader.is_behind(prefix)? {
-            return Ok(None);
-        }
-    }
-    (!scope.searches).then(|| reader.query(query, is_cancelled)).transpose()
-}
-
-async fn answer(space: &Arc<SpaceActor>, query: &Query) -> Result<Rows> {
-    let running = Running::default();
-    let (asked, is_cancelled) = (query.clone(), running.0.clone());
-    if let Some(rows) = space.inspect(move |reader| answer_at_once(reader, &asked, is_cancelled)).await? {
-        return Ok(rows);
-    }
-    let scope = space.reader.scope(query)?;
-    for prefix in &scope.prefixes {
-        catch_up(space, prefix).await?;
+        complete_at.push(space.catch_up_rows(prefix, since).await?);
     }
     if scope.searches {
         search::catch_up(space).await?;
     }
-    let (asked, is_cancelled) = (query.clone(), running.0.clone());
-    space.inspect(move |reader| reader.query(&asked, is_cancelled)).await
+    let running = Running::default();
+    let is_cancelled = running.0.clone();
+    let query = query.clone();
+    let rows = space
+        .inspect(move |reader| reader.query(&query, move || is_cancelled.load(Ordering::Relaxed)))
+        .await?;
+    Ok((rows, complete_at.into_iter().min()))
 }
 
-pub(super) async fn run(owner: Arc<Owner>, request: Arc<RunQuery>) -> Result<Rows> {
-    answer(&owner.space(&request.space), &request.query).await
+/// Mostly nothing is behind. Then one thread does it all, since each handing over takes as long as a small query.
+pub(super) fn run(owner: &Owner, request: Arc<RunQuery>, reply: ReplyTo<RunQuery>) {
+    let space = owner.space(&request.space);
+    owner.env().runtime.spawn_blocking(move || {
+        if space.env.closed.load(Ordering::SeqCst) {
+            return;
+        }
+        let reply = Arc::new(Mutex::new(Some(reply)));
+        let asked = reply.clone();
+        let is_cancelled = move || lock(&asked).as_mut().is_none_or(|reply| reply.is_unwanted());
+        let rows = space.read_here(|reader| reader.query_at_once(&request.query, is_cancelled));
+        let Some(reply) = lock(&reply).take() else { return };
+        match rows.transpose() {
+            Some(rows) => reply.send_unless_closing(rows),
+            None => drop(space.env.runtime.clone().spawn(reply.follow(catch_up_and_run(space, request)))),
+        }
+    });
+}
+
+async fn catch_up_and_run(space: Arc<SpaceActor>, request: Arc<RunQuery>) -> Result<Rows> {
+    let since = uptime();
+    let scope = scope_of(&space, &request.query).await?;
+    Ok(answer(&space, &request.query, &scope, since).await?.0)
+}
+
+/// Sleeps until the next pulse, and gives its uptime.
+async fn next_pulse() -> Duration {
+    let now = uptime();
+    let pulse = now + PULSE - Duration::from_nanos((now.as_nanos() % PULSE.as_nanos()) as u64);
+    tokio::time::sleep(pulse - now).await;
+    pulse
 }
 
 pub(super) async fn next(owner: Arc<Owner>, request: Arc<NextRows>) -> Result<(Rows, SeenRows)> {
     let space = owner.space(&request.space);
+    let scope = Arc::new(scope_of(&space, &request.query).await?);
     let committed = Arc::new(Notify::new());
-    let notify = committed.clone();
-    let listener: Arc<Listener> = Arc::new(move || notify.notify_one());
-    space.listen(&listener);
-    let mut seen_tx = request.unless.map(|seen| seen.tx);
-    if seen_tx.is_some() {
-        tokio::time::sleep(REST).await;
-    }
-    loop {
-        let asked = request.clone();
-        let look = move |reader: &Reader| reader.has_changed(&reader.scope(&asked.query)?, seen_tx);
-        let (has_changed, tx) = space.inspect(look).await?;
-        seen_tx = Some(tx);
-        if has_changed {
-            let rows = answer(&space, &request.query).await?;
-            let hash = Hash::of("parrotlet rows", &[&cbor::encode(&rows)?]);
-            if request.unless.is_none_or(|seen| seen.hash != hash) {
-                return Ok((rows, SeenRows { hash, tx }));
+    let listener: Arc<Listener> = Arc::new({
+        let committed = committed.clone();
+        let scope = scope.clone();
+        move |commit| {
+            if commit.docs.iter().any(|doc| scope.sees(&doc.delta.name)) {
+                committed.notify_one();
             }
         }
-        tokio::time::sleep(REST).await;
-        committed.notified().await;
+    });
+    space.listen(&listener);
+    let mut seen_tx = request.unless.map(|seen| seen.tx);
+    let mut since = if seen_tx.is_some() { next_pulse().await } else { uptime() };
+    loop {
+        let seen = scope.clone();
+        let (has_changed, last_tx) = space.inspect(move |reader| reader.has_changed(&seen, seen_tx)).await?;
+        if !has_changed {
+            seen_tx = Some(last_tx);
+            committed.notified().await;
+            since = uptime();
+            continue;
+        }
+        let (rows, complete_at) = answer(&space, &request.query, &scope, since).await?;
+        let tx = *seen_tx.insert(complete_at.unwrap_or(last_tx));
+        let hash = Hash::of("parrotlet rows", &[&cbor::encode(&rows)?]);
+        if request.unless.is_none_or(|seen| seen.hash != hash) {
+            return Ok((rows, SeenRows { hash, tx }));
+        }
+        since = next_pulse().await;
     }
+}
+
+pub(super) async fn prepare(owner: Arc<Owner>, request: Arc<PrepareQuery>) -> Result<Progress> {
+    let space = owner.space(&request.space);
+    let scope = scope_of(&space, &request.query).await?;
+    let Some(Progress { done, total }) = request.known else {
+        return Ok(Progress {
+            done: 0,
+            total: space.inspect(move |reader| reader.count_unqueried(&scope)).await?,
+        });
+    };
+    let mut done = done;
+    for prefix in &scope.prefixes {
+        let step = space.step_rows(prefix, uptime()).await?;
+        done = done.saturating_add(step.documents);
+        if step.complete_at.is_none() {
+            // More may have come than were counted.
+            return Ok(Progress { done, total: total.max(done.saturating_add(1)) });
+        }
+    }
+    Ok(Progress { done: total.max(done), total: total.max(done) })
 }
 
 pub(super) fn explain(owner: &Owner, request: Arc<Explain>, reply: ReplyTo<Explain>) {
@@ -112,7 +156,7 @@ pub(super) fn explain(owner: &Owner, request: Arc<Explain>, reply: ReplyTo<Expla
 pub(super) async fn create_index(owner: Arc<Owner>, request: Arc<CreateIndex>) -> Result<()> {
     let space = owner.space(&request.space);
     // With the rows there first, an expression that fails on one is refused.
-    catch_up(&space, &request.index.prefix).await?;
+    space.catch_up_rows(&request.index.prefix, uptime()).await?;
     space.run(move |replica| replica.create_query_index(&request.index)).await
 }
 

@@ -4,6 +4,7 @@ use parrotlet_replica::{Hash, Query, QueryIndex, QueryPlan, Rows, SpaceName};
 use serde::{Deserialize, Serialize};
 
 use super::{Kind, request};
+use crate::types::Progress;
 
 /// A query's rows, with every write that has been answered.
 #[derive(Serialize, Deserialize)]
@@ -12,6 +13,15 @@ pub(crate) struct RunQuery {
     pub query: Query,
 }
 request!(RunQuery, "query", Kind::Read, Rows);
+
+/// With nothing `known`, counts the documents that a query must read first. Otherwise reads some more of them.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PrepareQuery {
+    pub space: SpaceName,
+    pub query: Query,
+    pub known: Option<Progress>,
+}
+request!(PrepareQuery, "prepare_query", Kind::Read, Progress);
 
 /// Stands for one result of a query.
 #[derive(Clone, Copy, Serialize, Deserialize)]

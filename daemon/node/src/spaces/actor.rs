@@ -12,11 +12,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_replica::{Error, Hash, Reader, Replica, Result, SpaceName};
+use parrotlet_replica::{Commit, Error, Hash, Reader, Replica, Result, SpaceName};
 use parrotlet_sync::{LinkId, Message};
 use tokio::sync::oneshot;
 
-use super::{content::CheckedContent, open_space::OpenSpace, peer_link::PeerLink, registry::SpaceEnv};
+use super::{
+    content::CheckedContent, open_space::OpenSpace, peer_link::PeerLink, query_rows::QueryRows,
+    registry::SpaceEnv,
+};
 use crate::{
     platform::{lock, uptime},
     types::Reply,
@@ -36,7 +39,7 @@ const OPEN_SPACES: usize = 12;
 type Job = Box<dyn FnOnce(Result<&mut OpenSpace>) + Send>;
 
 /// It is called between two groups, and must not block.
-pub(crate) type Listener = dyn Fn() + Send + Sync;
+pub(crate) type Listener = dyn Fn(&Commit) + Send + Sync;
 
 #[derive(Default)]
 struct Queue {
@@ -56,8 +59,7 @@ pub(crate) struct SpaceActor {
     pub file: PathBuf,
     pub reader: Arc<Reader>,
     pub env: Arc<SpaceEnv>,
-    /// Held from reading a batch of rows for queries until it is stored, so that none overwrites a newer.
-    pub catching_up: tokio::sync::Mutex<()>,
+    pub query_rows: QueryRows,
     queue: Mutex<Queue>,
     open_space: Mutex<Option<OpenSpace>>,
     /// The space has been opened, so the file exists.
@@ -75,7 +77,7 @@ impl SpaceActor {
             reader: env.reader_with_assets(&file),
             file,
             env,
-            catching_up: Default::default(),
+            query_rows: QueryRows::default(),
             queue: Mutex::default(),
             open_space: Mutex::default(),
             opened: AtomicBool::new(false),
@@ -303,8 +305,9 @@ impl SpaceActor {
         lock(&self.listeners).push(Arc::downgrade(listener));
     }
 
-    pub(super) fn tell_listeners(&self) {
-        lock(&self.listeners).retain(|listener| listener.upgrade().inspect(|listener| listener()).is_some());
+    pub(super) fn tell_listeners(&self, commit: &Commit) {
+        lock(&self.listeners)
+            .retain(|listener| listener.upgrade().inspect(|listener| listener(commit)).is_some());
     }
 
     /// An asset's content, if it is here, for a thread that may block.

@@ -6,6 +6,7 @@ mod content;
 mod open_space;
 mod peer_link;
 mod presence;
+mod query_rows;
 mod registry;
 mod subscriptions;
 mod sync_state;

@@ -153,7 +153,7 @@ impl OpenSpace {
             self.talk_to_peers(actor, now);
         }
         if !commit.docs.is_empty() || commit.assets_arrived {
-            actor.tell_listeners();
+            actor.tell_listeners(commit);
         }
         self.state_watchers.committed(commit);
         self.compaction.committed(commit, now);

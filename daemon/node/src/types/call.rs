@@ -88,6 +88,17 @@ impl<T: Send + 'static> Reply<T> {
         self.cancelled.try_recv() != Err(oneshot::error::TryRecvError::Empty)
     }
 
+    /// Whether the caller has lost interest, or the owner is closing.
+    pub fn is_unwanted(&mut self) -> bool {
+        self.is_cancelled() || *self.closing.borrow()
+    }
+
+    /// Closing makes work fail in ways that the next owner would not.
+    pub fn send_unless_closing(self, result: Result<T>) {
+        let closing = *self.closing.borrow();
+        self.send(result.map_err(|error| if closing { Error::Closed } else { error }));
+    }
+
     /// Answers with the result of `work`, unless the caller loses interest or the owner closes first.
     pub async fn follow(mut self, work: impl Future<Output = Result<T>>) {
         let result = tokio::select! {
@@ -96,9 +107,7 @@ impl<T: Send + 'static> Reply<T> {
             result = work => result,
             _ = &mut self.cancelled => Err(Error::Closed),
         };
-        // Closing makes work fail in ways that the next owner would not.
-        let closing = *self.closing.borrow();
-        self.send(result.map_err(|error| if closing { Error::Closed } else { error }));
+        self.send_unless_closing(result);
     }
 }
 

@@ -124,7 +124,7 @@ pub struct SyncState {
     pub progress: Option<Progress>,
 }
 
-/// How far some work has come: in documents for a sync, in files for an import or export, and in bytes for an
+/// How far some work has come: in documents for a sync or a query, in files for an import or export, and in bytes for an
 /// asset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Progress {

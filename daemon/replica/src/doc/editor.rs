@@ -140,6 +140,7 @@ impl<'a> Editor<'a> {
         let path = self.path;
         match operation {
             Operation::Set { value, .. } => self.set(value),
+            Operation::SetTyped { value, records, .. } => self.set_typed(value, records),
             Operation::Delete { .. } => self.delete(),
             Operation::Insert { index, value, .. } => self.on_list(|editor, list| {
                 let id = list.id();

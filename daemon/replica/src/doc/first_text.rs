@@ -37,3 +37,8 @@ pub(super) fn is_first_text(loro: &LoroDoc, writer: u64, count: i32, names: &[Bi
     let Some(path) = container.and_then(|text| loro.get_path_to_container(&text)) else { return false };
     names.iter().any(|name| first_text_writer(name, &path_of(&path), &written) == Some(writer))
 }
+
+/// An id for operations that no later ones of this device continue. Loro reserves the greatest.
+pub(crate) fn random_writer(env: &dyn crate::model::Environment) -> u64 {
+    u64::from_be_bytes(env.random()) >> 1
+}

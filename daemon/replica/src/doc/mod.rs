@@ -7,6 +7,7 @@ mod blob;
 mod conflicts;
 mod cursor;
 mod editor;
+mod field;
 mod first_text;
 mod list;
 mod message;
@@ -20,6 +21,7 @@ mod save;
 mod settle;
 mod text_edit;
 mod tree;
+mod typed;
 mod undo;
 mod utf16;
 
@@ -29,13 +31,14 @@ use loro::{ExportMode, Frontiers, ID, LoroDoc, VersionVector};
 
 pub(crate) use self::{
     blob::{HostBlob, decode_vector, encode_vector},
-    first_text::{Birthplace, derive_writer, first_text_writer},
+    first_text::{Birthplace, derive_writer, first_text_writer, random_writer},
     roots::Roots,
     settle::Background,
     undo::{Aliases, Since},
 };
 pub use self::{
     cursor::{Cursor, Location},
+    field::{FieldCopy, FieldState},
     read::TextRun,
     undo::Alias,
 };

@@ -179,7 +179,7 @@ impl Doc {
     }
 
     /// Like `find`, but a root text is found even where another root hides it.
-    fn find_text(&self, path: &Path) -> Result<ValueOrContainer> {
+    pub(super) fn find_text(&self, path: &Path) -> Result<ValueOrContainer> {
         if let [root] = &path.0[..]
             && let Some(text) = self.roots_named(&root.to_string()).into_iter().find(Container::is_text)
         {

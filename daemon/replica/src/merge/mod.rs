@@ -5,6 +5,7 @@ mod diff;
 mod list_edits;
 mod node;
 mod text;
+mod unknown_fields;
 mod value;
 
 pub(crate) use self::{
@@ -16,6 +17,7 @@ pub(crate) use self::{
         MergedText, drop_parted_twins, line_hunks, merge_text, merge_text_yielding, replacements,
         restore_lost,
     },
+    unknown_fields::keep_unknown_fields,
     value::{Overlap, ValueMerge, text_overlaps},
 };
 

@@ -41,6 +41,15 @@ pub enum Operation {
         /// The new value.
         value: Value,
     },
+    /// Like `Set`, for the value of one of the host's types. Each record in it keeps the fields that the type does not know.
+    SetTyped {
+        /// The place that it edits.
+        path: Path,
+        /// The new value.
+        value: Value,
+        /// The maps in `value` that were structs or classes. Any other map loses the keys that `value` lacks.
+        records: Vec<Record>,
+    },
     /// Removes a map's key, a list's item, or a tree's node with all below it. Empties a root.
     Delete {
         /// The place that it edits.
@@ -147,6 +156,16 @@ pub enum Operation {
     },
 }
 
+/// A map in a typed value that was a struct or a class.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Record {
+    /// Where it is within the value. The empty path is the value itself.
+    pub path: Path,
+    /// The fields that the type knows, and has left out. They are removed.
+    #[serde(default)]
+    pub omitted: Vec<String>,
+}
+
 /// At which ends of a mark newly typed text takes the mark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -166,6 +185,7 @@ impl Operation {
     pub fn path(&self) -> &Path {
         match self {
             Self::Set { path, .. }
+            | Self::SetTyped { path, .. }
             | Self::Delete { path }
             | Self::Insert { path, .. }
             | Self::Append { path, .. }
@@ -182,7 +202,7 @@ impl Operation {
 
     /// Whether it hands over a whole value, as opposed to saying what was typed.
     pub(crate) fn is_save(&self) -> bool {
-        matches!(self, Self::Set { .. } | Self::SetText { .. })
+        matches!(self, Self::Set { .. } | Self::SetTyped { .. } | Self::SetText { .. })
     }
 
     /// Checks what needs no document, and returns the size in bytes.
@@ -193,7 +213,7 @@ impl Operation {
         let within =
             |value, used: usize| measure(value, room.checked_sub(used).ok_or_else(|| too_deep(path))?, path);
         let content = match self {
-            Self::Set { value, .. } => within(value, 0)?,
+            Self::Set { value, .. } | Self::SetTyped { value, .. } => within(value, 0)?,
             Self::Insert { value, .. } | Self::Append { value, .. } => within(value, 1)?,
             Self::CreateNode { data, .. } => within(data, 1)?,
             Self::Mark { key, value, .. } => key.len() + within(value, 1)?,

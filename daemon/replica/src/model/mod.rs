@@ -33,7 +33,7 @@ pub use self::{
     asset::{AssetInfo, AssetState},
     change::{Change, ChangeKind, Changes, ListStep, TextStep},
     conflict::{Conflict, ConflictKind, ConflictRecord},
-    edit::{Action, Expand, Operation, Receipt, TextUnit, TxId, Write},
+    edit::{Action, Expand, Operation, Receipt, Record, TextUnit, TxId, Write},
     environment::{Environment, Tripped, Witness},
     error::{Error, Result},
     fact::Fact,

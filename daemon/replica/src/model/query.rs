@@ -101,3 +101,10 @@ pub struct Scope {
     /// It has a full-text condition.
     pub searches: bool,
 }
+
+impl Scope {
+    /// Whether a change to this name may change the query's result.
+    pub fn sees(&self, name: &super::DocName) -> bool {
+        self.prefixes.iter().any(|prefix| name.as_str().starts_with(prefix))
+    }
+}

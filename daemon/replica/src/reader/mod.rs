@@ -24,7 +24,7 @@ pub use self::{
     cache::CacheLimits,
     files::{FileName, FileText, Source},
     integrity::Part,
-    query::Unqueried,
+    query::{Reached, Unqueried},
     search::{Match, SearchOptions, Unindexed, hit::Hit},
 };
 pub(crate) use self::{

@@ -2,10 +2,7 @@
 
 use std::{
     collections::{HashSet, VecDeque},
-    sync::{
-        Arc, Mutex, PoisonError,
-        atomic::{AtomicBool, Ordering},
-    },
+    sync::{Mutex, PoisonError},
 };
 
 use super::Reader;
@@ -22,14 +19,32 @@ const MOST_PASSED_OVER: usize = 64;
 const KNOWN_SCOPES: usize = 64;
 
 /// Values that were read beside the writer, for [`Replica::store_for_queries`](crate::Replica::store_for_queries).
+#[derive(Default)]
 pub struct Unqueried {
-    pub(crate) prefix: String,
-    /// The commit and the id up to which the prefix will be complete.
-    pub(crate) to: (u64, i64),
+    pub reached: Reached,
     /// Each with its value as JSON, unless it is to be taken out.
     pub(crate) docs: Vec<(DocRow, Option<String>)>,
-    /// With these, the prefix has all that was committed when they were read.
-    pub is_last: bool,
+    passed_over: usize,
+    /// For the last batch: with it, the prefix has all up to this commit.
+    pub complete_at: Option<u64>,
+}
+
+impl Unqueried {
+    pub fn count(&self) -> u64 {
+        self.docs.len() as u64
+    }
+
+    pub fn is_worth_storing(&self) -> bool {
+        !self.docs.is_empty() || self.passed_over > MOST_PASSED_OVER
+    }
+}
+
+/// How far a prefix's rows will be complete.
+#[derive(Clone, Default)]
+pub struct Reached {
+    pub(crate) prefix: String,
+    /// A commit and an id.
+    pub(crate) place: (u64, i64),
 }
 
 /// The scopes of the last queries, since finding one takes longer than most queries do.
@@ -46,6 +61,16 @@ fn progress(storage: &dyn Storage, prefix: &str) -> Result<(String, (u64, i64))>
     Ok(kept.unwrap_or((prefix.into(), (0, 0))))
 }
 
+fn last_commit(storage: &dyn Storage) -> Result<u64> {
+    Ok(meta::read(storage, meta::LOCAL_TX)?.unwrap_or(0))
+}
+
+fn is_behind(storage: &dyn Storage, prefix: &str) -> Result<bool> {
+    let (prefix, place) = progress(storage, prefix)?;
+    let changed = storage.changed_after(place, MOST_PASSED_OVER + 1)?;
+    Ok(changed.len() > MOST_PASSED_OVER || changed.iter().any(|(_, name)| is_under(name, &prefix)))
+}
+
 impl Reader {
     /// Fails if the query has a mistake, or asks for what it may not.
     pub fn scope(&self, query: &Query) -> Result<Scope> {
@@ -60,40 +85,46 @@ impl Reader {
         Ok(scope)
     }
 
-    /// Whether there is anything for [`Self::unqueried`] to read.
-    pub fn is_behind(&self, prefix: &str) -> Result<bool> {
+    /// How many documents under the prefixes of `scope` have rows that are behind.
+    pub fn count_unqueried(&self, scope: &Scope) -> Result<u64> {
         self.read(|storage| {
-            let (prefix, place) = progress(storage, prefix)?;
-            let changed = storage.changed_after(place, MOST_PASSED_OVER + 1)?;
-            Ok(changed.len() > MOST_PASSED_OVER || changed.iter().any(|(_, name)| is_under(name, &prefix)))
+            let count = |prefix: &String| {
+                let (prefix, place) = progress(storage, prefix)?;
+                let [start, end] = super::name_range(&prefix, None);
+                storage.count_changed_within(&start..&end, place)
+            };
+            scope.prefixes.iter().map(count).sum()
         })
     }
 
-    /// The next documents under `prefix` whose rows are behind, if any are.
-    pub fn unqueried(&self, prefix: &str) -> Result<Option<Unqueried>> {
+    /// The next documents under `prefix` whose rows are behind. `after` is a batch that may not be stored yet.
+    pub fn unqueried(&self, prefix: &str, after: Option<&Reached>) -> Result<Unqueried> {
         self.read(|storage| {
-            let (prefix, to) = progress(storage, prefix)?;
-            let mut batch = Unqueried { prefix, to, docs: Vec::new(), is_last: false };
-            let (mut bytes, mut passed_over) = (0, 0);
-            while !batch.is_last {
-                let changed = storage.changed_after(batch.to, BATCH_DOCS)?;
+            let (prefix, to) = match after {
+                Some(reached) => (reached.prefix.clone(), reached.place),
+                None => progress(storage, prefix)?,
+            };
+            let mut batch = Unqueried { reached: Reached { prefix, place: to }, ..Unqueried::default() };
+            let mut bytes = 0;
+            while batch.complete_at.is_none() {
+                let changed = storage.changed_after(batch.reached.place, BATCH_DOCS)?;
                 let is_last = changed.len() < BATCH_DOCS;
                 for (place, name) in changed {
                     if batch.docs.len() >= BATCH_DOCS || bytes > BATCH_BYTES {
-                        return Ok(Some(batch));
+                        return Ok(batch);
                     }
-                    batch.to = place;
-                    if is_under(&name, &batch.prefix) {
+                    batch.reached.place = place;
+                    if is_under(&name, &batch.reached.prefix) {
                         let (row, json) = self.row_for_queries(storage, name)?;
                         bytes += json.as_ref().map_or(0, String::len);
                         batch.docs.push((row, json));
                     } else {
-                        passed_over += 1;
+                        batch.passed_over += 1;
                     }
                 }
-                batch.is_last = is_last;
+                batch.complete_at = is_last.then(|| last_commit(storage)).transpose()?;
             }
-            Ok((!batch.docs.is_empty() || passed_over > MOST_PASSED_OVER).then_some(batch))
+            Ok(batch)
         })
     }
 
@@ -114,25 +145,47 @@ impl Reader {
     /// Whether a commit after `tx` may have changed what `scope` sees, and the last commit.
     pub fn has_changed(&self, scope: &Scope, tx: Option<u64>) -> Result<(bool, u64)> {
         self.read(|storage| {
-            let last = meta::read(storage, meta::LOCAL_TX)?.unwrap_or(0);
+            let last = last_commit(storage)?;
             let Some(tx) = tx.filter(|tx| *tx <= last) else { return Ok((true, last)) };
-            let changed = storage.changed_after((tx, i64::MAX), BATCH_DOCS)?;
-            let is_seen = |name| scope.prefixes.iter().any(|prefix| is_under(name, prefix));
-            Ok((changed.len() == BATCH_DOCS || changed.iter().any(|(_, name)| is_seen(name)), last))
+            let mut changed = storage.changed_after((tx, i64::MAX), BATCH_DOCS)?.into_iter();
+            Ok((changed.len() == BATCH_DOCS || changed.any(|(_, name)| scope.sees(&name)), last))
         })
     }
 
-    /// Answers from the rows as they are. Setting `is_cancelled` stops it.
-    pub fn query(&self, query: &Query, is_cancelled: Arc<AtomicBool>) -> Result<Rows> {
-        self.scope(query)?;
+    /// Answers from the rows as they are, so its [scope](Self::scope) must have been checked. It stops once `is_cancelled` says so.
+    pub fn query(&self, query: &Query, is_cancelled: impl Fn() -> bool + Send + 'static) -> Result<Rows> {
+        self.read(|storage| self.run(storage, query, is_cancelled))
+    }
+
+    /// Like `query`, but `None` if something has to catch up first.
+    pub fn query_at_once(
+        &self,
+        query: &Query,
+        is_cancelled: impl Fn() -> bool + Send + 'static,
+    ) -> Result<Option<Rows>> {
+        let scope = self.scope(query)?;
         self.read(|storage| {
-            let search = |words: &str| -> Result<HashSet<String>> {
-                Ok(super::search::names_with(storage, words)?.iter().map(ToString::to_string).collect())
-            };
-            let (env, deadline) = (self.env.clone(), self.env.uptime().saturating_add(query.timeout));
-            let must_stop = move || is_cancelled.load(Ordering::Relaxed) || env.uptime() > deadline;
-            storage.query(query, &search, Box::new(must_stop))
+            for prefix in &scope.prefixes {
+                if is_behind(storage, prefix)? {
+                    return Ok(None);
+                }
+            }
+            (!scope.searches).then(|| self.run(storage, query, is_cancelled)).transpose()
         })
+    }
+
+    fn run(
+        &self,
+        storage: &dyn Storage,
+        query: &Query,
+        is_cancelled: impl Fn() -> bool + Send + 'static,
+    ) -> Result<Rows> {
+        let search = |words: &str| -> Result<HashSet<String>> {
+            Ok(super::search::names_with(storage, words)?.iter().map(ToString::to_string).collect())
+        };
+        let env = self.env.clone();
+        let deadline = env.uptime().saturating_add(query.timeout);
+        storage.query(query, &search, Box::new(move || is_cancelled() || env.uptime() > deadline))
     }
 
     pub fn explain(&self, query: &Query) -> Result<QueryPlan> {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Replica;
 use crate::{
-    doc::Doc,
+    doc::{Doc, random_writer},
     model::{Action, Error, Receipt, Result, Write, limits},
     reader::known_heads,
 };
@@ -60,8 +60,6 @@ impl Replica {
         }
         let base =
             base.as_ref().map(|base| known_heads(&*self.storage, base, &row, &mut copy)).transpose()?;
-        // Loro reserves the greatest id.
-        let writer = u64::from_be_bytes(self.reader.env.random()) >> 1;
-        copy.edit(operations, base.as_ref(), *unit, writer).map(drop)
+        copy.edit(operations, base.as_ref(), *unit, random_writer(&*self.reader.env)).map(drop)
     }
 }

@@ -309,9 +309,8 @@ impl Replica {
         let first_text =
             first_text_writer(&(row.name.clone(), row.state.generation()), &FILE_TEXT.into(), text);
         // This device's own id may have been used since the base. Loro reserves the greatest id.
-        let writer = first_text
-            .filter(|_| base.is_empty())
-            .unwrap_or(u64::from_be_bytes(self.reader.env.random()) >> 1);
+        let writer =
+            first_text.filter(|_| base.is_empty()).unwrap_or(crate::doc::random_writer(&*self.reader.env));
         let (_, update) = branch.edit(&save_of(text), None, TextUnit::Scalar, writer)?;
         let merged =
             update.map(|blob| self.act(&row.name, Action::Import { blob, search_text: None })).transpose()?;

@@ -16,7 +16,7 @@ impl Replica {
                 let row = json.as_deref().filter(|_| !is_erased).map(|json| (json, read.changed_at));
                 replica.storage.put_query_row(&read.name, row)?;
             }
-            replica.storage.set_query_prefix(&batch.prefix, batch.to)
+            replica.storage.set_query_prefix(&batch.reached.prefix, batch.reached.place)
         })
     }
 

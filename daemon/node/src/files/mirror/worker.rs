@@ -133,7 +133,7 @@ struct Thread {
 impl Thread {
     fn run(mut self, incoming: &Receiver<Hint>) {
         let hints = self.hints.clone();
-        let listener: Arc<Listener> = Arc::new(move || _ = hints.send(Hint::Wake));
+        let listener: Arc<Listener> = Arc::new(move |_| _ = hints.send(Hint::Wake));
         if self.is_live {
             self.state.space.listen(&listener);
         }

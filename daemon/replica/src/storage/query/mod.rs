@@ -4,7 +4,7 @@ mod guard;
 mod run;
 mod scope;
 
-use std::collections::HashSet;
+use std::{collections::HashSet, ops::Range};
 
 use rusqlite::{ErrorCode, params};
 
@@ -26,6 +26,8 @@ pub trait QueryStorage {
     /// The prefixes that `docs` has rows for, each with the commit and the id up to which those are complete.
     fn query_prefixes(&self) -> Result<Vec<(String, (u64, i64))>>;
     fn set_query_prefix(&self, prefix: &str, place: (u64, i64)) -> Result<()>;
+    /// How many of the documents with these names have changed after this commit and id.
+    fn count_changed_within(&self, names: Range<&[u8]>, place: (u64, i64)) -> Result<u64>;
     /// `row` is its value as JSON and its time. `None` takes the document out, and leaves no trace.
     fn put_query_row(&self, name: &DocName, row: Option<(&str, u64)>) -> Result<()>;
     /// The indexes stay declared, and a query fills them again.
@@ -118,6 +120,15 @@ impl QueryStorage for Sqlite {
 
     fn set_query_prefix(&self, prefix: &str, (tx, id): (u64, i64)) -> Result<()> {
         self.run("REPLACE INTO query_prefixes VALUES (?, ?, ?)", params![prefix, tx as i64, id]).map(drop)
+    }
+
+    fn count_changed_within(&self, names: Range<&[u8]>, (tx, id): (u64, i64)) -> Result<u64> {
+        // The plus signs keep SQLite to the index of changes, which is short once the rows have caught up.
+        let sql = "SELECT count(*) FROM documents
+                   WHERE (changed_tx, id) > (?, ?) AND +name >= CAST(? AS TEXT) AND +name < CAST(? AS TEXT)";
+        Ok(self
+            .one(sql, params![tx as i64, id, names.start, names.end], |row| unsigned(row, 0))?
+            .unwrap_or(0))
     }
 
     fn put_query_row(&self, name: &DocName, row: Option<(&str, u64)>) -> Result<()> {

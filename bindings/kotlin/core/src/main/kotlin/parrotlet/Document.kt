@@ -2,6 +2,7 @@ package parrotlet
 
 import kotlinx.coroutines.Deferred
 import kotlinx.coroutines.flow.Flow
+import kotlinx.serialization.serializer
 import java.time.Instant
 
 /**
@@ -60,6 +61,18 @@ public class Document internal constructor(private val raw: RawDocument) {
 
     /** The value at [path], or the whole document. */
     public suspend fun value(path: PathLike = ""): Any? = read(path).value
+
+    /** The value at [path] as a `@Serializable` class. What does not fit throws [ParrotletException.WrongType]. */
+    public suspend inline fun <reified T> valueAs(path: PathLike = ""): T =
+        decodeValue(dates.serializer<T>(), value(path), path)
+
+    /** The value now, and again whenever it differs. It is `null` while nothing is there. */
+    public fun watchValue(path: PathLike = ""): Flow<Any?> =
+        subscription({ raw.watchValue(segments(path)) }) { it.next().await { result() } }
+
+    /** A helper for a field that shows the text at [path], which need not exist yet. */
+    public suspend fun textField(path: PathLike = "text"): TextField =
+        TextField(raw.textField(segments(path)).await { result() })
 
     /** A value with the version that it is of, to use as an edit's base. */
     public suspend fun read(path: PathLike = ""): Reading = raw.read(segments(path)).await { result() }

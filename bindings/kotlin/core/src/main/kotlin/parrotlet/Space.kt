@@ -1,6 +1,8 @@
 package parrotlet
 
 import kotlinx.coroutines.flow.Flow
+import kotlinx.coroutines.flow.map
+import kotlinx.serialization.serializer
 import java.io.File
 import java.time.Instant
 import kotlin.time.Duration
@@ -100,6 +102,23 @@ public class Space internal constructor(private val raw: RawSpace) {
     ): Flow<List<Map<String, Any?>>> = subscription({ raw.watchQuery(sql, lowered(parameters), timeout.inSeconds) }) {
         it.next().await { result() }.byColumn()
     }
+
+    /** Like [query], with each row read as a `@Serializable` class by its columns' names. */
+    public suspend inline fun <reified T> queryAs(
+        sql: String,
+        parameters: List<Any?> = emptyList(),
+        timeout: Duration = 10.seconds,
+    ): List<T> = decodeRows(dates.serializer<T>(), query(sql, parameters, timeout))
+
+    public inline fun <reified T> watchQueryAs(
+        sql: String,
+        parameters: List<Any?> = emptyList(),
+        timeout: Duration = 10.seconds,
+    ): Flow<List<T>> = watchQuery(sql, parameters, timeout).map { decodeRows(dates.serializer<T>(), it) }
+
+    /** Reads the documents that a query has not seen yet, and tells how far that has come. */
+    public fun prepareQuery(sql: String, parameters: List<Any?> = emptyList()): Flow<SyncProgress> =
+        subscription({ raw.prepareQuery(sql, lowered(parameters)) }) { it.next().await { result() } }
 
     /** Which indexes a query uses, and which names it can see. It is not run. */
     public suspend fun explain(sql: String, parameters: List<Any?> = emptyList()): QueryPlan =

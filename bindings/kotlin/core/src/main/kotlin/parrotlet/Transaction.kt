@@ -5,9 +5,19 @@ public class Transaction internal constructor() {
     internal val operations = mutableListOf<RawOperation>()
     private var nodes = 0
 
-    /** Makes the path hold [value]. Maps and lists become containers that merge. */
+    /**
+     * Makes the path hold [value]. Maps, lists and `@Serializable` classes become containers that merge.
+     *
+     * A class keeps the stored fields that it does not have.
+     */
     public fun set(path: PathLike, value: Any?) {
-        operations += RawOperation.Assign(segments(path), lowerValue(value))
+        val lowered = lowerValue(value)
+        val records = recordsIn(value)
+        operations += if (records.isEmpty()) {
+            RawOperation.Assign(segments(path), lowered)
+        } else {
+            RawOperation.AssignTyped(segments(path), lowered, records)
+        }
     }
 
     /** Removes a map's key or a list's item. */

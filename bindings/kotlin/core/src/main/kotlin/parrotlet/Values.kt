@@ -6,14 +6,13 @@ package parrotlet
 public typealias PathLike = Any
 
 /** Beyond any value that can be read from a document. It also stops a cycle. */
-private const val LEVELS = 400
+internal const val LEVELS = 400
+
+internal fun tooDeep(): ParrotletException =
+    ParrotletException.TooDeep(null, "", 128, "the value is nested too deep: the limit is 128 levels")
 
 internal fun lowerValue(value: Any?, levels: Int = LEVELS): Value {
-    if (levels ==
-        0
-    ) {
-        throw ParrotletException.TooDeep(null, "", 128, "the value is nested too deep: the limit is 128 levels")
-    }
+    if (levels == 0) throw tooDeep()
     return when (value) {
         null -> Value.Null
 
@@ -39,7 +38,7 @@ internal fun lowerValue(value: Any?, levels: Int = LEVELS): Value {
             },
         )
 
-        else -> throw IllegalArgumentException("a document cannot hold a ${value::class.java.name}")
+        else -> lowerValue(simpler(value), levels)
     }
 }
 
