@@ -66,6 +66,7 @@ as_text!(
     parrotlet::DocName,
     parrotlet::Hash,
     parrotlet::Part,
+    parrotlet::Signature,
     parrotlet::SpaceId,
     parrotlet::SpaceName,
     parrotlet::TxId,

@@ -89,4 +89,5 @@ errors! {
     Cancelled {}
     Closed {}
     Internal { detail: String }
+    Relay { relay: String, detail: String }
 }

@@ -26,6 +26,9 @@ records! {
         label: Option<String>,
         /// Give it as `after` to get the next page.
         place: String,
+        /// `valid`, `missing` or `invalid`: whether its author has signed it as it stands here.
+        #[uniffi(default = "missing")]
+        signature: String,
     }
 
     /// A step that can be undone or redone, by its last transaction.

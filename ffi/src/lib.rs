@@ -21,6 +21,7 @@ mod pending;
 mod presence;
 mod query;
 mod records;
+mod relay;
 mod screen;
 mod space;
 mod value;

@@ -148,10 +148,12 @@ impl RawNode {
         name: Option<String>,
         merge: bool,
         timeout: f64,
+        relay_folder: Option<String>,
     ) -> Result<Arc<PendingJoined>> {
         let mut options = JoinOptions::default().merge(merge).timeout(seconds("timeout", timeout)?);
         options.peers = parse_all(peers)?;
         options.name = parse_optional(name)?;
+        options.relay_folder = relay_folder;
         PendingJoined::of(self.0.join(&code, options))
     }
 

@@ -48,12 +48,20 @@ pub struct SyncOutcome {
     pub reached: Vec<String>,
     /// Why it did not sync.
     pub failure: Option<String>,
+    /// The relays that it synced with.
+    #[uniffi(default = [])]
+    pub relays: Vec<String>,
 }
 
 impl Out<SyncOutcome> for parrotlet::SyncOutcome {
     fn out(self) -> SyncOutcome {
         let failure = self.reached.as_ref().err().map(ToString::to_string);
-        SyncOutcome { space: self.space.out(), reached: self.reached.unwrap_or_default().out(), failure }
+        SyncOutcome {
+            space: self.space.out(),
+            reached: self.reached.unwrap_or_default().out(),
+            failure,
+            relays: self.relays,
+        }
     }
 }
 
@@ -158,6 +166,8 @@ records! {
         problems: Vec<String>,
         #[uniffi(default = [])]
         mirrors: Vec<MirrorStatus>,
+        #[uniffi(default = [])]
+        relays: Vec<crate::relay::RelayStatus>,
     }
     PeerStatus {
         id: String,
@@ -209,6 +219,9 @@ records! {
         space: String,
         role: Role,
         inviter: Member,
+        /// It has asked through a relay, and is no member until the inviter has synced, and then this device has.
+        #[uniffi(default = false)]
+        waiting: bool,
     }
     /// What `doctor` found. With no findings there is no damage.
     Diagnosis {

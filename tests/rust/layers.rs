@@ -58,7 +58,8 @@ const fn system_door(folder: &'static str) -> Door {
 
 const NODE: Rules = Rules {
     folders: &[
-        "api", "typed", "ipc", "owner", "files", "net", "spaces", "requests", "folder", "types", "platform",
+        "api", "typed", "ipc", "owner", "files", "net", "relay", "spaces", "requests", "folder", "types",
+        "platform",
     ],
     doors: &[system_door("platform")],
 };

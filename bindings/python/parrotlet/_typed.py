@@ -87,7 +87,8 @@ def _is_union(kind: Any) -> bool:
 
 def _read_record(value: Any, kind: Any, place: Place, is_row: bool) -> object:
     entries = _expect(dict, value, place)
-    arguments, afterwards = {}, {}
+    arguments: dict[str, object] = {}
+    afterwards: dict[str, object] = {}
     for field, hint in _fields_of(kind):
         has_default = not (field.default is field.default_factory is dataclasses.MISSING)
         is_optional = _is_union(hint) and type(None) in typing.get_args(hint)

@@ -26,6 +26,7 @@ mod ipc;
 mod net;
 mod owner;
 mod platform;
+mod relay;
 mod requests;
 mod spaces;
 mod typed;
@@ -35,8 +36,8 @@ pub use parrotlet_replica::{
     AssetInfo, AssetName, Change, ChangeKind, Conflict, ConflictKind, Cursor, DeviceId, DeviceName, DocName,
     DocStats, Error, Existence, Expand, FieldState, Hash, Hit, ListStep, Location, LogEntry, LogOptions,
     Match, Member, Operation, Part, Path, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Record, Result,
-    Role, Rows, SearchOptions, Segment, SpaceId, SpaceName, SpaceStats, TextRun, TextStep, TextUnit, TxId,
-    UndoStack, UndoStep, Value, Version, limits,
+    Role, Rows, SearchOptions, Segment, Signature, SpaceId, SpaceName, SpaceStats, TextRun, TextStep,
+    TextUnit, TxId, UndoStack, UndoStep, Value, Version, limits,
 };
 
 #[doc(hidden)]
@@ -51,9 +52,9 @@ pub use self::{
     typed::{from_value, to_value},
     types::{
         Advertisement, Call, Code, DEFAULT_PORT, Device, Diagnosis, DocEvent, Event, EventKind, FileProblem,
-        Finding, Invitation, JoinOptions, Joined, MirrorOptions, MirrorStatus, PeerAddress, PeerStatus,
-        Presence, Problem, Progress, SpaceStatus, Status, SyncOptions, SyncState, TextEncoding, decode_text,
-        listen_address,
+        Finding, Heard, Invitation, JoinOptions, Joined, MirrorOptions, MirrorStatus, PeerAddress,
+        PeerStatus, Presence, Problem, Progress, Reached, RelayOptions, RelayStatus, SpaceStatus, Status,
+        SyncOptions, SyncState, TextEncoding, decode_text, listen_address,
     },
 };
 

@@ -49,6 +49,34 @@ CREATE TABLE query_indexes (
     prefix     TEXT NOT NULL
 ) STRICT, WITHOUT ROWID;
 
+CREATE TABLE relays (
+    address TEXT PRIMARY KEY,
+    choice  BLOB NOT NULL
+) STRICT, WITHOUT ROWID;
+
+-- In these three, a relay is 64 bits of the hash of its address.
+CREATE TABLE relay_notes (
+    relay INTEGER NOT NULL,
+    name  TEXT NOT NULL,
+    note  BLOB NOT NULL,
+    UNIQUE (relay, name)
+) STRICT;
+
+CREATE TABLE relay_documents (
+    relay INTEGER NOT NULL,
+    name  TEXT NOT NULL,
+    state BLOB NOT NULL,
+    PRIMARY KEY (relay, name)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE relay_facts (
+    relay INTEGER NOT NULL,
+    key   INTEGER NOT NULL,
+    PRIMARY KEY (relay, key)
+) STRICT, WITHOUT ROWID;
+
+CREATE INDEX stamps_unsigned ON stamps (device, clock) WHERE signature IS NULL;
+
 -- Format 1 took the hybrid clock for the time. That may be far ahead, but nothing was written after its row last changed.
 ALTER TABLE client_ops ADD COLUMN written_at INTEGER;
 UPDATE client_ops SET written_at = (SELECT min(created_at >> 16, changed_at) FROM documents WHERE name = doc) WHERE pending OR failed;

@@ -20,11 +20,12 @@ pub use self::{
     members::{Decision, DeviceKey, InvitationRecord, Member, Members, MembershipEntry, Role, Roster},
     model::{
         Action, AssetInfo, AssetName, AssetState, Change, ChangeKind, Changes, Conflict, ConflictKind,
-        DeviceId, DeviceName, Digest, DocName, DocState, DocStats, Environment, Error, Existence, Expand,
-        FAN_OUT, Fact, FileNote, FileRecord, FileStat, FolderId, Hash, Leaf, ListStep, LogEntry, LogOptions,
-        Operation, PIECE, Path, PieceHashes, Prefix, Query, QueryIndex, QueryPlan, QueuedOp, Receipt, Record,
-        Result, Rows, Scope, Segment, SpaceId, SpaceName, SpaceStats, Stamp, Swap, TextForm, TextStep,
-        TextUnit, Tripped, TxId, UndoStack, UndoStep, Value, Vector, Version, Witness, Write, cbor, limits,
+        Credentials, DeviceId, DeviceName, Digest, DocName, DocState, DocStats, Environment, Error,
+        Existence, Expand, FAN_OUT, Fact, FileNote, FileRecord, FileStat, FolderId, Hash, Leaf, ListStep,
+        LogEntry, LogOptions, Operation, PIECE, Path, PieceHashes, Prefix, Query, QueryIndex, QueryPlan,
+        QueuedOp, Receipt, Record, Relay, RelayAddress, RelayId, Result, Rows, Scope, Segment, Signature,
+        SpaceId, SpaceName, SpaceStats, Stamp, Swap, TextForm, TextStep, TextUnit, Tripped, TxId, UndoStack,
+        UndoStep, Value, Vector, Version, Witness, Write, cbor, limits,
     },
     reader::{
         CacheLimits, FileName, FileText, Folded, Hit, LONG_TAIL, Match, Part, Reached, Reader, SearchOptions,
@@ -32,7 +33,7 @@ pub use self::{
     },
     storage::{AssetDir, Content, Download, StagedAsset, Staging},
     writer::{
-        Accepted, Commit, Committed, Confirmation, Delta, FileChange, FileContent, FileOutcome, Identity,
-        IfUnknown, Observed, Origin, Rebuilt, Replica,
+        Accepted, Clocks, Commit, Committed, Confirmation, Delta, FileChange, FileContent, FileOutcome,
+        Identity, IfUnknown, Observed, Origin, Rebuilt, Replica,
     },
 };

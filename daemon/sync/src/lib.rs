@@ -14,8 +14,10 @@ pub mod frame;
 mod message;
 pub mod presence;
 mod puller;
+pub mod relay;
 mod server;
 mod session;
+mod signatures;
 mod space_sync;
 pub mod transfer;
 

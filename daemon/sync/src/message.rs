@@ -3,8 +3,8 @@
 //! Unknown kinds and fields are skipped, which is how later releases add to the protocol.
 
 use parrotlet_replica::{
-    Delta, Digest, DocName, DocState, Error, Fact, Hash, Leaf, MembershipEntry, Prefix, Result, SpaceId,
-    Value, cbor,
+    Clocks, Delta, Digest, DocName, DocState, Error, Fact, Hash, Leaf, MembershipEntry, Prefix, Result,
+    SpaceId, Stamp, Value, cbor,
 };
 use serde::{Deserialize, Serialize};
 
@@ -192,6 +192,10 @@ messages! {
         "want_facts" => WantFacts { buckets: Vec<(u8, u64)> },
         /// Part of that answer. With the last part, the receiver holds all facts that `digest` sums up.
         "facts" => Facts { facts: Vec<Fact>, more: bool, digest: u64 },
+        /// Asks for the signed stamps of each of these authors, from a least to a greatest clock. It replaces the request before.
+        "want_signatures" => WantSignatures { clocks: Vec<Clocks> },
+        /// Some of those. There is no answer if there are none.
+        "signatures" => Signatures { stamps: Vec<(DocName, Stamp)> },
     }
 }
 
@@ -206,6 +210,7 @@ impl Message {
             Self::Facts { facts, .. } => facts.iter().map(Fact::size).sum(),
             Self::Members { entries } => entries.iter().map(|entry| 100 + entry.body.len()).sum(),
             Self::Want { docs } => 128 * docs.len(),
+            Self::Signatures { stamps } => 256 * stamps.len(),
             Self::Presence { values } => {
                 values.iter().map(|(_, value)| 64 + value.measure().unwrap_or(0)).sum()
             }

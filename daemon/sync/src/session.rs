@@ -15,6 +15,7 @@ use crate::{
     presence::{self, Exchange, Values},
     puller::Puller,
     server::Server,
+    signatures::Signatures,
     space_sync::may_write,
 };
 
@@ -37,6 +38,7 @@ pub(crate) struct Session {
     pub puller: Puller,
     pub fetcher: Fetcher,
     pub presence: Exchange,
+    pub signatures: Signatures,
     /// Why the peer cannot store what this replica has, in its own words.
     pub their_trouble: Option<String>,
 
@@ -73,6 +75,7 @@ impl Session {
             puller: Puller::new(peer),
             fetcher: Fetcher::default(),
             presence: Exchange::default(),
+            signatures: Signatures::default(),
             their_trouble: None,
 
             trouble_told: None,
@@ -132,6 +135,7 @@ impl Session {
     fn retry(&mut self) {
         self.puller.retry();
         self.fetcher.retry();
+        self.signatures.retry();
     }
 
     /// Asks the peer for its present state, and returns the id that the answer will carry.
@@ -148,10 +152,7 @@ impl Session {
         if replica.members().is_some_and(|members| members.get(&peer).is_some()) {
             return replica.merge_members(entries);
         }
-        let worth = |before: &Members, after: &Members| {
-            after.get(&peer).is_some()
-                || before.iter().any(|member| after.role(&member.id) < Some(member.role))
-        };
+        let worth = |before: &Members, after: &Members| after.is_worth_taking(before, peer);
         replica
             .merge_members_if(entries, worth)
             .or_else(|error| if error.is_storage() { Err(error) } else { Ok(()) })
@@ -253,6 +254,8 @@ impl Session {
             Message::Facts { facts, more, digest } => {
                 self.puller.facts(replica, facts, (!more).then_some(digest), trusted)?
             }
+            Message::WantSignatures { clocks } => self.signatures.want(clocks),
+            Message::Signatures { stamps } => Signatures::take(replica, stamps)?,
             Message::Branch { children } => self.puller.branch(replica, children)?,
             Message::Leaves { leaves } => self.puller.leaves(replica, leaves)?,
             Message::Batch(batch) => self.puller.batch(replica, batch, trusted)?,
@@ -285,6 +288,9 @@ impl Session {
         self.mutual = mutual;
         self.puller.committed(replica, commit);
         self.feed.gained |= commit.assets_arrived;
+        if commit.unsigned {
+            self.signatures.note_unsigned();
+        }
         if commit.assets_missing {
             self.fetcher.look_again();
         }
@@ -344,6 +350,9 @@ impl Session {
         }
         if !self.agreed || self.told.is_none() {
             return Ok(None);
+        }
+        if let Some(message) = self.signatures.poll(replica, now)? {
+            return Ok(Some(message));
         }
         if let Some(id) = self.owes_echo.take() {
             return Ok(Some(Message::Echo { id }));

@@ -139,7 +139,10 @@ impl SpaceSync {
         let session = self.sessions.get(&link).filter(|session| session.is_open(replica))?;
         let pull = session.is_trusted(replica).then(|| session.puller.deadline(&self.company(replica, link)));
         let fetch = session.fetcher.deadline(replica).filter(|_| self.fetching.is_none());
-        [pull.flatten(), fetch, session.presence.deadline()].into_iter().flatten().min()
+        [pull.flatten(), fetch, session.presence.deadline(), session.signatures.deadline()]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// The contents to ask one peer for, with their sizes. [`SpaceSync::fetched`] must follow. Call it before `poll_transmit`.

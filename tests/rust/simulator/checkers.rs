@@ -30,6 +30,8 @@ pub struct Ledger {
     pub cut: BTreeSet<DeviceId>,
     /// The founder's revocations, each as its entry.
     pub revocations: BTreeMap<DeviceId, Vec<u8>>,
+    /// How many tokens there were at each of those.
+    pub tokens_at_revocation: BTreeMap<DeviceId, usize>,
     pub any_purge: bool,
     pub any_restore: bool,
 }
@@ -198,6 +200,7 @@ impl Simulation {
         }
         for device in self.everyone() {
             assert_eq!(self.world[device].reader().check_integrity(), Ok(Vec::new()), "device {device}");
+            assert_eq!(self.world[device].reader().forgeries(), Ok(Vec::new()), "device {device}");
         }
     }
 }

@@ -23,6 +23,7 @@ impl Simulation {
     fn cut_off(&mut self, device: usize) {
         self.ways().into_iter().filter(|way| way.1 == device).for_each(|way| self.world.disconnect(way.0));
         self.waits.retain(|wait| wait.device != device);
+        *self.relay.lives.entry(device).or_default() += 1;
     }
 
     pub(super) fn crash(&mut self, device: usize) {
@@ -121,6 +122,9 @@ impl Simulation {
         let count = self.world.devices.len();
         (0..count).for_each(|device| self.mend_disk(device));
         self.world.tamper_transfer = None;
+        if self.uses_relay {
+            return self.heal_through_relay();
+        }
         for (a, b) in (0..count).flat_map(|a| (0..a).map(move |b| (a, b))) {
             if !self.ways().iter().any(|way| (way.1, way.2) == (a, b)) {
                 self.world.connect(a, b);

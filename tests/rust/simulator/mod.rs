@@ -1,6 +1,7 @@
 //! The real replica and sync code on real SQLite, for 2 to 8 devices, under faults, all from one seed.
 //!
-//! Each seed runs twice: once with transactions, deletions and purges, and once with notes that are saved and renamed.
+//! Each seed runs once with transactions, deletions and purges, once with notes that are saved and renamed, and once with
+//! either of those and a relay.
 //! `SEEDS=FIRST..END` chooses the seeds, as `tests/simulate` does. With `MESSAGES` set, each message is printed,
 //! and with `FOLLOW='<15>'` where that edit, or with `<w15>` that word, is after each step.
 
@@ -9,6 +10,7 @@ mod disk;
 mod faults;
 mod meaning;
 mod notes;
+mod relay;
 mod work;
 
 use std::{
@@ -36,6 +38,7 @@ const REGRESSIONS_OF_NOTES: &[u64] = &[
     25, 55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338, 5088,
     5718, 6978,
 ];
+const REGRESSIONS_OF_RELAYS: &[u64] = &[];
 
 /// What the users of one run do.
 #[derive(Clone, Copy, PartialEq)]
@@ -66,6 +69,9 @@ struct Simulation {
     waits: Vec<Wait>,
     /// A hash of every message.
     trace: blake3::Hasher,
+    /// The devices meet mostly through `relay`, and in the end only so.
+    uses_relay: bool,
+    relay: relay::Relay,
 }
 
 impl Simulation {
@@ -95,6 +101,8 @@ impl Simulation {
             backups,
             waits,
             trace,
+            uses_relay: false,
+            relay: Default::default(),
         }
     }
 
@@ -191,11 +199,15 @@ impl Simulation {
     }
 
     fn run(mut self) -> blake3::Hash {
-        for _ in 0..STEPS {
+        // A round is many steps.
+        for _ in 0..if self.uses_relay { STEPS / 2 } else { STEPS } {
             let device = self.random.below(self.world.devices.len());
             match self.random.below(20) {
                 0..6 => self.work(device),
                 6..8 => self.fault(device),
+                8..10 if self.uses_relay => self.betray(),
+                10 if self.uses_relay && self.random.below(4) > 0 => self.world.disconnect_all(),
+                12..17 if self.uses_relay => self.visit_relay(device),
                 8..11 => self.connect(device),
                 11 => self.begin_wait(device),
                 _ => self.carry_some(),
@@ -214,6 +226,10 @@ impl Simulation {
         if self.workload != Workload::Transactions {
             self.check_meaning();
         }
+        if self.uses_relay {
+            self.check_secrecy();
+            self.check_newcomer();
+        }
         self.trace.finalize()
     }
 }
@@ -227,14 +243,14 @@ fn a_seed_replays_exactly() {
 }
 
 /// Runs the seeds that `SEEDS` names, or else the `usual` ones.
-fn run_seeds(usual: impl Iterator<Item = u64>, workload: impl Fn(u64) -> Workload) {
+fn run_seeds(usual: impl Iterator<Item = u64>, simulation: impl Fn(u64) -> Simulation) {
     let chosen = std::env::var("SEEDS").ok().map(|range| {
         let (first, end) = range.split_once("..").expect("SEEDS is FIRST..END");
         first.parse().unwrap()..end.parse().unwrap()
     });
     let seeds: Vec<u64> = chosen.map_or(usual.collect(), Iterator::collect);
     let fails = |seed: &u64| {
-        catch_unwind(AssertUnwindSafe(|| Simulation::new(*seed, workload(*seed)).run()))
+        catch_unwind(AssertUnwindSafe(|| simulation(*seed).run()))
             .inspect_err(|_| println!("seed {seed} failed"))
             .is_err()
     };
@@ -244,11 +260,22 @@ fn run_seeds(usual: impl Iterator<Item = u64>, workload: impl Fn(u64) -> Workloa
 
 #[test]
 fn nothing_is_lost_whatever_fails() {
-    run_seeds((0..80).chain(REGRESSIONS.iter().copied()), |_| Workload::Transactions);
+    run_seeds((0..80).chain(REGRESSIONS.iter().copied()), |seed| {
+        Simulation::new(seed, Workload::Transactions)
+    });
 }
 
 #[test]
 fn notes_keep_their_meaning_whatever_fails() {
-    let workload = |seed| Workload::Notes { roles_change: seed % 4 == 3 };
-    run_seeds((0..40).chain(REGRESSIONS_OF_NOTES.iter().copied()), workload);
+    let simulation = |seed| Simulation::new(seed, Workload::Notes { roles_change: seed % 4 == 3 });
+    run_seeds((0..40).chain(REGRESSIONS_OF_NOTES.iter().copied()), simulation);
+}
+
+#[test]
+fn a_relay_loses_nothing_whatever_fails() {
+    let workload = |seed| {
+        if seed % 4 == 3 { Workload::Notes { roles_change: seed % 16 == 15 } } else { Workload::Transactions }
+    };
+    let simulation = |seed| Simulation { uses_relay: true, ..Simulation::new(seed, workload(seed)) };
+    run_seeds((0..40).chain(REGRESSIONS_OF_RELAYS.iter().copied()), simulation);
 }

@@ -161,6 +161,7 @@ impl Simulation {
             self.ledger.cut.insert(target);
             if by == 0 && role.is_none() {
                 self.ledger.revocations.insert(target, self.disk(0).last_entry());
+                self.ledger.tokens_at_revocation.insert(target, self.ledger.tokens.len());
             }
         }
     }

@@ -1,5 +1,6 @@
 //! What the tests share: seeded devices, real nodes and real inputs.
 
+pub mod bucket;
 pub mod data;
 pub mod device;
 pub mod nodes;

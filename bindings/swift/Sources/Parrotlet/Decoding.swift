@@ -72,7 +72,7 @@ struct ValueDecoder: Decoder, SingleValueDecodingContainer {
         // Release 0.1 wrote a date as `JSONEncoder` does.
         case (is Date.Type, _): plain = number.map(Date.init(timeIntervalSinceReferenceDate:))
         case (is Double.Type, _): plain = number
-        case (is Float.Type, _): plain = number.map(Float.init)
+        case (is Float.Type, _): plain = number.map { Float($0) }
         case (is Decimal.Type, .int), (is Decimal.Type, .double): plain = Decimal(string: try canonicalJson(value: value))
         case (let integer as any BinaryInteger.Type, _): plain = wholeNumber(integer)
         case (is Bool.Type, _), (is String.Type, _), (is URL.Type, _), (is Decimal.Type, _): plain = nil

@@ -57,3 +57,11 @@ extension Space {
     @MainActor
     public func liveSync() -> Live<SyncState> { Live { try watchSync() } read: { $0 } }
 }
+
+#if os(Linux) && compiler(<6.3)
+    /// These toolchains' Observation library calls `swift::threading::fatal`, which their runtime does not export. No program
+    /// that uses it would link without this.
+    @_silgen_name("_ZN5swift9threading5fatalEPKcz")
+    @usableFromInline
+    func threadingHasFailed() -> Never { fatalError("a lock of Observation has failed") }
+#endif

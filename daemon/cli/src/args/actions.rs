@@ -139,6 +139,30 @@ pub enum IndexAction {
 }
 
 #[derive(Subcommand)]
+pub enum RelayAction {
+    /// Sync this space through a bucket or a shared folder, which can read none of it
+    ///
+    /// A bucket's credentials are read from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. They reach the other members, and adding the bucket again changes them for all. Each device adds a folder for itself.
+    #[command(after_help = "Example:\n  parrotlet relay add /mnt/nas/parrotlet")]
+    Add {
+        #[arg(value_name = "FOLDER|s3://BUCKET/PREFIX")]
+        url: String,
+        /// The bucket's server [default: Amazon's]
+        #[arg(long, value_name = "URL")]
+        endpoint: Option<String>,
+        /// The bucket's region [default: us-east-1]
+        #[arg(long)]
+        region: Option<String>,
+    },
+    /// Stop using a relay, and for a bucket have every member do so; what is there stays
+    #[command(after_help = "Example:\n  parrotlet relay remove s3://family/notes")]
+    Remove {
+        /// Its folder, its s3:// address or its endpoint
+        which: String,
+    },
+}
+
+#[derive(Subcommand)]
 pub enum MirrorAction {
     /// Keep a folder and this space in step from now on; it returns after the first pass
     #[command(after_help = "Example:\n  parrotlet mirror add notes/")]

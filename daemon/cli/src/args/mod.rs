@@ -10,7 +10,7 @@ use parrotlet::{DocName, Path, PeerAddress, Role, SpaceName, TextEncoding, TxId}
 
 pub use self::actions::{
     AssetAction, ConflictsAction, DevicesAction, IndexAction, Manager, MirrorAction, QueueAction,
-    ServiceAction, SpacesAction,
+    RelayAction, ServiceAction, SpacesAction,
 };
 use self::values::{JsonSource, duration};
 use crate::moment::{self, Moment};
@@ -99,9 +99,12 @@ pub enum Command {
         /// What the other device may do: admin, writer or reader
         #[arg(long, default_value = "admin")]
         role: Role,
-        /// How long the code works
-        #[arg(long, default_value = "10m", value_parser = duration, value_name = "TIME")]
-        expires: Duration,
+        /// How long the code works [default: 10m, and 1d through a relay]
+        #[arg(long, value_parser = duration, value_name = "TIME")]
+        expires: Option<Duration>,
+        /// Print a link that works through the space's relay, for a device that is elsewhere
+        #[arg(long)]
+        relay: bool,
         #[command(flatten)]
         network: Network,
     },
@@ -119,6 +122,9 @@ pub enum Command {
         /// Bring along the documents of this device's space of that name
         #[arg(long)]
         merge: bool,
+        /// Where this device has the shared folder that the link names, if that is another path
+        #[arg(long, value_name = "FOLDER")]
+        relay: Option<String>,
         /// How long to search for the inviter
         #[arg(long, default_value = "30s", value_parser = duration, value_name = "TIME")]
         timeout: Duration,
@@ -133,6 +139,14 @@ pub enum Command {
         timeout: Duration,
         #[command(flatten)]
         network: Network,
+    },
+    /// List the buckets and shared folders that this space syncs through, or change them
+    #[command(
+        after_help = "Example:\n  parrotlet relay add s3://family/notes --endpoint https://s3.example.net"
+    )]
+    Relay {
+        #[command(subcommand)]
+        action: Option<RelayAction>,
     },
     /// Show this device, its spaces and their peers
     #[command(after_help = "Example:\n  parrotlet status --json")]

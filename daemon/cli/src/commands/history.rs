@@ -1,6 +1,8 @@
 //! `log`, `diff`, `undo` and `redo`.
 
-use parrotlet::{Call, Difference, DocName, Document, Error, LogEntry, LogOptions, Path, Receipt, Value};
+use parrotlet::{
+    Call, Difference, DocName, Document, Error, LogEntry, LogOptions, Path, Receipt, Signature, Value,
+};
 use serde_json::json;
 use similar::TextDiff;
 
@@ -15,8 +17,8 @@ const PAGE: u32 = 2000;
 pub fn show(context: &Context, mut pages: impl Iterator<Item = parrotlet::Result<Vec<LogEntry>>>) -> Outcome {
     if context.json {
         let fields = |entry: &LogEntry| {
-            let LogEntry { doc, version, time, device, device_name, label, .. } = entry;
-            json!({"doc": doc, "version": version, "time": output::time(*time), "device": {"id": device, "name": device_name}, "label": label})
+            let LogEntry { doc, version, time, device, device_name, label, signature, .. } = entry;
+            json!({"doc": doc, "version": version, "time": output::time(*time), "device": {"id": device, "name": device_name}, "label": label, "signature": signature})
         };
         return output::json(
             &pages.collect::<Result<Vec<_>, _>>()?.iter().flatten().map(fields).collect::<Vec<_>>(),
@@ -25,7 +27,13 @@ pub fn show(context: &Context, mut pages: impl Iterator<Item = parrotlet::Result
     let line = |entry: &LogEntry| {
         let device = entry.device_name.as_ref().map_or(format!("{:.8}", entry.device), inline);
         let label = entry.label.as_ref().map_or(String::new(), |label| format!("\t{}", inline(label)));
-        format!("{}\t{device}\t{}\t{}{label}", moment::shown(entry.time), inline(&entry.doc), entry.version)
+        let warning = if entry.signature == Signature::Invalid { "\tINVALID SIGNATURE" } else { "" };
+        format!(
+            "{}\t{device}\t{}\t{}{label}{warning}",
+            moment::shown(entry.time),
+            inline(&entry.doc),
+            entry.version
+        )
     };
     pages.try_for_each(|page| output::lines(page?.iter().map(line)))
 }

@@ -12,6 +12,7 @@ mod names;
 mod pairing;
 mod queries;
 mod queue;
+mod relays;
 mod search;
 mod shell;
 mod status;
@@ -81,7 +82,11 @@ impl Context {
     }
 
     fn space(&self) -> Outcome<Space> {
-        let space = self.node()?.space(&self.space)?;
+        self.space_of(&self.node()?)
+    }
+
+    fn space_of(&self, node: &Node) -> Outcome<Space> {
+        let space = node.space(&self.space)?;
         if self.space.as_str() != "default" && space.devices().wait()?.is_empty() {
             output::hint(format_args!(
                 "Space {:?} is new here, and begins with its first write. `parrotlet spaces` lists the others.",
@@ -122,14 +127,21 @@ pub fn run(args: Args) -> Outcome {
         Context { options: Options::new(dir), space: args.space, json: args.json, sets_network: false };
     match args.command {
         Command::Run { network } => daemon::run(context.with(network)),
-        Command::Invite { role, expires, network } => pairing::invite(&context.with(network), role, expires),
-        Command::Join { code, name, merge, timeout, network } => {
-            let options = name
+        Command::Invite { role, expires, relay: true, .. } => {
+            pairing::invite_by_relay(&context, role, expires)
+        }
+        Command::Invite { role, expires, network, .. } => {
+            pairing::invite(&context.with(network), role, expires)
+        }
+        Command::Join { code, name, merge, relay, timeout, network } => {
+            let mut options = name
                 .into_iter()
                 .fold(JoinOptions::default().merge(merge).timeout(timeout), JoinOptions::name);
+            options.relay_folder = relay;
             pairing::join(&context.with(network), &code.join(" "), options)
         }
         Command::Sync { timeout, network } => sync::sync(&context.with(network), timeout),
+        Command::Relay { action } => relays::relay(&context, action),
         Command::Status => status::status(&context),
         Command::Spaces { action: None } => members::spaces(&context),
         Command::Spaces { action: Some(SpacesAction::Leave { name, network }) } => {

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use parrotlet::{Error, Invitation, JoinOptions, Role, Space, SyncOptions};
+use parrotlet::{Error, Invitation, JoinOptions, Joined, Role, Space, SyncOptions};
 use qrcode::{QrCode, render::unicode::Dense1x2};
 use serde_json::json;
 
 use super::{
-    Context,
+    Context, relays,
     sync::{mention_failures, with_progress},
 };
 use crate::{
@@ -15,6 +15,8 @@ use crate::{
     signals::Signals,
 };
 
+const CODE_LIFETIME: Duration = Duration::from_secs(10 * 60);
+const LINK_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
 /// With no daemon, the longest that either side stays for the first sync.
 const FIRST_SYNC: Duration = Duration::from_secs(60 * 60);
 /// A wait for the first sync is renewed this often, for as long as the other device is there.
@@ -68,7 +70,38 @@ async fn is_under_way(space: &Space, device: parrotlet::DeviceId) -> parrotlet::
         .any(|peer| peer.id == device && peer.connected && peer.problems.is_empty()))
 }
 
-pub fn invite(context: &Context, role: Role, expires: Duration) -> Outcome {
+pub fn invite_by_relay(context: &Context, role: Role, expires: Option<Duration>) -> Outcome {
+    let expires = expires.unwrap_or(LINK_LIFETIME);
+    let node = context.node()?;
+    let space = node.space(&context.space)?;
+    let Invitation { space: name, link, expires_at, .. } =
+        Signals::catch()?.finish(space.invite_by_relay(role, expires))?;
+    if context.json {
+        output::json(
+            &json!({"link": link, "role": role, "space": name, "expires_at": output::time(expires_at)}),
+        )?;
+    } else {
+        output::line(&link)?;
+    }
+    let lifetime = humantime::format_duration(expires);
+    output::hint(format_args!(
+        "This link lets one device join space {name:?} as {role}, within {lifetime}. There, run `parrotlet join` with it."
+    ));
+    if relays::of(&space)?.iter().any(|relay| relay.url.starts_with("s3://")) {
+        output::hint(
+            "It holds the bucket's credentials, which outlive it. Send it only by a way that you trust.",
+        );
+    }
+    if !node.status().wait()?.daemon {
+        output::hint(
+            "No daemon is running, so run `parrotlet sync` here after that, to let the other device in.",
+        );
+    }
+    relays::mention_problems(&space)
+}
+
+pub fn invite(context: &Context, role: Role, expires: Option<Duration>) -> Outcome {
+    let expires = expires.unwrap_or(CODE_LIFETIME);
     let node = context.node()?;
     let mut signals = Signals::catch()?;
     let space = node.space(&context.space)?;
@@ -98,15 +131,40 @@ pub fn invite(context: &Context, role: Role, expires: Duration) -> Outcome {
     stayed
 }
 
+fn show_waiting(context: &Context, joined: &Joined) -> Outcome {
+    if context.json {
+        return output::json(joined);
+    }
+    let inviter = inline(&joined.inviter.name);
+    output::line(format_args!(
+        "Asked to join space {:?} as {}. {inviter} lets this device in when it next syncs.",
+        joined.space, joined.role
+    ))?;
+    let space = if joined.space.as_str() == "default" { "" } else { ", with --space" };
+    output::hint(format_args!("After that a daemon here completes it, and so does `parrotlet sync`{space}."));
+    Ok(())
+}
+
 pub fn join(context: &Context, code: &str, options: JoinOptions) -> Outcome {
     let node = context.node()?;
     let mut signals = Signals::catch()?;
     let joined = signals.finish(node.join(code, options))?;
     let space = node.space(&joined.space)?;
+    if joined.waiting {
+        return show_waiting(context, &joined);
+    }
     if !node.status().wait()?.daemon {
+        let is_by_relay = code.to_ascii_lowercase().contains("/relay/");
+        let first_sync = async {
+            if is_by_relay {
+                with_progress(&space, FIRST_SYNC.into()).await.map(drop)
+            } else {
+                first_sync(&space, joined.inviter.id).await
+            }
+        };
         let synced = signals.finish(async {
             tokio::select! {
-                synced = first_sync(&space, joined.inviter.id) => synced,
+                synced = first_sync => synced,
                 daemon = node.wait_daemon() => daemon,
             }
         });

@@ -3,7 +3,7 @@
 use parrotlet::{PeerStatus, SpaceStatus, limits};
 use serde_json::{Value, json};
 
-use super::{Context, mirrors};
+use super::{Context, mirrors, relays};
 use crate::output::{self, Outcome, count, inline};
 
 /// A document's problems beyond these are only counted.
@@ -21,6 +21,7 @@ fn space_json(space: &SpaceStatus) -> Value {
     if let (Some(fields), Value::Object(stats)) = (fields.as_object_mut(), json!(stats)) {
         fields.extend(stats);
     }
+    fields["relays"] = space.relays.iter().map(relays::fields).collect();
     fields["changed_at"] = json!(stats.changed_at.map(output::time));
     fields
 }
@@ -73,7 +74,7 @@ pub fn status(context: &Context) -> Outcome {
     lines.extend(status.unreadable.iter().map(|reason| format!("Unreadable {}", inline(reason))));
     lines.extend(status.problems.iter().map(|problem| format!("Problem    {}", inline(problem))));
     lines.extend(status.left.iter().map(|name| format!("Left       {}", inline(name))));
-    for SpaceStatus { name, role, removed, stats, peers, problems, mirrors, .. } in &status.spaces {
+    for SpaceStatus { name, role, removed, stats, peers, problems, mirrors, relays, .. } in &status.spaces {
         let role = role.map_or(
             format!("this device is no longer a member: {}", inline(removed.as_deref().unwrap_or_default())),
             |role| role.to_string(),
@@ -97,6 +98,10 @@ pub fn status(context: &Context) -> Outcome {
         for mirror in mirrors {
             lines.push(format!("  Mirror   {}", mirrors::summary(mirror)));
             lines.extend(mirrors::details(mirror).iter().map(|line| format!("           {line}")));
+        }
+        for relay in relays {
+            lines.push(format!("  Relay    {}", relays::summary(relay)));
+            lines.extend(relays::details(relay).iter().map(|line| format!("           {line}")));
         }
         lines.extend(peers.iter().flat_map(peer_lines));
     }

@@ -10,6 +10,7 @@ mod node;
 mod options;
 mod presence;
 mod queries;
+mod relays;
 mod running;
 mod space;
 mod text_field;

@@ -1,7 +1,7 @@
 //! A running device.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     io,
     net::{SocketAddr, UdpSocket},
     path::Path,
@@ -21,7 +21,7 @@ use crate::{
     requests,
     types::{
         Advertisement, Call, Code, Device, Diagnosis, HostOptions, JoinOptions, Joined, NetworkSettings,
-        PeerAddress, SpaceStatus, Status,
+        PeerAddress, SpaceStatus, Status, read_relay_link, relay_url,
     },
 };
 
@@ -33,6 +33,8 @@ pub struct SyncOutcome {
     pub space: SpaceName,
     /// The members that were reached, or why none was.
     pub reached: Result<Vec<DeviceId>>,
+    /// The relays that were reached. With one of them, it is no failure that no member was.
+    pub relays: Vec<String>,
 }
 
 /// A device: one data folder, open.
@@ -116,8 +118,14 @@ impl Node {
     }
 
     /// Joins the space that `code`, or an invitation's link, is for. Its documents follow afterwards.
+    ///
+    /// Through a relay it may end [`waiting`](Joined::waiting). An online node, or a later sync, then completes it.
     pub fn join(&self, code: &str, mut options: JoinOptions) -> Call<Joined> {
         Call::attempt(|| {
+            if read_relay_link(code)?.is_some() {
+                options.relay_folder = options.relay_folder.as_deref().map(relay_url).transpose()?;
+                return Ok(self.call(requests::JoinByRelay { link: code.into(), options }));
+            }
             let (code, addresses) = Code::with_addresses(code)?;
             options.peers.extend(addresses);
             let before = self.status();
@@ -131,6 +139,18 @@ impl Node {
                 };
                 if repeat && before.spaces.iter().any(had) { Err(Error::CodeUsed) } else { Ok(joined) }
             }))
+        })
+    }
+
+    /// The spaces that this device has asked to join through a relay, and is no member of yet.
+    pub fn joining(&self) -> Call<Vec<SpaceName>> {
+        let joining = self.call(requests::Joining {});
+        Call::new(async {
+            match joining.await {
+                // The owner is of release 0.1.
+                Err(Error::Unsupported { .. }) => Ok(Vec::new()),
+                joining => joining,
+            }
         })
     }
 
@@ -213,13 +233,16 @@ impl Node {
     async fn sync_all(self, timeout: Duration) -> Result<Vec<SyncOutcome>> {
         // All the waits start before any is awaited, so they share the time.
         let mut waits = Vec::new();
-        for name in self.spaces().await? {
-            let wait = self.space(&name)?.wait_synced(timeout);
+        let joining = self.joining().await?;
+        for name in self.spaces().await?.into_iter().chain(joining).collect::<BTreeSet<_>>() {
+            let wait = self.space(&name)?.sync(timeout);
             waits.push((name, wait));
         }
         let mut outcomes = Vec::new();
         for (space, wait) in waits {
-            outcomes.push(SyncOutcome { space, reached: wait.await });
+            let reached = wait.await;
+            let relays = reached.as_ref().map(|reached| reached.relays.clone()).unwrap_or_default();
+            outcomes.push(SyncOutcome { space, reached: reached.map(|reached| reached.devices), relays });
         }
         Ok(outcomes)
     }

@@ -181,6 +181,8 @@ impl Space {
     /// Ends once a member has been reached, and this device and each reached member, asked afresh,
     /// hold all that the other held at the call and may pass on. Gives the members that it reached.
     ///
+    /// A [relay](Self::add_relay) counts as a member does, so the list may be empty.
+    ///
     /// The space's [mirrors](Self::add_mirror) take in their folders' changes first, and write out what has come afterwards.
     pub fn wait_synced(&self, options: impl Into<SyncOptions>) -> Call<Vec<DeviceId>> {
         self.node.call(requests::WaitSynced {

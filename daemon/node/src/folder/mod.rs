@@ -1,6 +1,7 @@
 //! The data folder: its files, their permissions, the device key and the locks.
 
 mod address_book;
+mod joining;
 pub(crate) mod members_backup;
 mod mirror_list;
 mod settings;
@@ -16,6 +17,7 @@ use parrotlet_replica::{DeviceId, DeviceKey, DeviceName, Error, Hash, Result, Sp
 
 pub(crate) use self::{
     address_book::{AddressBook, is_link_local},
+    joining::{Joining, JoiningList},
     mirror_list::{MirrorEntry, MirrorList},
     settings::Settings,
     witness::FileWitness,

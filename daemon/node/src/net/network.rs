@@ -258,7 +258,8 @@ impl Network {
         let own = self.registry.env.key.id();
         let rosters = self.registry.rosters();
         let mut invitations: Vec<_> = rosters.iter().flat_map(|roster| &roster.invitations).collect();
-        invitations.retain(|invitation| !invitation.is_forgotten(&System));
+        invitations
+            .retain(|invitation| !invitation.is_forgotten(&System) && invitation.relay_secret().is_none());
         invitations.sort_by_key(|invitation| {
             (invitation.admits(own, &System).is_err(), Reverse(invitation.expires))
         });

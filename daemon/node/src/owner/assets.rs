@@ -58,6 +58,7 @@ pub(super) async fn fetch(owner: Arc<Owner>, request: Arc<FetchAsset>) -> Result
             asked_for = Some(info.hash);
             let name = request.name.clone();
             space.run(move |replica| replica.ask_for(&name)).await?;
+            owner.relays.start();
             _dialling = Some(owner.network(&request.network).await?.dial_also(&request.network.peers));
         }
         if info.here || (request.tells_progress && request.unless != Some(progress)) {

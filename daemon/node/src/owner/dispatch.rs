@@ -6,7 +6,7 @@ use parrotlet_replica::{Error, Result, cbor};
 
 use super::{
     Owner, ReplyTo, assets, backup, conflicts, doctor, documents, files, history, invitations, members,
-    network, presence, queries, queue, search, status, sync_wait, watching,
+    network, presence, queries, queue, relays, search, status, sync_wait, watching,
 };
 use crate::{
     requests::{self, Request},
@@ -129,11 +129,19 @@ handlers! {
     NextAdvertisement => task(network::advertisement),
     ReportPeer => task(network::report_peer),
     WaitSynced => task(sync_wait::wait_synced),
+    SyncSpace => task(sync_wait::sync_space),
 
     Invite => task(invitations::invite),
     AwaitJoin => task(invitations::await_join),
     CancelInvitation => invitations::cancel,
     Join => task(invitations::join),
+
+    AddRelay => task(relays::add),
+    RemoveRelay => relays::remove,
+    Relays => task(relays::list),
+    InviteByRelay => task(relays::invite),
+    JoinByRelay => task(relays::join),
+    Joining => relays::joining,
 }
 
 /// Makes a handler of an async function. It runs as a task, which ends if its caller loses interest.

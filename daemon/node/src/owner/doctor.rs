@@ -20,7 +20,7 @@ use crate::{
 /// How long members get to answer.
 const PATIENCE: Duration = Duration::from_secs(3);
 /// What must be private in a data folder. A user's own `config.toml` holds no secret.
-const PRIVATE: [&str; 5] = ["spaces", "assets", "damaged", "replaced", "device.key"];
+const PRIVATE: [&str; 6] = ["spaces", "assets", "damaged", "replaced", "device.key", "joining"];
 const NETWORK_CLOSED: &str = "the network is closed; with `parrotlet run` going, this tells who is heard";
 
 /// It runs to its end even if the caller loses interest, so that no repair is left half done.
@@ -92,6 +92,9 @@ impl Checkup<'_> {
                     mirror.problems.iter().map(|problem| format!("mirror {:?}: {problem}", mirror.folder)),
                 );
             }
+            for relay in &space.relays {
+                problems.extend(relay.problems.iter().map(|problem| format!("relay {relay}: {problem}")));
+            }
             for peer in &space.peers {
                 for Problem { doc, reason } in &peer.problems {
                     let doc = doc.as_ref().map_or(String::new(), |doc| format!(", {doc:?}"));
@@ -134,6 +137,9 @@ impl Checkup<'_> {
         if damage.is_empty() {
             if let Some(name) = &name {
                 self.check_contents(name).await?;
+                for forgery in self.owner.space(name).inspect(Reader::forgeries).await? {
+                    self.note(Some(name), Part::Content, forgery);
+                }
                 self.compare_with_peers(name).await?;
             }
             return Ok(());

@@ -26,6 +26,7 @@ pub(super) fn change(owner: &Owner, request: Arc<ChangeFiles>, reply: ReplyTo<Ch
 }
 
 pub(super) async fn add_mirror(owner: Arc<Owner>, request: Arc<AddMirror>) -> Result<MirrorStatus> {
+    super::relays::check_holds_no_relay(&owner, request.folder.as_ref()).await?;
     owner.mirrors.add(&request.space, &request.folder, &request.prefix, request.encoding.clone()).await
 }
 

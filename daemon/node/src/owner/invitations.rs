@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use parrotlet_replica::{Environment, Error, InvitationRecord, Member, Result};
+use parrotlet_replica::{Environment, Error, InvitationRecord, Member, Result, Role};
 
 use super::{Owner, ReplyTo};
 use crate::{
@@ -13,24 +13,33 @@ use crate::{
 
 const LONGEST_LIFETIME: Duration = Duration::from_secs(366 * 24 * 60 * 60);
 
-pub(super) async fn invite(owner: Arc<Owner>, request: Arc<Invite>) -> Result<Invitation> {
-    let Invite { space, code, role, lifetime, network } = &*request;
-    if lifetime.is_zero() || *lifetime > LONGEST_LIFETIME {
+pub(super) fn record_of(
+    selector: &str,
+    secret: String,
+    role: Role,
+    lifetime: Duration,
+) -> Result<InvitationRecord> {
+    if lifetime.is_zero() || lifetime > LONGEST_LIFETIME {
         return Err(Error::invalid("expiry", "it must be more than zero, and a year at most"));
     }
-    let network = owner.network(network).await?;
     let lifetime_ms = lifetime.as_millis() as u64;
-    let expires_at = wall_ms() + lifetime_ms;
-    let record = InvitationRecord {
-        selector: code.selector().into(),
-        secret: code.secret().into(),
-        role: *role,
-        expires: expires_at,
+    Ok(InvitationRecord {
+        selector: selector.into(),
+        secret,
+        role,
+        expires: wall_ms() + lifetime_ms,
         expires_since_boot: System.since_boot().map(|(boot, now)| (boot, now + lifetime_ms)),
         guesses: 0,
         cancelled: false,
         used_by: None,
-    };
+    })
+}
+
+pub(super) async fn invite(owner: Arc<Owner>, request: Arc<Invite>) -> Result<Invitation> {
+    let Invite { space, code, role, lifetime, network } = &*request;
+    let record = record_of(code.selector(), code.secret().into(), *role, *lifetime)?;
+    let expires_at = record.expires;
+    let network = owner.network(network).await?;
     owner.space(space).run(|replica| replica.invite(record)).await?;
     let link = code.link(&network.addresses());
     Ok(Invitation { space: space.clone(), code: code.clone(), link, role: *role, expires_at })
@@ -45,6 +54,9 @@ pub(super) async fn await_join(owner: Arc<Owner>, request: Arc<AwaitJoin>) -> Re
         let invitation = invitation.ok_or(Error::CodeExpired)?;
         if let Some(member) = invitation.used_by.and_then(|id| roster.members.get(&id)) {
             return Ok(member.clone());
+        }
+        if invitation.relay_secret().is_some() {
+            owner.relays.start();
         }
         let still_open = invitation.admits(owner.env().key.id(), &System);
         // The last guess allowed may still prove right, so a closed invitation gets a moment too.

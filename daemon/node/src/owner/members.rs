@@ -2,18 +2,20 @@
 
 use std::{sync::Arc, time::Duration};
 
-use parrotlet_replica::{Error, Result, SpaceName};
+use parrotlet_replica::{Error, Member, Replica, Result, SpaceName};
 
 use super::{Owner, ReplyTo, sync_wait};
 use crate::{
     platform::{self, lock},
     requests::{Devices, Leave, Rename, RenameDevice, Revoke, SetRole},
     spaces::SpaceActor,
-    types::NetworkSettings,
+    types::{NetworkSettings, Reply},
 };
 
 /// How long leaving waits for a member to take the unsent edits, and then to hear the goodbye.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// How long a revocation waits for the relays, before it and again after it.
+const RELAY_PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) fn devices(owner: &Owner, request: Arc<Devices>, reply: ReplyTo<Devices>) {
     owner.space(&request.space).read(reply, |reader| {
@@ -21,12 +23,39 @@ pub(super) fn devices(owner: &Owner, request: Arc<Devices>, reply: ReplyTo<Devic
     });
 }
 
-pub(super) fn set_role(owner: &Owner, request: Arc<SetRole>, reply: ReplyTo<SetRole>) {
-    owner.space(&request.space).write(reply, move |replica| replica.set_role(&request.device, request.role));
+pub(super) fn set_role(owner: &Arc<Owner>, request: Arc<SetRole>, reply: ReplyTo<SetRole>) {
+    let space = request.space.clone();
+    decide(owner, &space, reply, move |replica| replica.set_role(&request.device, request.role));
 }
 
-pub(super) fn revoke(owner: &Owner, request: Arc<Revoke>, reply: ReplyTo<Revoke>) {
-    owner.space(&request.space).write(reply, move |replica| replica.revoke(&request.device));
+pub(super) fn revoke(owner: &Arc<Owner>, request: Arc<Revoke>, reply: ReplyTo<Revoke>) {
+    let space = request.space.clone();
+    decide(owner, &space, reply, move |replica| replica.revoke(&request.device));
+}
+
+/// For a decision that may take a device's rights. What that device has put on a relay is ignored from then on, so the relays are
+/// read first, and are told at once.
+fn decide(
+    owner: &Arc<Owner>,
+    name: &SpaceName,
+    reply: Reply<Member>,
+    decide: impl FnOnce(&mut Replica) -> Result<Member> + Send + 'static,
+) {
+    let owner = owner.clone();
+    let space = owner.space(name);
+    space.clone().post_for(reply, move |open, reply| {
+        if open.replica.roster().is_none_or(|roster| roster.relays.is_empty()) {
+            let decided = decide(&mut open.replica);
+            return open.after_commit(|_, committed| reply.send(committed.and(decided)));
+        }
+        space.env.runtime.clone().spawn(async move {
+            let _ = owner.registry.load().await;
+            owner.relays.try_sync(&space.name, RELAY_PATIENCE).await;
+            let decided = space.run(decide).await;
+            owner.relays.try_sync(&space.name, RELAY_PATIENCE).await;
+            reply.send_unless_closing(decided);
+        });
+    });
 }
 
 pub(super) fn rename_device(owner: &Owner, request: Arc<RenameDevice>, reply: ReplyTo<RenameDevice>) {
@@ -64,15 +93,16 @@ pub(super) async fn leave(owner: Arc<Owner>, request: Arc<Leave>) -> Result<(Spa
     let (pending, _) = space.run(|replica| replica.may_leave().and(replica.queue_counts())).await?;
     if pending > 0 {
         // What stays unsent is set aside.
-        let _ = sync_wait::wait(&owner, &request.space, &PATIENCE.into(), &request.network).await;
+        let _ = sync_wait::wait_with_relays(&owner, &request.space, &PATIENCE.into(), &request.network).await;
     }
     let kept_as = name_to_keep(&request.space)?;
     // They would otherwise fill the new, empty space of this name.
     owner.mirrors.remove_all(&request.space).await?;
     leave_and_move(&space, kept_as.clone()).await?;
     let goodbye = say_goodbye(&owner, &kept_as, &request.network);
-    let heard = tokio::time::timeout(PATIENCE, goodbye).await.unwrap_or(false);
-    Ok((kept_as, heard))
+    let (heard, ()) =
+        tokio::join!(tokio::time::timeout(PATIENCE, goodbye), owner.relays.try_sync(&kept_as, PATIENCE));
+    Ok((kept_as, heard.unwrap_or(false)))
 }
 
 fn name_to_keep(space: &SpaceName) -> Result<SpaceName> {

@@ -17,6 +17,7 @@ mod presence;
 mod problems;
 mod queries;
 mod queue;
+mod relays;
 mod repair;
 mod search;
 mod status;
@@ -41,6 +42,7 @@ use crate::{
     folder::{Folder, Settings},
     net::Network,
     platform::lock,
+    relay::Relays,
     requests::Request,
     spaces::{SpaceActor, SpaceEnv, SpaceRegistry},
     types::{Cancelled, NetworkSettings, Reply},
@@ -51,6 +53,7 @@ type ReplyTo<R> = Reply<<R as Request>::Output>;
 pub(crate) struct Owner {
     registry: Arc<SpaceRegistry>,
     mirrors: Mirrors,
+    relays: Arc<Relays>,
     network: OnceCell<Arc<Network>>,
     /// Why the network could not be opened, when that was last tried.
     network_failure: Mutex<Option<Error>>,
@@ -75,6 +78,7 @@ impl Owner {
         let registry = SpaceRegistry::new(folder, settings.clone(), Handle::current())?;
         let owner = Arc::new(Self {
             mirrors: Mirrors::new(registry.clone()),
+            relays: Relays::new(registry.clone()),
             registry,
             network: OnceCell::new(),
             network_failure: Mutex::default(),
@@ -164,7 +168,7 @@ impl Owner {
 
     pub async fn close(&self) -> Result<()> {
         self.begin_closing();
-        self.mirrors.close().await;
+        tokio::join!(self.mirrors.close(), self.relays.close());
         // This waits for an opening that is under way, and starts none.
         if let Ok(network) = self.network.get_or_try_init(async || Err(())).await {
             network.close().await;

@@ -18,6 +18,7 @@ pub(super) async fn listen(owner: Arc<Owner>, request: Arc<Listen>) -> Result<Ve
 }
 
 pub(super) async fn stay_online(owner: Arc<Owner>, request: Arc<StayOnline>) -> Result<()> {
+    owner.relays.start();
     let mut has_failed = false;
     let network = loop {
         match owner.network(&request.network).await {

@@ -110,15 +110,18 @@ pub(super) async fn next(owner: Arc<Owner>, request: Arc<NextRows>) -> Result<(R
     let mut seen_tx = request.unless.map(|seen| seen.tx);
     let mut since = if seen_tx.is_some() { next_pulse().await } else { uptime() };
     loop {
+        let turn = space.query_rows.live_turn().await;
         let seen = scope.clone();
         let (has_changed, last_tx) = space.inspect(move |reader| reader.has_changed(&seen, seen_tx)).await?;
         if !has_changed {
+            drop(turn);
             seen_tx = Some(last_tx);
             committed.notified().await;
             since = uptime();
             continue;
         }
         let (rows, complete_at) = answer(&space, &request.query, &scope, since).await?;
+        drop(turn);
         let tx = *seen_tx.insert(complete_at.unwrap_or(last_tx));
         let hash = Hash::of("parrotlet rows", &[&cbor::encode(&rows)?]);
         if request.unless.is_none_or(|seen| seen.hash != hash) {

@@ -60,7 +60,7 @@ pub(super) async fn read(owner: &Owner) -> Result<Status> {
         spaces,
         unreadable,
         left,
-        problems: problems::of_device(owner),
+        problems: [problems::of_device(owner), owner.relays.joining_problems()].concat(),
     })
 }
 
@@ -87,6 +87,7 @@ async fn space_status(owner: &Owner, roster: &Arc<Roster>) -> Result<SpaceStatus
         peers,
         problems: space.inspect(problems::of_space).await?,
         mirrors: owner.mirrors.statuses(&roster.name).await?,
+        relays: owner.relays.statuses(&roster.name).await?,
     })
 }
 

@@ -1,6 +1,12 @@
 //! `sync`: deciding when the wait is over, and explaining one that fails.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use parrotlet_replica::{DeviceId, Error, Result, SpaceName};
 use parrotlet_sync::Verdict;
@@ -10,21 +16,113 @@ use super::{Owner, problems};
 use crate::{
     net::Network,
     platform::System,
-    requests::WaitSynced,
+    requests::{SyncSpace, WaitSynced},
     spaces::SpaceActor,
-    types::{NetworkSettings, PeerAddress, SyncOptions},
+    types::{NetworkSettings, PeerAddress, Reached, SyncOptions},
 };
 
 /// Once one member is done with, how long others get that are connected but silent, or being dialled.
 const SILENT_GRACE: Duration = Duration::from_secs(2);
 const DIAL_GRACE: Duration = Duration::from_millis(400);
+/// A longer time would overflow a deadline.
+const LONGEST_WAIT: Duration = Duration::from_secs(366 * 24 * 60 * 60);
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
-/// The space's mirrors take in their folders' changes first, and write out what has come afterwards, even if that is not all.
 pub(super) async fn wait_synced(owner: Arc<Owner>, request: Arc<WaitSynced>) -> Result<Vec<DeviceId>> {
-    owner.mirrors.catch_up(&request.space).await?;
-    let reached = wait(&owner, &request.space, &request.options, &request.network).await;
-    owner.mirrors.write_out(&request.space).await.and(reached)
+    Ok(sync(&owner, &request.space, &request.options, &request.network).await?.devices)
+}
+
+pub(super) async fn sync_space(owner: Arc<Owner>, request: Arc<SyncSpace>) -> Result<Reached> {
+    sync(&owner, &request.space, &request.options, &request.network).await
+}
+
+/// The space's mirrors take in their folders' changes first, and write out what has come afterwards, even if that is not all.
+async fn sync(
+    owner: &Owner,
+    name: &SpaceName,
+    options: &SyncOptions,
+    settings: &NetworkSettings,
+) -> Result<Reached> {
+    if let Ok(finished) = tokio::time::timeout(options.timeout, owner.relays.finish_joining(name)).await {
+        finished?;
+    }
+    owner.mirrors.catch_up(name).await?;
+    let reached = wait_with_relays(owner, name, options, settings).await;
+    owner.mirrors.write_out(name).await.and(reached)
+}
+
+/// The relays that are in sync by `deadline`, and why each other is not.
+async fn sync_relays(
+    owner: &Owner,
+    name: &SpaceName,
+    deadline: Instant,
+    is_any_synced: &AtomicBool,
+) -> (Vec<String>, Vec<Error>) {
+    let mut unfinished = owner.registry.roster(name).map(|roster| roster.relays.clone()).unwrap_or_default();
+    let mut syncs = owner.relays.sync_each(name);
+    let mut reached = Vec::new();
+    let mut failures = Vec::new();
+    while let Ok(Some(Ok((relay, synced)))) = tokio::time::timeout_at(deadline, syncs.join_next()).await {
+        unfinished.retain(|other| other.address != relay.address);
+        is_any_synced.fetch_or(synced.is_ok(), Ordering::SeqCst);
+        match synced {
+            Ok(()) => reached.push(relay.address.to_string()),
+            Err(error) => failures.push(error),
+        }
+    }
+    let detail = "it did not finish in time; what has moved is kept, so sync again or allow more time";
+    failures.extend(
+        unfinished
+            .iter()
+            .map(|relay| Error::Relay { relay: relay.address.to_string(), detail: detail.into() }),
+    );
+    reached.sort();
+    (reached, failures)
+}
+
+/// Waits for the members and the relays side by side. Either will do, unless one member is asked for.
+pub(super) async fn wait_with_relays(
+    owner: &Owner,
+    name: &SpaceName,
+    options: &SyncOptions,
+    settings: &NetworkSettings,
+) -> Result<Reached> {
+    let deadline = Instant::now() + options.timeout.min(LONGEST_WAIT);
+    owner.registry.load().await?;
+    let count_relays = || owner.registry.roster(name).map_or(0, |roster| roster.relays.len());
+    if count_relays() == 0 || options.device.is_some() {
+        return Ok(Reached { devices: wait(owner, name, options, settings).await?, relays: Vec::new() });
+    }
+    let has_relay = AtomicBool::new(false);
+    let members = wait_unless(owner, name, options, settings, &has_relay);
+    let (devices, mut relays) = tokio::join!(members, sync_relays(owner, name, deadline, &has_relay));
+    let has_met = devices.as_ref().is_ok_and(|devices| !devices.is_empty());
+    if !relays.0.is_empty() && (has_met || count_relays() > 1) {
+        // Each gets what the others have brought.
+        let members = async {
+            if has_met {
+                wait_unless(owner, name, options, settings, &has_relay).await.map(drop)
+            } else {
+                Ok(())
+            }
+        };
+        (_, relays) = tokio::join!(members, sync_relays(owner, name, deadline, &has_relay));
+    }
+    check_membership(owner, name)?;
+    match (devices, relays) {
+        (Ok(devices), (relays, _)) if has_met || !relays.is_empty() => Ok(Reached { devices, relays }),
+        (Err(Error::NobodyFound { .. } | Error::Network { .. }), (relays, _)) if !relays.is_empty() => {
+            Ok(Reached { devices: Vec::new(), relays })
+        }
+        (Ok(_) | Err(Error::NobodyFound { .. }), (_, failures)) => {
+            let each: Vec<_> = failures.iter().map(Error::to_string).collect();
+            Err(Error::NotSynced {
+                space: name.to_string(),
+                detail: format!("no member was found, and {}", each.join("; ")),
+            })
+        }
+        (Err(error), _) => Err(error),
+    }
 }
 
 /// Gives the members that the space is in sync with.
@@ -34,11 +132,31 @@ pub(super) async fn wait(
     options: &SyncOptions,
     settings: &NetworkSettings,
 ) -> Result<Vec<DeviceId>> {
+    wait_unless(owner, name, options, settings, &AtomicBool::new(false)).await
+}
+
+/// Once `has_relay` is set, only the members that are there already are waited for.
+async fn wait_unless(
+    owner: &Owner,
+    name: &SpaceName,
+    options: &SyncOptions,
+    settings: &NetworkSettings,
+    has_relay: &AtomicBool,
+) -> Result<Vec<DeviceId>> {
     let began = Instant::now();
     let network = owner.network(settings).await?;
     let addresses = [&options.peers[..], &settings.peers].concat();
     let _dialling = network.search(&addresses);
-    SyncWait { owner, network, name, options, addresses, own: owner.env().key.id(), began }.run().await
+    SyncWait { owner, network, name, options, addresses, own: owner.env().key.id(), began, has_relay }
+        .run()
+        .await
+}
+
+fn check_membership(owner: &Owner, name: &SpaceName) -> Result<()> {
+    match owner.registry.roster(name).and_then(|roster| roster.members.why_out(owner.env().key.id())) {
+        Some(detail) => Err(Error::NotMember { space: name.to_string(), detail }),
+        None => Ok(()),
+    }
 }
 
 /// Starts a barrier between two groups, and gives its verdicts.
@@ -62,6 +180,7 @@ struct SyncWait<'a> {
     addresses: Vec<PeerAddress>,
     own: DeviceId,
     began: Instant,
+    has_relay: &'a AtomicBool,
 }
 
 impl SyncWait<'_> {
@@ -69,7 +188,7 @@ impl SyncWait<'_> {
         let space = self.owner.space(self.name);
         let mut verdicts = start_barrier(&space).await?;
         loop {
-            self.check_membership()?;
+            check_membership(self.owner, self.name)?;
             let others = self.other_members();
             let may_grow = self.has_open_invitation();
             let waited = self.began.elapsed();
@@ -84,7 +203,8 @@ impl SyncWait<'_> {
                 verdict.synced.len() >= others.iter().filter(|device| self.counts(device)).count();
             let grace = if any_silent { SILENT_GRACE } else { DIAL_GRACE };
             let awaits_more = !reached_all && !timed_out && waited < grace;
-            if !verdict.synced.is_empty() && verdict.missing.is_empty() && !awaits_more {
+            let has_reached_any = !verdict.synced.is_empty() || self.has_relay.load(Ordering::SeqCst);
+            if has_reached_any && verdict.missing.is_empty() && !awaits_more {
                 space.run(|replica| replica.flush()).await?;
                 return Ok(verdict.synced);
             }
@@ -109,13 +229,6 @@ impl SyncWait<'_> {
     /// Whether this wait is for `device`.
     fn counts(&self, device: &DeviceId) -> bool {
         *device != self.own && self.options.device.is_none_or(|only| only == *device)
-    }
-
-    fn check_membership(&self) -> Result<()> {
-        match self.owner.registry.roster(self.name).and_then(|roster| roster.members.why_out(self.own)) {
-            Some(detail) => Err(Error::NotMember { space: self.name.to_string(), detail }),
-            None => Ok(()),
-        }
     }
 
     fn other_members(&self) -> Vec<DeviceId> {

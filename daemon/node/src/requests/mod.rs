@@ -15,6 +15,7 @@ mod network;
 mod presence;
 mod queries;
 mod queue;
+mod relays;
 mod search;
 mod status;
 mod upkeep;
@@ -24,7 +25,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub(crate) use self::{
     assets::*, conflicts::*, documents::*, files::*, history::*, invitations::*, members::*, network::*,
-    presence::*, queries::*, queue::*, search::*, status::*, upkeep::*, watching::*,
+    presence::*, queries::*, queue::*, relays::*, search::*, status::*, upkeep::*, watching::*,
 };
 
 /// How a node treats a request while it is read-only, suspended or closing.

@@ -300,7 +300,7 @@ impl SpaceActor {
         });
     }
 
-    /// Calls `listener` after each commit that changes documents or brings contents, until it is dropped.
+    /// Calls `listener` after each commit that changes documents, facts, members or contents, until it is dropped.
     pub fn listen(&self, listener: &Arc<Listener>) {
         lock(&self.listeners).push(Arc::downgrade(listener));
     }

@@ -152,7 +152,12 @@ impl OpenSpace {
             self.subscriptions.committed(&mut self.replica, commit);
             self.talk_to_peers(actor, now);
         }
-        if !commit.docs.is_empty() || commit.assets_arrived {
+        if !commit.docs.is_empty()
+            || !commit.facts.is_empty()
+            || commit.roster
+            || commit.assets_arrived
+            || commit.assets_missing
+        {
             actor.tell_listeners(commit);
         }
         self.state_watchers.committed(commit);

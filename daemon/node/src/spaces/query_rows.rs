@@ -3,6 +3,7 @@
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use parrotlet_replica::{Reached, Result};
+use tokio::sync::{Mutex, MutexGuard};
 
 use super::actor::SpaceActor;
 use crate::platform::uptime;
@@ -10,9 +11,22 @@ use crate::platform::uptime;
 /// After this many batches, the queries of other prefixes get their turn.
 const BATCHES_IN_A_STEP: usize = 8;
 
-/// Locked from reading a batch until it is stored, so that none overwrites a newer.
+/// A live query waits this long for its turn at most, so that a slow one holds up no other.
+const PATIENCE: Duration = Duration::from_millis(50);
+
 #[derive(Default)]
-pub(crate) struct QueryRows(tokio::sync::Mutex<HashMap<String, Completion>>);
+pub(crate) struct QueryRows {
+    /// Locked from reading a batch until it is stored, so that none overwrites a newer.
+    completions: Mutex<HashMap<String, Completion>>,
+    live_turn: Mutex<()>,
+}
+
+impl QueryRows {
+    /// Live queries take turns. All at once, each would open a connection of its own, and crowd out the writer.
+    pub async fn live_turn(&self) -> Option<MutexGuard<'_, ()>> {
+        tokio::time::timeout(PATIENCE, self.live_turn.lock()).await.ok()
+    }
+}
 
 /// The last time that a prefix caught up.
 #[derive(Clone, Copy)]
@@ -41,7 +55,7 @@ impl SpaceActor {
 
     /// A fraction of a second of [`Self::catch_up_rows`].
     pub async fn step_rows(self: &Arc<Self>, prefix: &str, since: Duration) -> Result<Step> {
-        let mut completions = self.query_rows.0.lock().await;
+        let mut completions = self.query_rows.completions.lock().await;
         if let Some(completion) = completions.get(prefix).filter(|completion| completion.began > since) {
             return Ok(Step { documents: 0, complete_at: Some(completion.tx) });
         }

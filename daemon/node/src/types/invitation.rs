@@ -36,7 +36,8 @@ use super::{address::PeerAddress, code::Code};
 pub struct Invitation {
     /// The inviter's name for the space.
     pub space: SpaceName,
-    /// What a person types on the other device. Whoever has it can join, so show it to nobody else.
+    /// What a person types on the other device. Whoever has it can join, so show it to nobody else. For an
+    /// invitation through a relay it lets nobody in, and only names that invitation on this device.
     pub code: Code,
     /// The code with this device's addresses. It also works where multicast is blocked.
     pub link: String,
@@ -60,11 +61,19 @@ pub struct JoinOptions {
     pub merge: bool,
     /// How long to search for the inviter: 30 s by default.
     pub timeout: Duration,
+    /// Where this device has the folder that a link through a relay names, if that is another path.
+    pub relay_folder: Option<String>,
 }
 
 impl Default for JoinOptions {
     fn default() -> Self {
-        Self { peers: Vec::new(), name: None, merge: false, timeout: Duration::from_secs(30) }
+        Self {
+            peers: Vec::new(),
+            name: None,
+            merge: false,
+            timeout: Duration::from_secs(30),
+            relay_folder: None,
+        }
     }
 }
 
@@ -86,6 +95,11 @@ impl JoinOptions {
         Self { merge, ..self }
     }
 
+    /// Says where this device has the shared folder that the link names.
+    pub fn relay_folder(self, folder: impl Into<String>) -> Self {
+        Self { relay_folder: Some(folder.into()), ..self }
+    }
+
     /// Sets how long to search before failing with [`Error::NobodyFound`](crate::Error::NobodyFound).
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
@@ -102,4 +116,7 @@ pub struct Joined {
     pub role: Role,
     /// The member that let this device in.
     pub inviter: Member,
+    /// It has asked through a relay, and is no member until the inviter has synced, and then this device has.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub waiting: bool,
 }

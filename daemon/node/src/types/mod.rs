@@ -12,6 +12,8 @@ mod mirror;
 mod network_settings;
 mod options;
 mod presence;
+mod relay;
+mod relay_link;
 mod status;
 mod sync_options;
 
@@ -26,6 +28,7 @@ pub use self::{
     invitation::{Invitation, JoinOptions, Joined},
     mirror::{FileProblem, MirrorOptions, MirrorStatus},
     presence::Presence,
+    relay::{Heard, Reached, RelayOptions, RelayStatus},
     status::{Device, PeerStatus, Problem, Progress, SpaceStatus, Status, SyncState},
     sync_options::SyncOptions,
 };
@@ -34,5 +37,7 @@ pub(crate) use self::{
     encoding::{SNIFFED_BYTES, decode_with_form, encode_text, is_binary},
     network_settings::NetworkSettings,
     options::HostOptions,
+    relay::relay_url,
+    relay_link::{read_relay_link, spell_relay_link},
     status::{AHEAD, CLONED, SILENT},
 };

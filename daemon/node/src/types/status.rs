@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use parrotlet_replica::{DeviceId, DeviceName, DocName, Role, SpaceId, SpaceName, SpaceStats};
 use serde::{Deserialize, Serialize};
 
-use super::mirror::MirrorStatus;
+use super::{mirror::MirrorStatus, relay::RelayStatus};
 
 pub(crate) const SILENT: &str =
     "it stopped answering; check that it is awake, and on a network that this device is on";
@@ -68,6 +68,9 @@ pub struct SpaceStatus {
     /// The folders on this device that are kept in step with it.
     #[serde(default)]
     pub mirrors: Vec<MirrorStatus>,
+    /// The buckets and folders through which it syncs.
+    #[serde(default)]
+    pub relays: Vec<RelayStatus>,
 }
 
 /// How another member stands, as far as this device knows.

@@ -4,6 +4,7 @@ mod alignment;
 mod assign;
 mod base;
 mod blob;
+mod canonical;
 mod conflicts;
 mod cursor;
 mod editor;

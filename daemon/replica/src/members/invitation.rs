@@ -1,7 +1,7 @@
 //! An invitation as the inviting device keeps it.
 
 use super::role::Role;
-use crate::model::{DeviceId, Environment, Error, Result};
+use crate::model::{DeviceId, Environment, Error, Hash, Result};
 
 /// Wrong guesses after which a code dies.
 const GUESSES: u32 = 5;
@@ -25,6 +25,11 @@ pub struct InvitationRecord {
 }
 
 impl InvitationRecord {
+    /// The secret of an invitation through a relay, which has 256 bits. Such a one cannot be used on the LAN.
+    pub fn relay_secret(&self) -> Option<Hash> {
+        self.secret.parse().ok()
+    }
+
     /// How long ago it expired, in milliseconds.
     fn expired_for(&self, env: &dyn Environment) -> Option<u64> {
         match (self.expires_since_boot, env.since_boot()) {

@@ -26,13 +26,14 @@ impl DeviceKey {
         &self.seed
     }
 
-    pub(crate) fn sign(&self, message: &[u8]) -> Vec<u8> {
+    pub fn sign(&self, message: &[u8]) -> Vec<u8> {
         self.pair.sign(message).as_ref().to_vec()
     }
 }
 
 impl DeviceId {
-    pub(crate) fn has_signed(&self, message: &[u8], signature: &[u8]) -> bool {
+    #[doc(hidden)]
+    pub fn has_signed(&self, message: &[u8], signature: &[u8]) -> bool {
         UnparsedPublicKey::new(&ED25519, &self.0).verify(message, signature).is_ok()
     }
 }

@@ -125,6 +125,33 @@ impl Members {
         Hash::of("parrotlet members", &self.heads.iter().map(|head| &head.0[..]).collect::<Vec<_>>())
     }
 
+    /// Equal for two logs exactly when they hold the same revocations and demotions.
+    pub fn digest_of_cuts(&self) -> Hash {
+        let cuts = self.log.iter().filter(|(_, node)| node.cuts).map(|(hash, _)| &hash.0[..]);
+        Hash::of("parrotlet cuts", &cuts.collect::<Vec<_>>())
+    }
+
+    /// The entries that no other follows.
+    pub fn heads(&self) -> Vec<Hash> {
+        self.heads.iter().copied().collect()
+    }
+
+    /// Whether `device` has signed an entry that no other follows, and that the members may therefore lack.
+    pub fn is_last_signer(&self, device: DeviceId) -> bool {
+        self.heads.iter().any(|head| self.log.get(head).is_some_and(|node| node.author == device))
+    }
+
+    pub fn has_entry(&self, hash: &Hash) -> bool {
+        self.log.contains_key(hash)
+    }
+
+    /// Whether a log that grows to this one, sent by a device that is no member, is worth taking. It is if that device proves to
+    /// be a member, or somebody loses rights by it.
+    pub fn is_worth_taking(&self, before: &Self, sender: DeviceId) -> bool {
+        before.get(&sender).or(self.get(&sender)).is_some()
+            || before.iter().any(|member| self.role(&member.id) < Some(member.role))
+    }
+
     /// The log, parents first.
     pub fn entries(&self) -> Vec<MembershipEntry> {
         self.in_order(|_| true).into_iter().map(|node| node.entry.clone()).collect()

@@ -1,9 +1,9 @@
 //! What a device knows of who is in one space.
 
 use super::{Members, invitation::InvitationRecord};
-use crate::model::SpaceName;
+use crate::model::{Relay, SpaceName};
 
-/// Who is in a space, and who is invited.
+/// Who is in a space, who is invited, and through which relays they meet.
 #[derive(Clone)]
 pub struct Roster {
     pub name: SpaceName,
@@ -13,6 +13,7 @@ pub struct Roster {
     pub farewell: bool,
     /// The name under which it is kept once this device has left it.
     pub left_as: Option<SpaceName>,
+    pub relays: Vec<Relay>,
 }
 
 impl Roster {

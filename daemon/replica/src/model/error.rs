@@ -45,6 +45,14 @@ pub enum Error {
         /// Which limit, and what to do.
         detail: String,
     },
+    /// A relay could not be used.
+    #[error("relay {relay}: {detail}")]
+    Relay {
+        /// Its address.
+        relay: String,
+        /// The cause and what to do, for people.
+        detail: String,
+    },
     /// A value or a path has too many levels.
     #[error("{}{path:?} is nested too deep: the limit is {limit} levels", at(.operation))]
     TooDeep {

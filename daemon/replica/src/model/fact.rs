@@ -1,24 +1,34 @@
 //! Facts: small records that never change, and that devices share beside the hash tree.
 //!
-//! They hold what devices of release 0.1 must not see in a checksum: dismissals, renames, and which
-//! content an asset's content replaced.
+//! They hold what devices of release 0.1 must not see in a checksum: dismissals, renames, which content an
+//! asset's content replaced, the signatures of what has no stamp, and the space's buckets.
 
 use serde::{Deserialize, Serialize};
 
-use super::{AssetName, AssetState, DeviceId, DocName, Hash, Result, Vector, cbor, conflict::ConflictRecord};
+use super::{
+    AssetName, AssetState, DeviceId, DocName, Hash, RelayChoice, Result, SignedAct, Vector, cbor,
+    conflict::ConflictRecord,
+};
 
 /// Two devices find the facts that they do not share by comparing this many sums.
 pub(crate) const FACT_BUCKETS: u64 = 256;
 pub(crate) const FACT_KEY_BITS: u32 = 62;
 
 /// A fact as it is stored and sent. One of a kind from a later release is kept and passed on.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fact {
     /// The document that it is about, or an asset's key.
     pub subject: DocName,
     /// What it says, in CBOR.
     #[serde(with = "serde_bytes")]
     pub body: Vec<u8>,
+}
+
+/// The body may hold a bucket's credentials.
+impl std::fmt::Debug for Fact {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Fact({:?}, {:x})", self.subject, self.key())
+    }
 }
 
 impl Fact {
@@ -51,6 +61,9 @@ pub(crate) enum Statement {
     AssetWritten(AssetWrite),
     AssetRenamed(AssetRename),
     AssetConflict(ConflictRecord),
+    Signed(SignedAct),
+    /// A bucket was added, was given new credentials, or was removed.
+    Relay(RelayChoice),
 }
 
 /// Says that one deletion of a document was a rename. Cancelling that deletion calls it off.

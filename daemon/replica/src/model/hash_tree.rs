@@ -85,6 +85,12 @@ impl Digest {
         u128::from_be_bytes(self.0.0)
     }
 
+    /// This sum, with the leaf `old` taken out and `new` put in.
+    pub fn replacing(self, old: Option<Leaf>, new: Option<Leaf>) -> Self {
+        let of = |leaf: Option<Leaf>| leaf.map_or(Self::default(), |leaf| Self(leaf, 1));
+        self.minus(of(old)).plus(of(new))
+    }
+
     fn minus(self, other: Self) -> Self {
         Self(Leaf(self.sum().wrapping_sub(other.sum()).to_be_bytes()), self.1.wrapping_sub(other.1))
     }

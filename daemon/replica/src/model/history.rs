@@ -27,6 +27,28 @@ pub struct LogEntry {
     pub label: Option<String>,
     /// Its place in the log, for [`LogOptions::after`].
     pub place: String,
+    /// Whether its author has signed it as it stands here.
+    #[serde(default)]
+    pub signature: Signature,
+}
+
+/// What checking an entry's signature has shown.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Signature {
+    /// The device that it names made these operations, at this time and with this label.
+    Valid,
+    /// It was made by release 0.1, or came through a device that runs it. Its author is as a peer said.
+    #[default]
+    Missing,
+    /// Its author, time, label or content was changed on the way.
+    Invalid,
+}
+
+impl std::fmt::Display for Signature {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
 }
 
 /// Which page of the log to read.

@@ -1,5 +1,6 @@
 //! The plain data that every other folder shares. It knows neither Loro nor SQL.
 
+mod act;
 mod asset;
 mod asset_history;
 pub mod cbor;
@@ -21,6 +22,7 @@ mod path;
 mod piece_hashes;
 mod query;
 mod queue;
+mod relay;
 mod stamp;
 mod state;
 mod stats;
@@ -29,6 +31,18 @@ mod vector;
 mod version;
 pub(crate) mod words;
 
+pub(crate) use self::{
+    act::{Act, SignedAct},
+    asset_history::AssetHistory,
+    conflict::{Author, ConflictSide, Spot, conflict_key},
+    edit::too_deep,
+    fact::{AssetRename, AssetWrite, Edition, FACT_BUCKETS, FACT_KEY_BITS, Rename, Statement},
+    file_record::FILE_TEXT,
+    hash_tree::{HashTree, key_of},
+    piece_hashes::{node, root},
+    state::creator,
+    version::Heads,
+};
 pub use self::{
     asset::{AssetInfo, AssetState},
     change::{Change, ChangeKind, Changes, ListStep, TextStep},
@@ -39,28 +53,18 @@ pub use self::{
     fact::Fact,
     file_record::{FileNote, FileRecord, FileStat, FolderId, Swap, TextForm},
     hash_tree::{Digest, FAN_OUT, Prefix},
-    history::{LogEntry, LogOptions, UndoStack, UndoStep},
+    history::{LogEntry, LogOptions, Signature, UndoStack, UndoStep},
     ids::{DeviceId, Hash, Leaf, SpaceId},
     names::{AssetName, DeviceName, DocName, SpaceName},
     path::{Path, Segment},
     piece_hashes::{PIECE, PieceHashes},
     query::{Query, QueryIndex, QueryPlan, Rows, Scope},
     queue::QueuedOp,
+    relay::{Credentials, Relay, RelayAddress, RelayChoice, RelayId},
     stamp::Stamp,
     state::{DocState, Existence},
     stats::{DocStats, SpaceStats},
     value::Value,
     vector::Vector,
     version::Version,
-};
-pub(crate) use self::{
-    asset_history::AssetHistory,
-    conflict::{Author, ConflictSide, Spot, conflict_key},
-    edit::too_deep,
-    fact::{AssetRename, AssetWrite, Edition, FACT_BUCKETS, FACT_KEY_BITS, Rename, Statement},
-    file_record::FILE_TEXT,
-    hash_tree::{HashTree, key_of},
-    piece_hashes::{node, root},
-    state::creator,
-    version::Heads,
 };

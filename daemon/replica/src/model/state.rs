@@ -129,6 +129,11 @@ impl DocState {
         Self { purges, ..Self::default() }
     }
 
+    /// Whether merging `other` into it would change nothing.
+    pub fn holds(&self, other: &Self) -> bool {
+        self.merged(other) == *self
+    }
+
     pub(crate) fn merged(&self, other: &Self) -> Self {
         let (newer, older) =
             if other.generation() > self.generation() { (other, self) } else { (self, other) };

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use super::Reader;
 use crate::{
     members::Members,
-    model::{DeviceId, DocName, Error, LogEntry, LogOptions, Result, Stamp, UndoStack, Vector, Version},
+    model::{
+        DeviceId, DocName, Error, LogEntry, LogOptions, Result, Signature, Stamp, UndoStack, Vector, Version,
+    },
     storage::{DocRow, Mark, StampKey, StampQuery, Storage},
 };
 
@@ -19,42 +21,32 @@ fn parse_place(place: &str) -> Result<StampKey> {
     read().ok_or_else(|| Error::invalid("place in the log", "it is not one that Parrotlet gave out"))
 }
 
-/// The entries that the queries find, newest first.
-fn entries(
-    storage: &dyn Storage,
-    members: &Members,
-    queries: impl Iterator<Item = StampQuery>,
-) -> Result<Vec<(StampKey, LogEntry)>> {
+/// The stamps of one transaction, by their writers, with the generation of its document.
+type Stamped = (StampKey, (u32, Vec<Stamp>));
+
+/// The transactions that the queries find, newest first.
+fn transactions(storage: &dyn Storage, queries: impl Iterator<Item = StampQuery>) -> Result<Vec<Stamped>> {
     let mut found = BTreeMap::<StampKey, (u32, Vec<Stamp>)>::new();
     for query in queries {
         for (doc, generation, stamp) in storage.log(&query)? {
             found.entry((stamp.clock, stamp.device, doc)).or_insert((generation, Vec::new())).1.push(stamp);
         }
     }
-    let entry = |(key, (generation, mut stamps)): (StampKey, (u32, Vec<Stamp>))| {
-        let (clock, device, doc) = key.clone();
-        stamps.sort_by_key(|stamp| stamp.writer);
-        let version = Version::new(
-            &doc,
-            generation,
-            stamps.iter().map(|stamp| (stamp.writer, stamp.end - 1)).collect(),
-        );
-        let Stamp { wall, label, .. } = stamps.pop()?;
-        let place = format!("{clock}.{device}.{doc}");
-        Some((
-            key,
-            LogEntry {
-                doc,
-                version,
-                time: wall,
-                device,
-                device_name: members.name_of(device).cloned(),
-                label,
-                place,
-            },
-        ))
-    };
-    Ok(found.into_iter().rev().filter_map(entry).collect())
+    found.values_mut().for_each(|(_, stamps)| stamps.sort_by_key(|stamp| stamp.writer));
+    Ok(found.into_iter().rev().collect())
+}
+
+fn entry_of(
+    ((clock, device, doc), (generation, mut stamps)): Stamped,
+    signature: Signature,
+    members: &Members,
+) -> Option<LogEntry> {
+    let version =
+        Version::new(&doc, generation, stamps.iter().map(|stamp| (stamp.writer, stamp.end - 1)).collect());
+    let Stamp { wall, label, .. } = stamps.pop()?;
+    let place = format!("{clock}.{device}.{doc}");
+    let device_name = members.name_of(device).cloned();
+    Some(LogEntry { doc, version, time: wall, device, device_name, label, place, signature })
 }
 
 fn existing(storage: &dyn Storage, name: &DocName) -> Result<DocRow> {
@@ -86,7 +78,27 @@ fn stamped_by(storage: &dyn Storage, row: &DocRow, time: u64, now: u64) -> Resul
 }
 
 impl Reader {
-    /// Newest first, by the hybrid clock. No document is loaded.
+    /// Each document that has a signed one among them is loaded once, to check those.
+    fn entries(
+        &self,
+        storage: &dyn Storage,
+        members: &Members,
+        transactions: Vec<Stamped>,
+    ) -> Result<Vec<LogEntry>> {
+        let mut by_document = BTreeMap::<&DocName, Vec<usize>>::new();
+        for (place, ((_, _, doc), _)) in transactions.iter().enumerate() {
+            by_document.entry(doc).or_default().push(place);
+        }
+        let mut signatures = BTreeMap::new();
+        for (doc, places) in by_document {
+            let stamps: Vec<&[Stamp]> = places.iter().map(|place| &transactions[*place].1.1[..]).collect();
+            signatures.extend(places.iter().copied().zip(self.check_signatures(storage, doc, &stamps)?));
+        }
+        let checked = transactions.into_iter().zip(signatures.into_values());
+        Ok(checked.filter_map(|(stamped, signature)| entry_of(stamped, signature, members)).collect())
+    }
+
+    /// Newest first, by the hybrid clock.
     pub fn log(&self, doc: Option<&DocName>, options: &LogOptions) -> Result<Vec<LogEntry>> {
         let after = options.after.as_deref().map(parse_place).transpose()?;
         self.read(|storage| {
@@ -116,9 +128,9 @@ impl Reader {
                 until,
                 limit: limit.saturating_add(1),
             };
-            let found = entries(storage, &roster.members, authors.into_iter().map(query))?.into_iter();
+            let found = transactions(storage, authors.into_iter().map(query))?.into_iter();
             let older = found.filter(|(key, _)| after.as_ref().is_none_or(|after| key < after));
-            Ok(older.map(|(_, entry)| entry).take(limit).collect())
+            self.entries(storage, &roster.members, older.take(limit).collect())
         })
     }
 
@@ -127,9 +139,9 @@ impl Reader {
         self.read(|storage| {
             let Some(roster) = super::roster(storage)? else { return Ok(Vec::new()) };
             let query = |device| StampQuery { device, doc: None, since: 0, until: u64::MAX, limit: 1 };
-            let mut found = entries(storage, &roster.members, storage.authors()?.into_iter().map(query))?;
-            found.dedup_by_key(|(_, entry)| entry.device);
-            Ok(found.into_iter().map(|(_, entry)| entry).collect())
+            let mut found = transactions(storage, storage.authors()?.into_iter().map(query))?;
+            found.dedup_by_key(|((_, device, _), _)| *device);
+            self.entries(storage, &roster.members, found)
         })
     }
 

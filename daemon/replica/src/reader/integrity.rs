@@ -34,7 +34,7 @@ pub enum Part {
     Membership,
     /// A file that other users may use.
     Permissions,
-    /// A document has the same version as on a peer, and other content.
+    /// A document has the same version as on a peer, and other content. Or something does not match its signature.
     Content,
 }
 

@@ -12,6 +12,7 @@ pub(crate) mod names;
 mod query;
 #[warn(missing_docs)]
 mod search;
+pub(crate) mod signatures;
 
 use std::{
     path::PathBuf,
@@ -37,8 +38,8 @@ use crate::{
     doc::{self, Background, Cursor, Doc, Location, TextRun},
     members::{Members, Roster},
     model::{
-        DeviceId, DocName, DocStats, Environment, Error, Existence, Path, QueuedOp, Result, SpaceStats,
-        TextUnit, Value, Version, limits,
+        DeviceId, DocName, DocStats, Environment, Error, Existence, Path, QueuedOp, Relay, RelayId, Result,
+        SpaceStats, TextUnit, Value, Version, limits,
     },
     storage::{BlobFormat, Connect, DocRow, Need, Storage, meta},
 };
@@ -122,7 +123,17 @@ pub(crate) fn roster(storage: &dyn Storage) -> Result<Option<Roster>> {
         invitations: storage.invitations()?,
         farewell,
         left_as: meta::read(storage, meta::LEFT_AS)?,
+        relays: relays(storage)?,
     }))
+}
+
+pub(crate) fn relays(storage: &dyn Storage) -> Result<Vec<Relay>> {
+    Ok(storage
+        .relay_choices()?
+        .into_iter()
+        .filter(|choice| !choice.is_removed)
+        .map(|choice| choice.relay)
+        .collect())
 }
 
 /// Whether the files may still hold content that was erased.
@@ -259,15 +270,24 @@ impl Reader {
         Ok((result?, at.cloned().unwrap_or_else(|| row.version())))
     }
 
-    /// For indexing, which must not push the documents that are in use out of the cache.
-    fn value_in_passing(&self, storage: &dyn Storage, row: &DocRow) -> Result<Value> {
+    /// For work on many documents, which must not push those that are in use out of the cache.
+    fn in_passing<T>(
+        &self,
+        storage: &dyn Storage,
+        row: &DocRow,
+        work: impl FnOnce(&mut Doc) -> Result<T>,
+    ) -> Result<T> {
         if !self.cache.holds(&row.name) {
-            return LoadedDoc::default().catch_up(storage, row)?.doc.value(&Path::default());
+            return work(&mut LoadedDoc::default().catch_up(storage, row)?.doc);
         }
         let mut loaded = self.cache.take(storage, row)?;
-        let value = loaded.doc.value(&Path::default());
+        let result = work(&mut loaded.doc);
         self.cache.put(row.name.clone(), loaded, self.env.uptime());
-        value
+        result
+    }
+
+    fn value_in_passing(&self, storage: &dyn Storage, row: &DocRow) -> Result<Value> {
+        self.in_passing(storage, row, |doc| doc.value(&Path::default()))
     }
 
     pub fn value(&self, name: &DocName, path: &Path, at: Option<&Version>) -> Result<(Value, Version)> {
@@ -411,6 +431,23 @@ impl Reader {
     /// How many documents have changed here since `device` last confirmed that it held all.
     pub fn behind(&self, device: DeviceId) -> Result<u64> {
         self.read(|storage| storage.count_changed(meta::held(storage, device)?, limits::BEHIND))
+    }
+
+    /// What this device has noted under `name` about a relay.
+    pub fn relay_note(&self, relay: RelayId, name: &str) -> Result<Option<Vec<u8>>> {
+        self.read(|storage| storage.relay_note(relay, name))
+    }
+
+    /// How many of the documents that changed after the commit `tx` are not on a relay as they are here.
+    pub fn count_not_on_relay(&self, relay: RelayId, tx: u64) -> Result<u64> {
+        self.read(|storage| {
+            let mut count = 0;
+            for (_, name) in storage.changed_after((tx, i64::MAX), limits::BEHIND)? {
+                let state = storage.document(&name)?.map(|row| row.state).unwrap_or_default();
+                count += u64::from(!storage.state_on_relay(relay, &name)?.holds(&state));
+            }
+            Ok(count)
+        })
     }
 
     /// `None` until the space's first write or invitation.

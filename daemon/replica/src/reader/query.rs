@@ -142,6 +142,11 @@ impl Reader {
         }
     }
 
+    /// The number of commits that have changed documents or members.
+    pub fn last_commit(&self) -> Result<u64> {
+        self.read(last_commit)
+    }
+
     /// Whether a commit after `tx` may have changed what `scope` sees, and the last commit.
     pub fn has_changed(&self, scope: &Scope, tx: Option<u64>) -> Result<(bool, u64)> {
         self.read(|storage| {

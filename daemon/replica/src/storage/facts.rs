@@ -22,6 +22,7 @@ pub trait FactStorage {
     /// The first `limit` with a key in `keys`, by key.
     fn facts_in(&self, keys: Range<u64>, limit: usize) -> Result<Vec<Fact>>;
     fn fact_keys(&self) -> Result<Vec<u64>>;
+    fn drop_fact(&self, key: u64) -> Result<()>;
     /// Drops the rows whose key is not that of their content.
     fn drop_damaged_facts(&self) -> Result<()>;
     /// A name that a document was renamed from is in no listing and no log.
@@ -29,7 +30,7 @@ pub trait FactStorage {
     fn is_renamed(&self, name: &DocName) -> Result<bool>;
 }
 
-fn fact(row: &Row) -> Result<Fact> {
+pub(super) fn fact(row: &Row) -> Result<Fact> {
     Ok(Fact { subject: parsed(row, 0)?, body: row.get(1)? })
 }
 
@@ -71,9 +72,13 @@ impl FactStorage for Sqlite {
             Ok((key, fact(row).is_ok_and(|fact| fact.key() == key)))
         })?;
         for (key, _) in checked.into_iter().filter(|(_, is_sound)| !is_sound) {
-            self.run("DELETE FROM facts WHERE key = ?", [key as i64])?;
+            self.drop_fact(key)?;
         }
         Ok(())
+    }
+
+    fn drop_fact(&self, key: u64) -> Result<()> {
+        self.run("DELETE FROM facts WHERE key = ?", [key as i64]).map(drop)
     }
 
     fn set_renamed(&self, name: &DocName, renamed: bool) -> Result<()> {

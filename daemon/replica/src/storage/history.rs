@@ -4,9 +4,12 @@ use rusqlite::{Row, params};
 
 use super::{
     connection::Sqlite,
+    sqlite::stamp,
     statements::{parsed, record, rows, unsigned},
 };
 use crate::model::{DeviceId, DocName, DocState, Result, Stamp};
+
+const COLUMNS: &str = "start, stop, device, clock, wall, label, signature, writer, name";
 
 /// What the log is ordered by. The stamps of one transaction share it.
 pub type StampKey = (u64, DeviceId, DocName);
@@ -27,6 +30,10 @@ pub trait HistoryStorage {
     fn authors(&self) -> Result<Vec<DeviceId>>;
     /// One device's stamps, newest first, each with its document's name and generation.
     fn log(&self, query: &StampQuery) -> Result<Vec<(DocName, u32, Stamp)>>;
+    /// The authors of unsigned stamps, each with the least and the greatest clock of those.
+    fn unsigned(&self) -> Result<Vec<(DeviceId, u64, u64)>>;
+    /// One author's stamps with the first `limit` clocks from a least to a greatest, oldest first.
+    fn stamps_between(&self, clocks: (DeviceId, u64, u64), limit: usize) -> Result<Vec<(DocName, Stamp)>>;
 }
 
 impl HistoryStorage for Sqlite {
@@ -46,25 +53,49 @@ impl HistoryStorage for Sqlite {
         let renamed = "SELECT id FROM renamed CROSS JOIN documents USING (name)";
         let chosen = format!("{place} AND clock <= ?3 AND wall >= ?2 AND doc NOT IN ({renamed})");
         let sql = format!(
-            "SELECT name, state, writer, start, stop, clock, wall, label FROM stamps JOIN documents ON documents.id = doc
+            "SELECT {COLUMNS}, state FROM stamps JOIN documents ON documents.id = doc
              WHERE {chosen} AND clock >= (
                  SELECT min(clock) FROM (SELECT DISTINCT clock FROM stamps WHERE {chosen} AND clock >= ?2 << 16
                      ORDER BY clock DESC LIMIT ?5))
              ORDER BY clock DESC"
         );
         let read = |row: &Row| {
-            let writer = unsigned(row, 2)?;
-            let start = row.get(3)?;
-            let end = row.get(4)?;
-            let label = row.get(7)?;
-            let device = query.device;
-            let clock = unsigned(row, 5)?;
-            let wall = unsigned(row, 6)?;
-            let stamp = Stamp { writer, start, end, device, clock, wall, label };
-            Ok((parsed(row, 0)?, record::<DocState>(row, 1)?.generation(), stamp))
+            let generation = record::<DocState>(row, 9)?.generation();
+            Ok((parsed(row, 8)?, generation, stamp(row, unsigned(row, 7)?)?))
         };
         let since = query.since.min(1 << 46) as i64;
         let until = query.until.min(i64::MAX as u64) as i64;
         self.all(&sql, params![query.device.0, since, until, query.doc, rows(query.limit)], read)
+    }
+
+    fn unsigned(&self) -> Result<Vec<(DeviceId, u64, u64)>> {
+        let unsigned_stamps =
+            "FROM stamps INDEXED BY stamps_unsigned WHERE signature IS NULL AND device = ?1";
+        let sql =
+            format!("SELECT (SELECT min(clock) {unsigned_stamps}), (SELECT max(clock) {unsigned_stamps})");
+        let mut found = Vec::new();
+        for author in self.authors()? {
+            let clocks = self.one(&sql, [author.0], |row| {
+                Ok(Option::<i64>::zip(row.get(0)?, row.get::<_, Option<i64>>(1)?))
+            })?;
+            found.extend(clocks.flatten().map(|(least, greatest)| (author, least as u64, greatest as u64)));
+        }
+        Ok(found)
+    }
+
+    fn stamps_between(
+        &self,
+        (author, least, greatest): (DeviceId, u64, u64),
+        limit: usize,
+    ) -> Result<Vec<(DocName, Stamp)>> {
+        let sql = format!(
+            "SELECT {COLUMNS} FROM stamps JOIN documents ON documents.id = doc WHERE device = ?1 AND clock IN (
+                 SELECT DISTINCT clock FROM stamps WHERE device = ?1 AND clock BETWEEN ?2 AND ?3 ORDER BY clock LIMIT ?4)
+             ORDER BY clock"
+        );
+        let [least, greatest] = [least, greatest].map(|clock| i64::try_from(clock).unwrap_or(i64::MAX));
+        self.all(&sql, params![author.0, least, greatest, rows(limit)], |row| {
+            Ok((parsed(row, 8)?, stamp(row, unsigned(row, 7)?)?))
+        })
     }
 }

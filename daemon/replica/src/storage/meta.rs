@@ -47,3 +47,11 @@ pub fn held_key(device: DeviceId) -> String {
 pub fn held(storage: &dyn Storage, device: DeviceId) -> Result<u64> {
     Ok(read(storage, &held_key(device))?.unwrap_or(0))
 }
+
+/// The key of the least clock of a stamp that `author` has signed.
+pub fn signing_key(author: DeviceId) -> String {
+    format!("signing-{author}")
+}
+
+/// Grows whenever what was known of the relays is forgotten.
+pub const RELAY_EPOCH: &str = "relay-epoch";

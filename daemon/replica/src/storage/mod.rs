@@ -11,6 +11,7 @@ mod history;
 pub(crate) mod meta;
 mod query;
 mod queue;
+mod relays;
 mod rows;
 mod salvage;
 mod search;
@@ -33,6 +34,7 @@ pub use self::{
     history::{HistoryStorage, StampKey, StampQuery},
     query::{QueryStorage, scope_of},
     queue::QueueStorage,
+    relays::RelayStorage,
     rows::{Blob, BlobFormat, DocRow, OpRow, Span, Totals, WaitingRow},
     salvage::{Salvaged, salvage},
     search::SearchStorage,
@@ -59,6 +61,7 @@ pub trait Storage:
     + ConflictStorage
     + FileStorage
     + QueryStorage
+    + RelayStorage
     + Send
 {
     /// Waits for no writer.
@@ -106,7 +109,7 @@ pub trait Storage:
     fn stamps(&self, doc: i64, writer: u64, counter: i32) -> Result<Vec<Stamp>>;
     /// The stamp on one operation.
     fn stamp_at(&self, doc: i64, writer: u64, counter: i32) -> Result<Option<Stamp>>;
-    /// Of two stamps on one range, the one with the least clock and device is kept.
+    /// Of two stamps on one range, the one with the least clock and device is kept, or else its author's signed one.
     fn put_stamp(&self, doc: i64, stamp: &Stamp) -> Result<()>;
     fn search_text(&self, doc: i64) -> Result<Option<String>>;
     fn set_search_text(&self, doc: i64, text: &str) -> Result<()>;

@@ -15,9 +15,10 @@ use crate::{
     model::{DeviceId, DocName, Error, Existence, Hash, Leaf, Result, Stamp, Vector, cbor, key_of},
 };
 
-const STAMPS_FROM: &str = "SELECT start, stop, device, clock, wall, label FROM stamps WHERE doc = ? AND writer = ? AND stop > ? ORDER BY stop";
+const STAMPS_FROM: &str = "SELECT start, stop, device, clock, wall, label, signature FROM stamps WHERE doc = ? AND writer = ? AND stop > ? ORDER BY stop";
 
-fn stamp(row: &Row, writer: u64) -> Result<Stamp> {
+/// From the columns of `STAMPS_FROM`.
+pub(super) fn stamp(row: &Row, writer: u64) -> Result<Stamp> {
     Ok(Stamp {
         writer,
         start: row.get(0)?,
@@ -26,6 +27,7 @@ fn stamp(row: &Row, writer: u64) -> Result<Stamp> {
         clock: unsigned(row, 3)?,
         wall: unsigned(row, 4)?,
         label: row.get(5)?,
+        signature: row.get::<_, Option<Vec<u8>>>(6)?.map(Into::into),
     })
 }
 
@@ -237,11 +239,16 @@ impl Storage for Sqlite {
     }
 
     fn put_stamp(&self, doc: i64, stamp: &Stamp) -> Result<()> {
-        let sql = "INSERT INTO stamps VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, NULL) ON CONFLICT DO UPDATE
-                   SET device = ?5, clock = ?6, wall = ?7, label = ?8 WHERE (?6, ?5) < (clock, device)";
-        let Stamp { writer, start, end, device, clock, wall, label } = stamp;
-        self.run(sql, params![doc, *writer as i64, end, start, device.0, *clock as i64, *wall as i64, label])
-            .map(drop)
+        let sql = "INSERT INTO stamps VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT DO UPDATE
+                   SET device = ?5, clock = ?6, wall = ?7, label = ?8, signature = ?9
+                   WHERE (?6, ?5) < (clock, device) OR (device = ?5 AND signature IS NULL AND ?9 IS NOT NULL)";
+        let Stamp { writer, start, end, device, clock, wall, label, signature } = stamp;
+        let signature = signature.as_deref();
+        self.run(
+            sql,
+            params![doc, *writer as i64, end, start, device.0, *clock as i64, *wall as i64, label, signature],
+        )
+        .map(drop)
     }
 
     fn search_text(&self, doc: i64) -> Result<Option<String>> {

@@ -47,7 +47,7 @@ impl Delta {
             + self.search_text.as_ref().map_or(0, String::len);
         64 + self.name.as_str().len()
             + 14 * self.state.vector.iter().count()
-            + 100 * self.stamps.len()
+            + 170 * self.stamps.len()
             + content
     }
 
@@ -140,7 +140,7 @@ impl Replica {
 
     /// Whether this replica holds all that `state` has.
     pub fn holds(&self, name: &DocName, state: &DocState) -> bool {
-        self.state(name).is_ok_and(|own| own.merged(state) == own)
+        self.state(name).is_ok_and(|own| own.holds(state))
     }
 
     /// What a peer in the state `have` lacks of a document.

@@ -114,7 +114,8 @@ impl Replica {
                 let row = ConflictRow { doc: subject.clone(), record, path: Path::default(), fingerprint: 0 };
                 self.open_conflict(&row, std::slice::from_ref(subject)).map(drop)
             }
-            Some(Statement::AssetWritten(_)) | None => Ok(()),
+            Some(Statement::Relay(choice)) if choice.relay.address.is_bucket() => self.follow_choice(&choice),
+            Some(Statement::Relay(_) | Statement::AssetWritten(_) | Statement::Signed(_)) | None => Ok(()),
         }
     }
 
@@ -130,7 +131,7 @@ impl Replica {
                     self.observe_rename(&rename)?;
                     self.note_renamed(&self.row(&fact.subject)?)?
                 }
-                Some(Statement::AssetConflict(_)) => self.follow_fact(&fact)?,
+                Some(Statement::AssetConflict(_) | Statement::Relay(_)) => self.follow_fact(&fact)?,
                 _ => {}
             }
         }

@@ -37,6 +37,8 @@ pub struct Commit {
     pub facts: Vec<Fact>,
     /// The number of open conflicts may have changed.
     pub conflicts: bool,
+    /// Edits have come without their signatures.
+    pub unsigned: bool,
 }
 
 /// The changes that will share the next commit.

@@ -34,7 +34,7 @@ impl Replica {
         Err(Error::NotAdmin { space: self.identity.space.to_string() })
     }
 
-    fn existing_members(&self) -> Result<&Members> {
+    pub(super) fn existing_members(&self) -> Result<&Members> {
         self.members().ok_or_else(|| Error::NoSuchSpace { space: self.identity.space.to_string() })
     }
 
@@ -64,6 +64,7 @@ impl Replica {
             invitations: Vec::new(),
             farewell: false,
             left_as: None,
+            relays: Vec::new(),
         });
         self.group.advances = true;
         self.group.commit.roster = true;
@@ -101,6 +102,7 @@ impl Replica {
                     replica.cached.tree.replace(key, Some(leaf), new);
                 }
             }
+            replica.drop_relays()?;
             replica.start_log(members)
         })
     }

@@ -24,10 +24,12 @@ mod membership;
 mod quarantine;
 mod queries;
 mod record;
+mod relays;
 mod rename;
 mod repair;
 mod resend;
 mod settle;
+mod signatures;
 mod store;
 mod undo;
 mod writer_id;
@@ -41,6 +43,7 @@ pub use self::{
     files::{FileChange, FileContent, FileOutcome, IfUnknown},
     group::Commit,
     repair::Rebuilt,
+    signatures::Clocks,
     store::{Committed, Observed, Origin},
 };
 use self::{
@@ -82,6 +85,7 @@ struct CachedState {
     facts: u64,
     missing: Vec<Hash>,
     quarantine: Quarantine,
+    signing_since: signatures::SigningSince,
 }
 
 impl CachedState {
@@ -96,6 +100,7 @@ impl CachedState {
             any_conflicts: storage.any_conflicts()?,
             facts: meta::read(storage, meta::FACTS)?.unwrap_or(0),
             quarantine: Quarantine::load(storage, witness.clone())?,
+            signing_since: Default::default(),
         })
     }
 }
@@ -166,6 +171,10 @@ impl Replica {
         self.identity.key.id()
     }
 
+    pub fn key(&self) -> &Arc<DeviceKey> {
+        &self.identity.key
+    }
+
     pub fn reader(&self) -> &Arc<Reader> {
         &self.reader
     }
@@ -231,8 +240,12 @@ impl Replica {
 
     /// Like [`Reader::behind`], with the acknowledgements that are not flushed.
     pub fn behind(&self, device: DeviceId) -> Result<u64> {
-        let held = self.acknowledgements.held_by(&*self.storage, device)?;
-        self.storage.count_changed(held, crate::model::limits::BEHIND)
+        self.storage.count_changed(self.held_by(device)?, crate::model::limits::BEHIND)
+    }
+
+    /// The last commit of which a member has said that it holds all.
+    pub fn held_by(&self, device: DeviceId) -> Result<u64> {
+        self.acknowledgements.held_by(&*self.storage, device)
     }
 
     pub fn has_unflushed(&self) -> bool {

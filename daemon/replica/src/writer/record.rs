@@ -78,6 +78,7 @@ impl Replica {
         let wall = self.reader.env.wall_ms();
         let now = Moment { clock: self.clock.tick(wall), wall };
         let operations = self.stamp(row, &mut draft, now, details.label);
+        self.sign_stamps(&row.name, &mut draft)?;
         date_search_text(row, &mut draft, now.wall);
         self.keep_renamed(row, &mut draft)?;
         if draft.update.is_some() {
@@ -121,7 +122,16 @@ impl Replica {
                 start == 0 && draft.loaded.as_ref().is_some_and(|loaded| loaded.doc.is_settlement(writer));
             let (device, label) =
                 if is_settlement { (Stamp::NOBODY, None) } else { (self.device(), label.map(str::to_owned)) };
-            draft.stamps.push(Stamp { writer, start, end, device, clock: now.clock, wall: now.wall, label });
+            draft.stamps.push(Stamp {
+                writer,
+                start,
+                end,
+                device,
+                clock: now.clock,
+                wall: now.wall,
+                label,
+                signature: None,
+            });
             operations.extend((!is_settlement).then_some((writer, start, end)));
         }
         operations

@@ -202,6 +202,7 @@ impl Replica {
             row.state.asset.map_or(Ok(()), |asset| self.find_content(asset.hash))?;
         }
         self.group.advances = true;
+        self.forget_signing_since()?;
         self.derive_from_facts()
     }
 

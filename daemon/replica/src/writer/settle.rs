@@ -75,6 +75,7 @@ impl Replica {
                     clock,
                     wall,
                     label: None,
+                    signature: None,
                 });
             }
             let is_purged = draft.state.generation() > row.state.generation();

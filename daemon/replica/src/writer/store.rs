@@ -94,12 +94,18 @@ impl Replica {
             self.row(&row.name).is_ok_and(|stored| stored.state == row.state),
             "a row is out of date"
         );
+        if origin == Origin::Local && !drops {
+            self.sign_acts(row, &state)?;
+        }
         let has_deletions = !state.deletions.is_empty() || !row.state.deletions.is_empty();
         let old_leaf = row.leaf();
         let was = row.state.existence();
         let was_asset = row.state.asset;
         let purged = drops || state.generation() > row.state.generation();
         let in_use = origin == Origin::Local || row.id != 0;
+        if drops {
+            self.forget_relays()?;
+        }
         if purged {
             self.erase(row)?;
         }
@@ -118,7 +124,7 @@ impl Replica {
         if let Some(update) = &update {
             self.storage.put_blob(row.id, row.seq, BlobFormat::Update, update)?;
         }
-        stamps.iter().try_for_each(|stamp| self.storage.put_stamp(row.id, stamp))?;
+        stamps.iter().try_for_each(|stamp| self.put_stamp(row.id, stamp))?;
         if let Some(text) = &search_text {
             self.storage.set_search_text(row.id, text)?;
         }

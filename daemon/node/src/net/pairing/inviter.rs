@@ -1,6 +1,6 @@
 //! The inviting side of pairing.
 
-use parrotlet_replica::{Error, Hash, Replica, Result};
+use parrotlet_replica::{Error, Hash, InvitationRecord, Replica, Result};
 use parrotlet_sync::frame::Encoder;
 use quinn::{Connection, RecvStream, SendStream};
 
@@ -47,8 +47,8 @@ async fn admit(
         return Err(Error::WrongCode);
     }
     let rosters = registry.rosters();
-    let roster =
-        rosters.iter().find(|roster| roster.invitations.iter().any(|open| open.selector == selector));
+    let is_asked_for = |open: &InvitationRecord| open.selector == selector && open.relay_secret().is_none();
+    let roster = rosters.iter().find(|roster| roster.invitations.iter().any(is_asked_for));
     let roster = roster.ok_or(Error::WrongCode)?;
     let space = registry.space(&roster.name);
 

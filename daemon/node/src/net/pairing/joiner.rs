@@ -201,7 +201,7 @@ impl<'a> Joiner<'a> {
         };
         space.run(store).await?;
         self.links.relink(id, &devices);
-        Ok((Joined { space: space.name.clone(), role, inviter }, repeat))
+        Ok((Joined { space: space.name.clone(), role, inviter, waiting: false }, repeat))
     }
 
     async fn prove_code(

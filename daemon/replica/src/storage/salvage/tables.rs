@@ -9,7 +9,7 @@ use super::pages::Record;
 use crate::model::Result;
 
 /// Those that are not derived, each with whether its rows can be told from all others by their types alone.
-const SALVAGED: [(&str, bool); 16] = [
+const SALVAGED: [(&str, bool); 17] = [
     ("client_ops", true),
     ("set_aside", true),
     ("waiting", true),
@@ -26,6 +26,7 @@ const SALVAGED: [(&str, bool); 16] = [
     ("indexed_texts", false),
     ("facts", true),
     ("query_indexes", false),
+    ("relays", false),
 ];
 /// A row of `client_ops` that was written in format 1 has no more.
 const FIRST_QUEUE_COLUMNS: usize = 23;
