@@ -31,7 +31,9 @@ def say(line: str) -> None:
 
 
 def show(rows: list[Row]) -> None:
-    lines = [f"{number}. [{'x' if row.task.done else ' '}] {row.task.title}" for number, row in enumerate(rows, 1)]
+    lines = [
+        f"{number}. [{'x' if row.task.done else ' '}] {row.task.title}" for number, row in enumerate(rows, 1)
+    ]
     say("list: " + " | ".join(lines))
 
 

@@ -95,7 +95,9 @@ class Document(Handle[Mode]):
 
         `into` is a dataclass, or a type such as `list[Task]`. What does not fit raises `Error.WrongType`.
         """
-        return Mapped(self._raw.read(path), lambda reading: read_as(reading.value, into, tuple(segments(path))))
+        return Mapped(
+            self._raw.read(path), lambda reading: read_as(reading.value, into, tuple(segments(path)))
+        )
 
     def watch_value(self, path: Path = "", *, into: Any = Any) -> Stream[Any]:
         """The value now, and again whenever it differs. It is `None` while nothing is there."""

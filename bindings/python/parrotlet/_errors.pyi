@@ -159,6 +159,10 @@ class Error(Exception):
         path: str
         detail: str
 
+    class Relay(Error):
+        relay: str
+        detail: str
+
     class Config(Error):
         path: str
         line: int

@@ -131,12 +131,17 @@ class Node(Handle[Mode]):
         name: str | None = None,
         merge: bool = False,
         timeout: float = 30,
+        relay_folder: str | os.PathLike[str] | None = None,
     ) -> Pending[_ffi.Joined]:
         """Joins the space that `code`, or an invitation's link, is for. Its documents follow afterwards.
 
         If a space of that name holds data here, give another `name`, or `merge` its documents in.
+
+        Through a relay, the result is `waiting` if the inviter has not answered in time. A later sync completes it.
+        `relay_folder` is where this device has a relay's folder, if not where the inviter has.
         """
-        return self._raw.join(code, addresses(peers), name, merge, timeout)
+        folder = None if relay_folder is None else os.fspath(relay_folder)
+        return self._raw.join(code, addresses(peers), name, merge, timeout, folder)
 
     @operation
     def suspend(self) -> Pending[None]:

@@ -156,7 +156,9 @@ class Space(Handle[Mode]):
 
         Each row is a dict, or the dataclass `into`, filled by the columns' names.
         """
-        return Mapped(self._raw.query(sql, _lowered(parameters), timeout), lambda rows: _by_column(rows, into))
+        return Mapped(
+            self._raw.query(sql, _lowered(parameters), timeout), lambda rows: _by_column(rows, into)
+        )
 
     def watch_query(
         self, sql: str, parameters: Sequence[Any] = (), *, into: type | None = None, timeout: float = 10
@@ -217,6 +219,13 @@ class Space(Handle[Mode]):
         return self._raw.invite(_role(role), expires)
 
     @operation
+    def invite_by_relay(
+        self, role: RoleName = "admin", *, expires: float = 24 * 60 * 60
+    ) -> Pending[_ffi.Invitation]:
+        """Opens an invitation whose `link` works once, through a relay. The link holds a bucket's credentials."""
+        return self._raw.invite_by_relay(_role(role), expires)
+
+    @operation
     def wait_joined(self, code: str) -> Pending[_ffi.Member]:
         """Waits for the device that uses `code`, and raises once the code can no longer be used."""
         return self._raw.wait_joined(code)
@@ -267,6 +276,32 @@ class Space(Handle[Mode]):
     @operation
     def discard(self, op: int | None = None) -> Pending[int]:
         return self._raw.discard(op)
+
+    @operation
+    def add_relay(
+        self,
+        url: str | os.PathLike[str],
+        *,
+        endpoint: str | None = None,
+        region: str | None = None,
+        access_key: str | None = None,
+        secret_key: str | None = None,
+    ) -> Pending[_ffi.RelayStatus]:
+        """Syncs this space through a folder, or a bucket at `s3://BUCKET/PREFIX`, which can read none of it.
+
+        A bucket and its credentials reach the other members. It does nothing if that relay is there.
+        """
+        return self._raw.add_relay(os.fspath(url), endpoint, region, access_key, secret_key)
+
+    @operation
+    def relays(self) -> Pending[builtins.list[_ffi.RelayStatus]]:
+        """How each relay stood when this device last went there."""
+        return self._raw.relays()
+
+    @operation
+    def remove_relay(self, url: str | os.PathLike[str]) -> Pending[None]:
+        """Stops using a relay, and for a bucket has every member do so. What is there stays."""
+        return self._raw.remove_relay(os.fspath(url))
 
     @operation
     def add_mirror(

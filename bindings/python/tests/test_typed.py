@@ -65,7 +65,9 @@ def test_a_time_has_the_spelling_of_all_four_languages_and_can_be_cleared(node):
     due = datetime(2027, 1, 2, 3, 4, 5, 120000, timezone(timedelta(hours=1)))
     put(doc, "task", Task("a", due))
     assert doc.value("task/due") == "2027-01-02T02:04:05.120000Z"
-    assert node.space().query("select name from docs where value ->> '$.task.due' = ?", [due]) == [{"name": "d"}]
+    assert node.space().query("select name from docs where value ->> '$.task.due' = ?", [due]) == [
+        {"name": "d"}
+    ]
     for spelling in ["2027-01-02T02:04:05.12Z", "2027-01-02T03:04:05.120000999+01:00"]:
         put(doc, "task/due", spelling)
         assert doc.value("task", into=Task).due == due
@@ -80,7 +82,9 @@ def test_the_usual_types_come_back_as_they_went_in_a_document_and_in_a_row(node)
         is_high: bool
         added_later: int = 7
 
-    value = Everything(uuid.uuid4(), date(1960, 2, 29), Priority.HIGH, {"x", "y"}, (1.0, 2**62), b"\0\xff", "b", "7")
+    value = Everything(
+        uuid.uuid4(), date(1960, 2, 29), Priority.HIGH, {"x", "y"}, (1.0, 2**62), b"\0\xff", "b", "7"
+    )
     put(node.space().doc("d"), "all", value)
     assert node.space().doc("d").value("all", into=Everything) == value
     sql = """select value -> '$.all' as "all", value ->> '$.all.priority' = 'high' as is_high,

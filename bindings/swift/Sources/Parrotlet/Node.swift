@@ -69,11 +69,17 @@ public struct Node: Sendable {
     /// Joins the space that `code`, or an invitation's link, is for. Its documents follow afterwards.
     ///
     /// If a space of that name holds data here, give another `name`, or `merge` its documents in.
+    ///
+    /// Through a relay, the result is `waiting` if the inviter has not answered in time. A later sync completes it.
+    /// `relayFolder` is where this device has a relay's folder, if not where the inviter has.
     @discardableResult
     public func join(
-        _ code: String, peers: [String] = [], name: String? = nil, merge: Bool = false, timeout: Duration = .seconds(30)
+        _ code: String, peers: [String] = [], name: String? = nil, merge: Bool = false, timeout: Duration = .seconds(30),
+        relayFolder: URL? = nil
     ) async throws -> Joined {
-        try await raw.join(code: code, peers: peers, name: name, merge: merge, timeout: timeout.inSeconds).value()
+        try await raw.join(
+            code: code, peers: peers, name: name, merge: merge, timeout: timeout.inSeconds, relayFolder: relayFolder?.path
+        ).value()
     }
 
     /// Finishes writes, and releases all sockets and locks. Until ``resume()``, calls throw `Suspended`, and watches wait.

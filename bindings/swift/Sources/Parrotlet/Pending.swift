@@ -57,6 +57,8 @@ extension PendingQueue: Pending {}
 extension PendingReading: Pending {}
 extension PendingReceipt: Pending {}
 extension PendingReceipts: Pending {}
+extension PendingRelay: Pending {}
+extension PendingRelays: Pending {}
 extension PendingRows: Pending {}
 extension PendingSpaceStats: Pending {}
 extension PendingStatus: Pending {}

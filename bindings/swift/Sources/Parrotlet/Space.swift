@@ -50,6 +50,11 @@ public struct Space: Sendable {
         try await raw.invite(role: role, expires: expires.inSeconds).value()
     }
 
+    /// Opens an invitation whose `link` works once, through a relay. The link holds a bucket's credentials.
+    public func inviteByRelay(role: Role = .admin, expires: Duration = .seconds(24 * 60 * 60)) async throws -> Invitation {
+        try await raw.inviteByRelay(role: role, expires: expires.inSeconds).value()
+    }
+
     /// Waits for the device that uses `code`, and throws once the code can no longer be used.
     @discardableResult
     public func waitJoined(_ code: String) async throws -> Member { try await raw.waitJoined(code: code).value() }
@@ -92,6 +97,22 @@ public struct Space: Sendable {
 
     @discardableResult
     public func discard(_ op: Int64? = nil) async throws -> Int { Int(try await raw.discard(op: op).value()) }
+
+    /// Syncs this space through a folder, or a bucket at `s3://BUCKET/PREFIX`, which can read none of it.
+    ///
+    /// A bucket and its credentials reach the other members. It does nothing if that relay is there.
+    @discardableResult
+    public func addRelay(
+        _ url: String, endpoint: String? = nil, region: String? = nil, accessKey: String? = nil, secretKey: String? = nil
+    ) async throws -> RelayStatus {
+        try await raw.addRelay(url: url, endpoint: endpoint, region: region, accessKey: accessKey, secretKey: secretKey).value()
+    }
+
+    /// How each relay stood when this device last went there.
+    public func relays() async throws -> [RelayStatus] { try await raw.relays().value() }
+
+    /// Stops using a relay, and for a bucket has every member do so. What is there stays.
+    public func removeRelay(_ url: String) async throws { try await raw.removeRelay(which: url).value() }
 
     /// Keeps `folder` and this space in step from now on, and returns after the first pass.
     ///

@@ -38,6 +38,9 @@ public class Node internal constructor(private val raw: RawNode) : AutoCloseable
     /**
      * Joins the space that [code], or an invitation's link, is for. Its documents follow afterwards.
      * If a space of that name holds data here, give another [name], or [merge] its documents in.
+     *
+     * Through a relay, the result is `waiting` if the inviter has not answered in time. A later sync completes it.
+     * [relayFolder] is where this device has a relay's folder, if not where the inviter has.
      */
     public suspend fun join(
         code: String,
@@ -45,7 +48,8 @@ public class Node internal constructor(private val raw: RawNode) : AutoCloseable
         name: String? = null,
         merge: Boolean = false,
         timeout: Duration = 30.seconds,
-    ): Joined = raw.join(code, peers, name, merge, timeout.inSeconds).await { result() }
+        relayFolder: File? = null,
+    ): Joined = raw.join(code, peers, name, merge, timeout.inSeconds, relayFolder?.path).await { result() }
 
     /** Finishes writes, and releases all sockets and locks. Until [resume], calls throw `Suspended`, and flows wait. */
     public suspend fun suspend(): Unit = raw.pause().await { result() }

@@ -6,6 +6,7 @@ import kotlinx.serialization.serializer
 import java.io.File
 import java.time.Instant
 import kotlin.time.Duration
+import kotlin.time.Duration.Companion.days
 import kotlin.time.Duration.Companion.minutes
 import kotlin.time.Duration.Companion.seconds
 
@@ -157,6 +158,10 @@ public class Space internal constructor(private val raw: RawSpace) {
     public suspend fun invite(role: Role = Role.ADMIN, expires: Duration = 10.minutes): Invitation =
         raw.invite(role, expires.inSeconds).await { result() }
 
+    /** Opens an invitation whose `link` works once, through a relay. The link holds a bucket's credentials. */
+    public suspend fun inviteByRelay(role: Role = Role.ADMIN, expires: Duration = 1.days): Invitation =
+        raw.inviteByRelay(role, expires.inSeconds).await { result() }
+
     /** Waits for the device that uses [code], and throws once the code can no longer be used. */
     public suspend fun waitJoined(code: String): Member = raw.waitJoined(code).await { result() }
 
@@ -188,6 +193,25 @@ public class Space internal constructor(private val raw: RawSpace) {
     public suspend fun retry(op: Long? = null): Long = raw.retry(op).await { result() }
 
     public suspend fun discard(op: Long? = null): Long = raw.discard(op).await { result() }
+
+    /**
+     * Syncs this space through a folder, or a bucket at `s3://BUCKET/PREFIX`, which can read none of it.
+     *
+     * A bucket and its credentials reach the other members. It does nothing if that relay is there.
+     */
+    public suspend fun addRelay(
+        url: String,
+        endpoint: String? = null,
+        region: String? = null,
+        accessKey: String? = null,
+        secretKey: String? = null,
+    ): RelayStatus = raw.addRelay(url, endpoint, region, accessKey, secretKey).await { result() }
+
+    /** How each relay stood when this device last went there. */
+    public suspend fun relays(): List<RelayStatus> = raw.relays().await { result() }
+
+    /** Stops using a relay, and for a bucket has every member do so. What is there stays. */
+    public suspend fun removeRelay(url: String): Unit = raw.removeRelay(url).await { result() }
 
     /**
      * Keeps [folder] and this space in step from now on, and returns after the first pass.
