@@ -21,7 +21,7 @@ use crate::{
     },
 };
 
-fn mutations(samples: Vec<Vec<u8>>) -> impl Iterator<Item = Vec<u8>> {
+pub fn mutations(samples: Vec<Vec<u8>>) -> impl Iterator<Item = Vec<u8>> {
     let (random, count) =
         (Seeded::new(0), std::env::var("MUTATIONS").map_or(3000, |count| count.parse().unwrap()));
     let mutate = move |_| {
@@ -43,7 +43,7 @@ fn mutations(samples: Vec<Vec<u8>>) -> impl Iterator<Item = Vec<u8>> {
 }
 
 /// Both outcomes must occur, or the mutations test nothing.
-fn assert_mixed(outcomes: impl Iterator<Item = bool>) {
+pub fn assert_mixed(outcomes: impl Iterator<Item = bool>) {
     let (taken, refused): (Vec<_>, Vec<_>) = outcomes.partition(|taken| *taken);
     assert!(!taken.is_empty() && !refused.is_empty(), "{} taken, {} refused", taken.len(), refused.len());
 }

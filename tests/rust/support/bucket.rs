@@ -44,7 +44,8 @@ pub struct Bucket {
     pub objects: RefCell<BTreeMap<String, Object>>,
     /// Each request, as its verb and its path.
     pub requests: RefCell<Vec<(&'static str, String)>>,
-    pub now_ms: std::cell::Cell<u64>,
+    /// How many more pieces of assets get through.
+    pub pieces_until_cut: std::cell::Cell<Option<usize>>,
 }
 
 impl Bucket {
@@ -61,8 +62,13 @@ impl Bucket {
         self.requests.take().iter().filter(|(other, path)| *other == verb && path.starts_with(start)).count()
     }
 
-    fn note(&self, verb: &'static str, path: &str) {
+    fn note(&self, verb: &'static str, path: &str) -> Result<()> {
         self.requests.borrow_mut().push((verb, path.into()));
+        if let Some(left) = self.pieces_until_cut.get().filter(|_| path.starts_with("assets/")) {
+            let cut = Error::Relay { relay: "memory".into(), detail: "it was cut".into() };
+            self.pieces_until_cut.set(Some(left.checked_sub(1).ok_or(cut)?));
+        }
+        Ok(())
     }
 
     pub fn try_round(&self, device: &mut Device, effort: Effort) -> Result<Outcome> {
@@ -81,12 +87,12 @@ impl Bucket {
 
 impl Store for Bucket {
     fn list(&self, folder: &str) -> Result<Vec<Listed>> {
-        self.note("list", folder);
+        self.note("list", folder)?;
         Ok(listed(self.objects.borrow().iter(), folder))
     }
 
     fn get(&self, path: &str, most: u64) -> Result<Option<Vec<u8>>> {
-        self.note("get", path);
+        self.note("get", path)?;
         Ok(self
             .objects
             .borrow()
@@ -95,17 +101,17 @@ impl Store for Bucket {
     }
 
     fn put(&self, path: &str, bytes: Vec<u8>) -> Result<String> {
-        self.note("put", path);
+        self.note("put", path)?;
         let version = u64::from_be_bytes(Hash::of("version", &[&bytes]).head());
         self.objects
             .borrow_mut()
-            .insert(path.into(), Object { bytes, version, modified: self.now_ms.get() + 1 });
+            .insert(path.into(), Object { bytes, version, modified: 1 });
         Ok(version.to_string())
     }
 
     fn delete(&self, paths: &[String]) -> Result<()> {
         for path in paths {
-            self.note("delete", path);
+            self.note("delete", path)?;
             self.objects.borrow_mut().remove(path);
         }
         Ok(())

@@ -81,7 +81,7 @@ fn in_words(failure: &Failure) -> String {
         }
         _ => {
             let status = text.split_once("status code: ").and_then(|(_, rest)| rest.get(..3)).unwrap_or("no status");
-            format!("its server has failed, or does not speak S3 ({})", format!("{status} {code}").trim())
+            format!("its server has failed, or does not speak S3 ({status})")
         }
     }
 }

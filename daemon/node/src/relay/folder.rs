@@ -65,6 +65,16 @@ fn in_words(error: &io::Error) -> String {
 }
 
 impl Place {
+    /// Whoever shares the folder could make a link lead anywhere on this device.
+    fn refuse_links(&self) -> io::Result<()> {
+        for folder in [self.space.clone(), self.space.join("log"), self.space.join("assets"), self.space.join("pairing")] {
+            if unless_missing(folder.symlink_metadata())?.is_some_and(|folder| !folder.is_dir()) {
+                return Err(io::Error::other(format!("{folder:?} is a link or a file; remove it")));
+            }
+        }
+        Ok(())
+    }
+
     /// It passes over all but plain files, since opening a pipe would wait for ever.
     fn files(&self, folder: &str) -> io::Result<Vec<(String, Metadata)>> {
         let mut files = Vec::new();
@@ -110,9 +120,7 @@ impl Place {
         for folder in [&self.space, folder] {
             match fs::create_dir(folder) {
                 Ok(()) => folder.parent().map_or(Ok(()), sync_names)?,
-                // Whoever shares the folder could make a link lead anywhere on this device.
-                Err(error)
-                    if error.kind() == ErrorKind::AlreadyExists && folder.symlink_metadata()?.is_dir() => {}
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
                 Err(error) => return Err(error),
             }
         }
@@ -161,7 +169,7 @@ impl SharedFolder {
         let place = self.0.clone();
         Box::pin(async move {
             let done =
-                tokio::task::spawn_blocking(move || fs::read_dir(&place.root).and_then(|_| work(&place)));
+                tokio::task::spawn_blocking(move || fs::read_dir(&place.root).and_then(|_| place.refuse_links()).and_then(|()| work(&place)));
             done.await.map_err(|error| error.to_string())?.map_err(|error| in_words(&error))
         })
     }

@@ -3,7 +3,7 @@
 use super::Replica;
 use crate::{
     model::{
-        Digest, DocName, DocState, Fact, Hash, Relay, RelayAddress, RelayChoice, RelayId, Result, Statement,
+        Digest, DocName, DocState, Error, Fact, Hash, Relay, RelayAddress, RelayChoice, RelayId, Result, Statement,
         cbor, clock::reading_after,
     },
     reader,
@@ -40,6 +40,9 @@ impl Replica {
 
     fn choose(&mut self, relay: Relay, is_removed: bool) -> Result<()> {
         let last = self.last_choice(&relay.address)?.map_or(0, |last| last.clock);
+        if last == u64::MAX && !is_removed {
+            return Err(Error::invalid("relay", "a member has fixed its settings for good; remove it, and add it under another prefix"));
+        }
         let clock = reading_after(last, self.reader.env.wall_ms());
         let choice = RelayChoice { clock, is_removed, relay, space: self.existing_members()?.space() };
         if choice.relay.address.is_bucket() && self.require_writer().is_ok() {

@@ -132,7 +132,7 @@ impl Round<'_> {
         self.take_checkpoint(name, self.device(), &manifest)
     }
 
-    /// A part with this sum that is on the relay already, from a writer's checkpoint or from one of ours that was cut short.
+    /// A part with this sum that this device has put on the relay already. Another's may hold something else than its sum says.
     fn reusable(&self, sum: Sum) -> Option<Part> {
         let covered = self.ledger.covered(self.members());
         let is_usable = |shard: &Name| {
@@ -142,9 +142,8 @@ impl Round<'_> {
                     .get(*shard)
                     .is_some_and(|note| matches!(note.reading, Reading::Sound | Reading::Unread))
         };
-        let listed = self.ledger.manifests(self.members()).rev().flat_map(|(_, manifest)| &manifest.parts);
-        let own = self.ledger.present().filter_map(|(_, note)| note.ends.as_ref());
-        listed.chain(own).find(|part| part.sum == sum && part.shards.iter().all(is_usable)).cloned()
+        let mut own = self.ledger.present().filter_map(|(_, note)| note.ends.as_ref());
+        own.find(|part| part.sum == sum && part.shards.iter().all(is_usable)).cloned()
     }
 
     fn write_shard(&mut self, changes: &mut Changes, shards: &mut Vec<Name>) -> Result<()> {

@@ -93,7 +93,9 @@ impl Round<'_> {
             name.kind == Kind::Envelope && name.height < sufficient.height && note.summary.is_some()
         };
         let old = self.ledger.names(is_old);
-        Ok(if old.len() >= MOST_ENVELOPES && self.reads_back(&[sufficient])? { old } else { Vec::new() })
+        let is_damaged = |name: &Name| self.ledger.get(*name).is_some_and(|note| note.reading == Reading::Damaged);
+        let is_due = old.len() >= MOST_ENVELOPES || old.iter().any(is_damaged);
+        Ok(if is_due && self.reads_back(&[sufficient])? { old } else { Vec::new() })
     }
 
     /// By the relay's own clock, as far as the list shows it.

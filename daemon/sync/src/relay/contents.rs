@@ -170,6 +170,8 @@ impl Round<'_> {
                 self.outcome.has_more = true;
                 return Ok(false);
             }
+            // This ends the round if a revocation has come meanwhile.
+            self.commit(|_| Ok(()))?;
             let mut bytes = Vec::new();
             let first = index * MEBIBYTES_IN_A_PIECE;
             for at in first..(first + MEBIBYTES_IN_A_PIECE).min(content.outline.pieces()) {

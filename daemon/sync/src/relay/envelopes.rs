@@ -5,12 +5,16 @@ use std::collections::BTreeSet;
 use parrotlet_replica::{DeviceId, Members, Result};
 
 use super::{
-    ledger::{Detail, Reading, Summary},
+    ledger::{Detail, Reading, Summary, is_writer},
     names::{Kind, Name},
     records::{Envelope, Key},
     round::Round,
     sealing::Secret,
 };
+
+/// The keys in the envelope of a device that may not write any more still open what others have sealed under them.
+const MOST_KEYS_FROM_OTHERS: usize = 256;
+const MOST_FOLLOWED: usize = 1024;
 
 impl Round<'_> {
     pub(super) fn read_envelopes(&mut self) -> Result<()> {
@@ -26,10 +30,34 @@ impl Round<'_> {
         for name in unread.into_iter().chain(declined) {
             self.read_envelope(name)?;
         }
-        let keys: Vec<_> =
-            self.ledger.envelopes(self.members()).flat_map(|(_, envelope)| envelope.keys.clone()).collect();
-        self.ledger.progress.keys.extend(keys);
+        let by_writers = self.ledger.envelopes(self.members()).filter(|(name, _)| self.is_by_writer(*name));
+        let keys: BTreeSet<_> = by_writers.flat_map(|(_, envelope)| &envelope.keys).cloned().collect();
+        for key in &keys - &self.ledger.progress.keys {
+            self.ledger.progress.adopt_key(key);
+        }
         Ok(())
+    }
+
+    fn author_of(&self, name: Name) -> Option<DeviceId> {
+        Some(self.ledger.get(name)?.summary.as_ref()?.author)
+    }
+
+    fn is_by_writer(&self, name: Name) -> bool {
+        self.author_of(name).is_some_and(|author| is_writer(self.members(), author))
+    }
+
+    /// What is kept of an envelope. A reader or a revoked device may have written it, so each part is bounded.
+    fn kept_part(&self, envelope: Envelope, author: DeviceId) -> Envelope {
+        let members = self.members();
+        let most_keys = if is_writer(members, author) { usize::MAX } else { MOST_KEYS_FROM_OTHERS };
+        let is_genuine = |key: &Key| self.ledger.progress.keys.contains(key) || key.is_genuine(members);
+        let holders: BTreeSet<_> = envelope.holders.into_iter().filter(|id| members.name_of(*id).is_some()).collect();
+        Envelope {
+            members: envelope.members,
+            holders: holders.into_iter().collect(),
+            keys: envelope.keys.into_iter().take(most_keys).filter(is_genuine).collect(),
+            ..Envelope::default()
+        }
     }
 
     pub(super) fn read_envelope(&mut self, name: Name) -> Result<()> {
@@ -48,7 +76,7 @@ impl Round<'_> {
             }
         })?;
         self.ledger.edit(name).reading = Reading::Sound;
-        if !is_taken {
+        if !is_taken || self.members().name_of(author).is_none() {
             return Ok(());
         }
         let is_news = self.ledger.get(name).is_some_and(|note| !note.is_held);
@@ -56,14 +84,11 @@ impl Round<'_> {
             self.outcome.has_read = true;
             self.follow_doubts(&envelope);
         }
+        let detail = Detail::Envelope(self.kept_part(envelope, author));
+        let after = dated.after.iter().take(MOST_FOLLOWED).copied().collect();
         let note = self.ledger.edit(name);
         note.is_held = true;
-        note.summary = Some(Summary {
-            author,
-            time: dated.time,
-            after: dated.after,
-            detail: Detail::Envelope(envelope),
-        });
+        note.summary = Some(Summary { author, time: dated.time, after, detail });
         Ok(())
     }
 
@@ -75,18 +100,18 @@ impl Round<'_> {
                 note.is_suspect = true;
             }
         }
-        self.ledger.progress.doubted_contents.extend(&envelope.doubted_contents);
+        self.ledger.progress.doubted_contents.extend(envelope.doubted_contents.iter().take(MOST_FOLLOWED));
     }
 
     /// The latest envelope that gives every member all that this device could.
     pub(super) fn sufficient_envelope(&self) -> Option<Name> {
         let members = self.members();
-        let suffices = |envelope: &Envelope| {
+        let suffices = |name: Name, envelope: &Envelope| {
             envelope.members == members.digest()
                 && members.iter().all(|member| envelope.holders.contains(&member.id))
-                && (!self.may_write() || envelope.keys.is_superset(&self.ledger.progress.keys))
+                && (!self.may_write() || (self.is_by_writer(name) && envelope.keys.is_superset(&self.ledger.progress.keys)))
         };
-        self.ledger.envelopes(members).rev().find(|(_, envelope)| suffices(envelope)).map(|(name, _)| name)
+        self.ledger.envelopes(members).rev().find(|(name, envelope)| suffices(*name, envelope)).map(|(name, _)| name)
     }
 
     /// Makes sure that the relay has the members, and for a writer that there is a key which each of them can get.
@@ -115,13 +140,11 @@ impl Round<'_> {
 
     /// Leaves the proof that it is out for each device that the last envelope was still for. It gets nothing newer.
     fn tell_the_removed(&mut self) -> Result<()> {
-        let last_holders =
-            self.ledger.all().rev().find_map(|(_, note)| match &note.summary.as_ref()?.detail {
-                Detail::Envelope(envelope) => Some(envelope.holders.clone()),
-                _ => None,
-            });
-        let removed: Vec<DeviceId> = last_holders.unwrap_or_default();
-        for device in removed {
+        let envelopes = self.ledger.all().filter_map(|(name, note)| match note.summary.as_ref()? {
+            Summary { author, detail: Detail::Envelope(envelope), .. } => Some((self.members().get(author).is_some(), name, &envelope.holders)),
+            _ => None,
+        });
+        for device in envelopes.max().map(|(_, _, holders)| holders.clone()).unwrap_or_default() {
             let Some(entries) = self.members().proof_of_removal(device) else { continue };
             let secret = Secret::random(self.env);
             let name = self.write(
@@ -141,8 +164,8 @@ impl Round<'_> {
         let digest = self.members().digest();
         let is_told = |summary: &Summary| matches!(&summary.detail, Detail::Envelope(envelope) if envelope.members == digest);
         let has_own_word = self.members().is_last_signer(self.device());
-        if has_own_word && !self.ledger.present().any(|(_, note)| note.summary.as_ref().is_some_and(is_told))
-        {
+        let farewells = self.ledger.names(|_, note| note.reading != Reading::Damaged && note.summary.as_ref().is_some_and(is_told));
+        if has_own_word && farewells.is_empty() {
             self.tell_members(Envelope::default())?;
         }
         Ok(())

@@ -14,6 +14,8 @@ use super::{
 
 /// The name of the note that is about no object.
 const PROGRESS: &str = "progress";
+/// A device makes one for each revocation at most. With no bound, one could make every later envelope too large to read.
+const MOST_KEYS_OF_A_MAKER: usize = 1024;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -105,6 +107,13 @@ pub(super) struct Progress {
 }
 
 impl Progress {
+    /// Keeps a key that a writer has passed on or used.
+    pub fn adopt_key(&mut self, key: Key) {
+        if self.keys.iter().filter(|kept| kept.maker == key.maker).count() < MOST_KEYS_OF_A_MAKER {
+            self.keys.insert(key);
+        }
+    }
+
     pub fn read(note: Option<&[u8]>) -> Self {
         note.and_then(|note| cbor::decode(note).ok()).unwrap_or_default()
     }

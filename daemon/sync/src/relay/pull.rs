@@ -255,7 +255,8 @@ impl Round<'_> {
                 || (note.reading == Reading::Sound && (!is_retry || self.effort.is_thorough));
             if !note.is_done
                 && is_due
-                && let Some((_, dated)) = self.read::<Changes>(shard)?
+                && let Some((shards_author, dated)) = self.read::<Changes>(shard)?
+                && shards_author == author
             {
                 let taken = self.take_changes(shard, author, dated.says)?;
                 purges |= taken.purges;

@@ -25,7 +25,7 @@ pub(super) struct Dated<T> {
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Key {
     pub secret: Secret,
-    maker: DeviceId,
+    pub maker: DeviceId,
     /// The digest of the revocations and demotions in its maker's log.
     cuts: Hash,
     signature: ByteBuf,
@@ -47,11 +47,16 @@ impl Key {
         Hash::of("parrotlet relay key", &[&space.0, &self.secret.id().0, &self.cuts.0])
     }
 
+    /// Whether a device that is or was a member has made it.
+    pub fn is_genuine(&self, members: &Members) -> bool {
+        members.name_of(self.maker).is_some() && self.maker.has_signed(&self.signed_hash(members.space()).0, &self.signature)
+    }
+
     /// Whether a writer made it after every known revocation. It has then been wrapped for none but members.
     pub fn may_seal(&self, members: &Members) -> bool {
         self.cuts == members.digest_of_cuts()
             && members.role(&self.maker).is_some_and(Role::may_write)
-            && self.maker.has_signed(&self.signed_hash(members.space()).0, &self.signature)
+            && self.is_genuine(members)
     }
 }
 

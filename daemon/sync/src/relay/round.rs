@@ -199,10 +199,12 @@ impl<'a> Round<'a> {
     /// Brings the notes up to date with the list of the relay's log.
     pub(super) fn look(&mut self) -> Result<()> {
         let now = self.env.wall_ms();
+        // The bound grows with the clock, so nobody can take a height that leaves none above it.
+        let greatest_height = now.max(1 << 40);
         let mut present = BTreeSet::new();
         self.ledger.vanished.clear();
         for listed in self.store.list(LOG)? {
-            let Ok(name) = listed.name.parse::<Name>() else { continue };
+            let Some(name) = listed.name.parse::<Name>().ok().filter(|name| name.height <= greatest_height) else { continue };
             present.insert(name);
             if self
                 .ledger
@@ -254,8 +256,8 @@ impl<'a> Round<'a> {
             .filter(|_| key.is_some() || sealed.header.kind == Kind::Envelope)
             .ok_or(Reading::Locked(id))?;
         let (author, body) = self.sealer().open(sealed, secret).map_err(|_| Reading::Damaged)?;
-        if is_writer(self.members(), author) {
-            self.ledger.progress.keys.extend(key);
+        if let Some(key) = key.filter(|_| is_writer(self.members(), author)) {
+            self.ledger.progress.adopt_key(key);
         }
         Ok((author, body))
     }
