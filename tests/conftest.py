@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from buckets import PROGRAMS, Garage, Minio
 from devices import Device, pair, write_tree
 
 
@@ -89,3 +90,21 @@ def deb(tmp_path_factory, unavailable):
     quick = os.environ | {"DPKG_DEB_COMPRESSOR_TYPE": "none"}
     subprocess.run([Path(__file__).parents[1] / "packaging/deb", folder], env=quick, check=True)
     return next(folder.iterdir())
+
+
+def running(kind, folders, unavailable):
+    if not (PROGRAMS / kind.__name__.lower()).exists():
+        unavailable(f"the tests on S3 need {kind.__name__}, which tests/setup.sh installs with micromamba")
+    server = kind(folders.mktemp("s3"))
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def minio(tmp_path_factory, unavailable):
+    yield from running(Minio, tmp_path_factory, unavailable)
+
+
+@pytest.fixture(scope="session")
+def garage(tmp_path_factory, unavailable):
+    yield from running(Garage, tmp_path_factory, unavailable)

@@ -35,6 +35,19 @@ if [ -x "$avahi/avahi-daemon" ] && ! "$avahi/avahi-daemon" --version >/dev/null 
     want_commands no-such-command libavahi-core7 no-such-command libdaemon0 no-such-command libdbus-1-3
 fi
 PATH=$avahi:$PATH
+
+s3=$cache/s3
+if ! [ -x "$s3/bin/minio" ] || ! [ -x "$s3/bin/garage" ]; then
+    if command -v micromamba >/dev/null; then
+        rm -rf "$s3"
+        micromamba create --quiet --yes --prefix "$s3" --channel conda-forge minio-server garage=2 >/dev/null ||
+            echo "MinIO and Garage could not be installed. The tests on S3 are skipped." >&2
+    else
+        echo "Missing: micromamba, which installs MinIO and Garage. The tests on S3 are skipped." >&2
+    fi
+fi
+export PARROTLET_S3=$s3/bin
+
 if ! cmp -s tests/requirements.txt "$tools/installed" || ! "$tools/bin/python" -c '' 2>/dev/null; then
     python3 -c 'import ensurepip' 2>/dev/null || want_commands no-such-command python3-venv
     python3 -m venv --clear "$tools"

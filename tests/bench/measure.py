@@ -20,7 +20,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--host", nargs=2, action="append", default=[], help=argparse.SUPPRESS)
     parser.add_argument("--needs", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument(
-        "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)} or lan; all but lan by default"
+        "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)} or lan; all but idle and lan by default"
     )
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument(
@@ -30,12 +30,13 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--notes", type=int, default=10_000, help="in the race")
     parser.add_argument("--sizes", type=int, nargs="*", default=[10_000, 100_000, 1_000_000], help="in scale")
     parser.add_argument("--files", type=int, default=100_000, help="in the mirror's unchanged folder")
+    parser.add_argument("--idle-minutes", type=float, default=60, help="beside a bucket")
     parser.add_argument("--asset-mib", type=int, default=2048)
     parser.add_argument(
         "--json", type=Path, metavar="FILE", help="keeps every run's figures there, beside other columns'"
     )
     args = parser.parse_args()
-    args.suites = args.suites or list(SUITES)
+    args.suites = args.suites or [suite for suite in SUITES if suite != "idle"]
     if set(args.suites) - set(SUITES):
         parser.error(f"the suites are {', '.join(SUITES)}, and lan by itself")
     if min(args.notes, args.runs, args.asset_mib, args.files) < 1 or min(args.sizes, default=10) < 10:

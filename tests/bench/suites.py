@@ -13,6 +13,7 @@ import assets
 import folders
 import inputs
 import stores
+import through_relay
 import workloads
 from processes import System
 from stores import Built
@@ -119,6 +120,15 @@ def mirror(args: Namespace, built: Built, folder: Path, run: int) -> Columns:
     yield "Parrotlet", folders.unchanged(built, folder / "unchanged", args.files)
 
 
+def relay(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
+    yield "Parrotlet", through_relay.first_sync(built, folder, args.notes)
+
+
+def idle(args: Namespace, built: Built, folder: Path, run: int) -> Columns:
+    if run == 0:
+        yield "Parrotlet", through_relay.idle(built, folder, args.idle_minutes)
+
+
 def hosts(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
     for language, command in args.host:
 
@@ -139,5 +149,7 @@ SUITES = {
     "queries": queries,
     "assets": files,
     "mirror": mirror,
+    "relay": relay,
+    "idle": idle,
     "hosts": hosts,
 }

@@ -116,3 +116,21 @@ def test_an_edit_by_0_1_follows_a_rename_that_it_does_not_know_of(device):
     meet(old, new)
     for each in [new, old]:
         assert (each("ls"), each("cat", "archive/plan")) == ("archive/plan\n", "one\ntwo\n")
+
+
+def test_signatures_that_a_0_1_device_drops_are_missing_until_the_author_is_met(device):
+    author, carrier, last = device("author", TODAY), device("carrier", RELEASED), device("last", TODAY)
+    author.put("new", "text")
+    carrier.start()
+    pair(author.start(), carrier)
+    carrier.put("old", "text")
+    author.stop()
+    pair(carrier, last.start())
+
+    def signatures():
+        return {entry["doc"]: entry["signature"] for entry in last.json("log")}
+
+    assert signatures() == {"new": "missing", "old": "missing"}
+    author.start("--peer", last.address())
+    eventually(lambda: signatures() == {"new": "valid", "old": "missing"})
+    last("doctor")

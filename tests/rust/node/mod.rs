@@ -5,6 +5,7 @@ mod assets;
 mod mesh;
 mod phones;
 mod presence;
+mod relays;
 mod search;
 mod text_field;
 mod typed;

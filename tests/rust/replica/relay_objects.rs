@@ -36,13 +36,20 @@ impl Insider {
     fn new(device: &mut Device) -> Self {
         let note = device.reader().relay_note(bucket::relay().address.id(), "progress").unwrap().unwrap();
         let secret = cbor::decode::<Progress>(&note).unwrap().keys[0].secret;
-        Self { key: device.replica().key().clone(), space: device.replica().members().unwrap().space(), secret }
+        Self {
+            key: device.replica().key().clone(),
+            space: device.replica().members().unwrap().space(),
+            secret,
+        }
     }
 
     fn cipher(&self, header: &[u8]) -> (LessSafeKey, Nonce) {
         let salt = cbor::decode::<Header>(header).unwrap().salt;
         let key = Hash::of("parrotlet relay object key", &[&self.secret.0, &salt.0]);
-        (LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, &key.0).unwrap()), Nonce::assume_unique_for_key([0; 12]))
+        (
+            LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, &key.0).unwrap()),
+            Nonce::assume_unique_for_key([0; 12]),
+        )
     }
 
     /// Its header, and its body's CBOR.
@@ -60,7 +67,8 @@ impl Insider {
     fn seal(&self, header: &[u8], body: &[u8]) -> Vec<u8> {
         let body = zstd::encode_all(body, 1).unwrap();
         let signature = self.key.sign(&Hash::of("parrotlet relay object", &[&self.space.0, header, &body]).0);
-        let mut plain = [&self.key.id().0[..], &signature, &(body.len() as u64).to_be_bytes(), &body].concat();
+        let mut plain =
+            [&self.key.id().0[..], &signature, &(body.len() as u64).to_be_bytes(), &body].concat();
         let (cipher, nonce) = self.cipher(header);
         cipher.seal_in_place_append_tag(nonce, Aad::from(header), &mut plain).unwrap();
         [header, &plain].concat()
@@ -133,7 +141,10 @@ fn whatever_a_writer_seals_leaves_the_space_sound_and_able_to_sync() {
     world[1].put("own", "text");
     bucket.sync(&mut world[1]);
     bucket.sync(&mut world[2]);
-    assert_eq!((world[2].text("own").as_str(), world[1].reader().check_integrity()), ("text", Ok(Vec::new())));
+    assert_eq!(
+        (world[2].text("own").as_str(), world[1].reader().check_integrity()),
+        ("text", Ok(Vec::new()))
+    );
 }
 
 #[test]
@@ -171,7 +182,9 @@ fn a_purge_leaves_nothing_on_the_relay_even_for_one_who_has_the_key() {
     let insider = Insider::new(&mut world[0]);
     let holders = || {
         let sealed = bucket.paths("log/").into_iter().filter(|path| !path.starts_with("log/e"));
-        sealed.filter(|path| insider.open(&bytes_of(&bucket, path)).1.windows(5).any(|bytes| bytes == b"xyzzy")).count()
+        sealed
+            .filter(|path| insider.open(&bytes_of(&bucket, path)).1.windows(5).any(|bytes| bytes == b"xyzzy"))
+            .count()
     };
     assert_eq!((holders(), bucket.paths("assets").len()), (2, 1));
 

@@ -88,7 +88,9 @@ fn the_relay_shows_no_word_no_id_and_no_exact_size() {
     let space = world[0].replica().members().unwrap().space();
     let hash = blake3::hash(b"plainpixels");
     for (path, object) in bucket.objects.borrow().iter() {
-        for secret in [&b"plain"[..], b"joiner", &world[0].id().0, &world[1].id().0, &space.0, hash.as_bytes()] {
+        for secret in
+            [&b"plain"[..], b"joiner", &world[0].id().0, &world[1].id().0, &space.0, hash.as_bytes()]
+        {
             assert!(object.bytes.windows(secret.len()).all(|bytes| bytes != secret), "{path}");
         }
         assert!(!path.contains(&hash.to_hex()[..16]));
@@ -110,7 +112,12 @@ fn its_size_stays_within_three_times_that_of_a_fresh_upload() {
         if turn % 23 == 0 {
             let fresh = Bucket::default();
             fresh.sync(&mut device.cloned(turn as u64 + 1000));
-            assert!(bucket.bytes() <= 3 * fresh.bytes(), "{} for {} at turn {turn}", bucket.bytes(), fresh.bytes());
+            assert!(
+                bucket.bytes() <= 3 * fresh.bytes(),
+                "{} for {} at turn {turn}",
+                bucket.bytes(),
+                fresh.bytes()
+            );
         }
     }
 }
@@ -242,4 +249,36 @@ fn an_asset_goes_on_where_it_was_cut_in_both_directions() {
         assert_eq!(bucket.count(verb, "assets/"), 2);
     }
     assert!(world[1].asset("film").unwrap() == content);
+}
+
+#[test]
+fn an_unsent_edit_follows_a_rename_although_the_relay_withholds_it_and_the_name_is_used_again() {
+    let (mut world, bucket) = (World::new(2), Bucket::default());
+    world[0].put("today", "one\n");
+    all_sync(&bucket, &mut world);
+    world[1].put("today", "one\ntwo\n");
+    world[0].rename("today", "yesterday").unwrap();
+    let before = bucket.paths("log/s");
+    bucket.sync(&mut world[0]);
+    let withheld = bucket.paths("log/s").into_iter().find(|path| !before.contains(path)).unwrap();
+    world[0].put("today", "new\n");
+    let later = bucket.clone();
+    later.keeps_deleted.set(true);
+    later.sync(&mut world[0]);
+    later.objects.borrow_mut().retain(|path, _| *path != withheld && !path.starts_with("log/m"));
+
+    later.sync(&mut world[1]);
+    all_sync(&later, &mut world);
+    assert_eq!([world[0].text("yesterday"), world[0].text("today")], ["one\ntwo\n", "new\n"]);
+}
+
+#[test]
+fn a_height_that_leaves_none_above_it_is_ignored() {
+    let (mut world, bucket) = (World::new(2), Bucket::default());
+    bucket.sync(&mut world[0]);
+    let object = bucket.objects.borrow().values().next().unwrap().clone();
+    bucket.objects.borrow_mut().insert(format!("log/e-{}-{}", u64::MAX, "0".repeat(32)), object);
+    bucket.requests.take();
+    bucket.sync(&mut world[0]);
+    assert_eq!(bucket.count("get", ""), 0);
 }

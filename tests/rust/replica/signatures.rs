@@ -35,7 +35,9 @@ fn compact(device: &mut Device, doc: &str) {
 fn pass_on(world: &mut World, change: impl Fn(&mut Delta) + 'static) {
     world.meet(0, 1);
     world.tamper = Some(Box::new(move |_, bytes| {
-        let Ok(Some((space, Message::Batch(mut batch)))) = Message::decode(&bytes) else { return vec![bytes] };
+        let Ok(Some((space, Message::Batch(mut batch)))) = Message::decode(&bytes) else {
+            return vec![bytes];
+        };
         batch.docs.iter_mut().for_each(&change);
         vec![Message::Batch(batch).encode(space).unwrap()]
     }));
@@ -58,12 +60,17 @@ fn a_changed_author_time_or_label_is_named() {
         world[0].label = Some("draft".into());
         world[0].put("contract", "one\n");
         let version = world[0].put("contract", "one\ntwo\n").version;
-        pass_on(&mut world, move |delta| change(delta.stamps.iter_mut().max_by_key(|stamp| stamp.clock).unwrap()));
+        pass_on(&mut world, move |delta| {
+            change(delta.stamps.iter_mut().max_by_key(|stamp| stamp.clock).unwrap())
+        });
 
         assert_all_valid(&world[1]);
         assert_eq!(signatures(&world[2]), [Signature::Invalid, Signature::Valid]);
         let forgeries = world[2].reader().forgeries().unwrap();
-        assert!(forgeries.len() == 1 && forgeries[0].contains(&format!("{version} of \"contract\"")), "{forgeries:?}");
+        assert!(
+            forgeries.len() == 1 && forgeries[0].contains(&format!("{version} of \"contract\"")),
+            "{forgeries:?}"
+        );
     }
 }
 
@@ -78,11 +85,17 @@ fn changed_content_and_an_edit_moved_to_another_document_are_named() {
     let mut world = World::new(3);
     world[0].import("contract", &typed("pay 10")).unwrap();
     pass_on(&mut world, move |delta| delta.update = delta.update.take().map(|_| typed("pay 99").into()));
-    assert_eq!((world[2].text("contract").as_str(), signatures(&world[2])), ("pay 99", vec![Signature::Invalid]));
+    assert_eq!(
+        (world[2].text("contract").as_str(), signatures(&world[2])),
+        ("pay 99", vec![Signature::Invalid])
+    );
 
     let delta = world[0].replica().delta_for(&name("contract"), &DocState::default()).unwrap();
     let sender = world[0].id();
-    world[1].replica().accept_whole(sender, vec![Delta { name: name("other"), ..delta }], |_, taken| taken.map(drop)).unwrap();
+    world[1]
+        .replica()
+        .accept_whole(sender, vec![Delta { name: name("other"), ..delta }], |_, taken| taken.map(drop))
+        .unwrap();
     world[1].commit().unwrap();
     let forgeries = world[1].reader().forgeries().unwrap();
     assert!(forgeries.len() == 1 && forgeries[0].contains("\"other\""), "{forgeries:?}");
@@ -99,11 +112,18 @@ fn deletions_purges_and_assets_are_signed_and_a_changed_one_is_named() {
     pass_on(&mut world, |delta| delta.state.asset.iter_mut().for_each(|asset| asset.hash.0[0] ^= 1));
     assert_all_valid(&world[1]);
     let kinds = |device: &Device| -> BTreeSet<String> {
-        device.reader().forgeries().unwrap().iter().map(|found| found.split(" is not as ").next().unwrap().into()).collect()
+        device
+            .reader()
+            .forgeries()
+            .unwrap()
+            .iter()
+            .map(|found| found.split(" is not as ").next().unwrap().into())
+            .collect()
     };
     assert_eq!(kinds(&world[2]), ["the content of asset \"photo\"".into()].into());
 
-    let everything = world[1].replica().facts_not_on_relay(crate::support::bucket::relay().address.id(), 100).unwrap();
+    let everything =
+        world[1].replica().facts_not_on_relay(crate::support::bucket::relay().address.id(), 100).unwrap();
     let author = world[0].id().0;
     let reattributed = everything.into_iter().filter_map(|mut fact| {
         let at = fact.body.windows(32).position(|bytes| bytes == author)?;
@@ -113,7 +133,8 @@ fn deletions_purges_and_assets_are_signed_and_a_changed_one_is_named() {
     let reattributed = reattributed.collect();
     world[1].replica().accept_facts(reattributed).unwrap();
     world[1].commit().unwrap();
-    let expected = ["the content of asset \"photo\"", "the deletion of \"deleted\"", "the purge of \"purged\""];
+    let expected =
+        ["the content of asset \"photo\"", "the deletion of \"deleted\"", "the purge of \"purged\""];
     assert_eq!(kinds(&world[1]), expected.map(String::from).into());
 }
 
@@ -125,7 +146,10 @@ fn a_signature_that_was_dropped_on_the_way_is_missing_until_a_peer_has_it() {
     world[1].sql().execute("UPDATE stamps SET signature = NULL", []).unwrap();
     world[1].restart();
     world.meet(1, 2);
-    assert_eq!((signatures(&world[2]), world[2].reader().forgeries()), (vec![Signature::Missing], Ok(Vec::new())));
+    assert_eq!(
+        (signatures(&world[2]), world[2].reader().forgeries()),
+        (vec![Signature::Missing], Ok(Vec::new()))
+    );
     world.meet(0, 2);
     assert_all_valid(&world[2]);
 }
@@ -149,9 +173,11 @@ fn it_outlasts_renames_forks_and_merges() {
 
 /// One step of an editor on its own `LoroDoc`. Keys and runs of deletions in both directions are what Loro joins.
 fn type_in_host(doc: &LoroDoc, random: &Seeded, caret: &mut usize) {
-    let (text, list, movable) = (doc.get_text("body"), doc.get_list("plain"), doc.get_movable_list("movable"));
+    let (text, list, movable) =
+        (doc.get_text("body"), doc.get_list("plain"), doc.get_movable_list("movable"));
     let tree = doc.get_tree("outline");
-    let nodes: Vec<_> = tree.nodes().into_iter().filter(|node| tree.is_node_deleted(node).is_ok_and(|is| !is)).collect();
+    let nodes: Vec<_> =
+        tree.nodes().into_iter().filter(|node| tree.is_node_deleted(node).is_ok_and(|is| !is)).collect();
     let node = || nodes.get(random.below(nodes.len() + 1)).copied();
     let any = |length: usize| random.below(length.max(1));
     let floats = [0.0, -0.0, f64::NAN, 1e300, 0.1, 3.0];
@@ -169,7 +195,9 @@ fn type_in_host(doc: &LoroDoc, random: &Seeded, caret: &mut usize) {
             7 => list.delete(list.len().saturating_sub(1), 1).and(movable.delete(0, 1)),
             8 => movable.push(vec![1_u8, 2]).and(movable.push_container(LoroText::new()).map(drop)),
             9 => movable.mov(any(movable.len()), any(movable.len())),
-            10 => movable.set(any(movable.len()), loro::loro_value!({"b": [1, null], "a": true, "c": "text"})),
+            10 => {
+                movable.set(any(movable.len()), loro::loro_value!({"b": [1, null], "a": true, "c": "text"}))
+            }
             11 => doc.get_map("map").insert("key", float).and(doc.get_map("map").delete("key")),
             12 => doc.get_counter("count").increment(if float.is_nan() { -2.0 } else { float }),
             13 => tree.create(TreeParentId::from(node())).map(drop),

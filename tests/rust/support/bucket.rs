@@ -44,6 +44,7 @@ pub struct Bucket {
     pub objects: RefCell<BTreeMap<String, Object>>,
     /// Each request, as its verb and its path.
     pub requests: RefCell<Vec<(&'static str, String)>>,
+    pub keeps_deleted: std::cell::Cell<bool>,
     /// How many more pieces of assets get through.
     pub pieces_until_cut: std::cell::Cell<Option<usize>>,
 }
@@ -103,16 +104,16 @@ impl Store for Bucket {
     fn put(&self, path: &str, bytes: Vec<u8>) -> Result<String> {
         self.note("put", path)?;
         let version = u64::from_be_bytes(Hash::of("version", &[&bytes]).head());
-        self.objects
-            .borrow_mut()
-            .insert(path.into(), Object { bytes, version, modified: 1 });
+        self.objects.borrow_mut().insert(path.into(), Object { bytes, version, modified: 1 });
         Ok(version.to_string())
     }
 
     fn delete(&self, paths: &[String]) -> Result<()> {
         for path in paths {
             self.note("delete", path)?;
-            self.objects.borrow_mut().remove(path);
+            if !self.keeps_deleted.get() {
+                self.objects.borrow_mut().remove(path);
+            }
         }
         Ok(())
     }

@@ -67,7 +67,12 @@ fn in_words(error: &io::Error) -> String {
 impl Place {
     /// Whoever shares the folder could make a link lead anywhere on this device.
     fn refuse_links(&self) -> io::Result<()> {
-        for folder in [self.space.clone(), self.space.join("log"), self.space.join("assets"), self.space.join("pairing")] {
+        for folder in [
+            self.space.clone(),
+            self.space.join("log"),
+            self.space.join("assets"),
+            self.space.join("pairing"),
+        ] {
             if unless_missing(folder.symlink_metadata())?.is_some_and(|folder| !folder.is_dir()) {
                 return Err(io::Error::other(format!("{folder:?} is a link or a file; remove it")));
             }
@@ -168,8 +173,9 @@ impl SharedFolder {
     ) -> Request<T> {
         let place = self.0.clone();
         Box::pin(async move {
-            let done =
-                tokio::task::spawn_blocking(move || fs::read_dir(&place.root).and_then(|_| place.refuse_links()).and_then(|()| work(&place)));
+            let done = tokio::task::spawn_blocking(move || {
+                fs::read_dir(&place.root).and_then(|_| place.refuse_links()).and_then(|()| work(&place))
+            });
             done.await.map_err(|error| error.to_string())?.map_err(|error| in_words(&error))
         })
     }

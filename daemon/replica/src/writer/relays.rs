@@ -3,8 +3,8 @@
 use super::Replica;
 use crate::{
     model::{
-        Digest, DocName, DocState, Error, Fact, Hash, Relay, RelayAddress, RelayChoice, RelayId, Result, Statement,
-        cbor, clock::reading_after,
+        Digest, DocName, DocState, Error, Fact, Hash, Relay, RelayAddress, RelayChoice, RelayId, Result,
+        Statement, cbor, clock::reading_after,
     },
     reader,
     storage::meta,
@@ -41,7 +41,10 @@ impl Replica {
     fn choose(&mut self, relay: Relay, is_removed: bool) -> Result<()> {
         let last = self.last_choice(&relay.address)?.map_or(0, |last| last.clock);
         if last == u64::MAX && !is_removed {
-            return Err(Error::invalid("relay", "a member has fixed its settings for good; remove it, and add it under another prefix"));
+            return Err(Error::invalid(
+                "relay",
+                "a member has fixed its settings for good; remove it, and add it under another prefix",
+            ));
         }
         let clock = reading_after(last, self.reader.env.wall_ms());
         let choice = RelayChoice { clock, is_removed, relay, space: self.existing_members()?.space() };
@@ -154,6 +157,13 @@ impl Replica {
 
     pub fn facts_not_on_relay(&self, relay: RelayId, limit: usize) -> Result<Vec<Fact>> {
         self.storage.facts_not_on_relay(relay, limit)
+    }
+
+    /// The facts that say where documents went which had this name.
+    pub fn rename_facts(&self, name: &DocName) -> Result<Vec<Fact>> {
+        let mut facts = self.storage.facts_about(name)?;
+        facts.retain(|fact| matches!(fact.statement(), Some(Statement::Renamed(_))));
+        Ok(facts)
     }
 
     pub fn fact_keys(&self) -> Result<Vec<u64>> {

@@ -93,7 +93,8 @@ impl Round<'_> {
             name.kind == Kind::Envelope && name.height < sufficient.height && note.summary.is_some()
         };
         let old = self.ledger.names(is_old);
-        let is_damaged = |name: &Name| self.ledger.get(*name).is_some_and(|note| note.reading == Reading::Damaged);
+        let is_damaged =
+            |name: &Name| self.ledger.get(*name).is_some_and(|note| note.reading == Reading::Damaged);
         let is_due = old.len() >= MOST_ENVELOPES || old.iter().any(is_damaged);
         Ok(if is_due && self.reads_back(&[sufficient])? { old } else { Vec::new() })
     }

@@ -51,7 +51,8 @@ impl Round<'_> {
         let members = self.members();
         let most_keys = if is_writer(members, author) { usize::MAX } else { MOST_KEYS_FROM_OTHERS };
         let is_genuine = |key: &Key| self.ledger.progress.keys.contains(key) || key.is_genuine(members);
-        let holders: BTreeSet<_> = envelope.holders.into_iter().filter(|id| members.name_of(*id).is_some()).collect();
+        let holders: BTreeSet<_> =
+            envelope.holders.into_iter().filter(|id| members.name_of(*id).is_some()).collect();
         Envelope {
             members: envelope.members,
             holders: holders.into_iter().collect(),
@@ -109,9 +110,14 @@ impl Round<'_> {
         let suffices = |name: Name, envelope: &Envelope| {
             envelope.members == members.digest()
                 && members.iter().all(|member| envelope.holders.contains(&member.id))
-                && (!self.may_write() || (self.is_by_writer(name) && envelope.keys.is_superset(&self.ledger.progress.keys)))
+                && (!self.may_write()
+                    || (self.is_by_writer(name) && envelope.keys.is_superset(&self.ledger.progress.keys)))
         };
-        self.ledger.envelopes(members).rev().find(|(name, envelope)| suffices(*name, envelope)).map(|(name, _)| name)
+        self.ledger
+            .envelopes(members)
+            .rev()
+            .find(|(name, envelope)| suffices(*name, envelope))
+            .map(|(name, _)| name)
     }
 
     /// Makes sure that the relay has the members, and for a writer that there is a key which each of them can get.
@@ -141,7 +147,9 @@ impl Round<'_> {
     /// Leaves the proof that it is out for each device that the last envelope was still for. It gets nothing newer.
     fn tell_the_removed(&mut self) -> Result<()> {
         let envelopes = self.ledger.all().filter_map(|(name, note)| match note.summary.as_ref()? {
-            Summary { author, detail: Detail::Envelope(envelope), .. } => Some((self.members().get(author).is_some(), name, &envelope.holders)),
+            Summary { author, detail: Detail::Envelope(envelope), .. } => {
+                Some((self.members().get(author).is_some(), name, &envelope.holders))
+            }
             _ => None,
         });
         for device in envelopes.max().map(|(_, _, holders)| holders.clone()).unwrap_or_default() {
@@ -164,7 +172,9 @@ impl Round<'_> {
         let digest = self.members().digest();
         let is_told = |summary: &Summary| matches!(&summary.detail, Detail::Envelope(envelope) if envelope.members == digest);
         let has_own_word = self.members().is_last_signer(self.device());
-        let farewells = self.ledger.names(|_, note| note.reading != Reading::Damaged && note.summary.as_ref().is_some_and(is_told));
+        let farewells = self
+            .ledger
+            .names(|_, note| note.reading != Reading::Damaged && note.summary.as_ref().is_some_and(is_told));
         if has_own_word && farewells.is_empty() {
             self.tell_members(Envelope::default())?;
         }

@@ -77,6 +77,10 @@ fn find_lacking(
             Ok(Some(delta)) if on_relay.generation() <= delta.state.generation() => {
                 bytes += delta.size();
                 found.purges |= purges(&delta.state, &on_relay);
+                // Without these, a name that is used again looks purged. The relay may withhold the object that first had them.
+                if delta.state.generation() > on_relay.generation() {
+                    found.facts.extend(replica.rename_facts(&name)?);
+                }
                 found.entries.push(Entry::new(delta, &on_relay));
             }
             Ok(_) => {}
@@ -111,9 +115,11 @@ impl Round<'_> {
         let mut is_stale = false;
         let mut has_all = true;
         loop {
-            let gathered = changes.facts.iter().map(Fact::key).collect();
+            let mut gathered: BTreeSet<_> = changes.facts.iter().map(Fact::key).collect();
             let find = move |replica: &mut Replica| {
-                let found = replica.reading(|replica| find_lacking(replica, relay, &mut scan, &gathered))?;
+                let mut found =
+                    replica.reading(|replica| find_lacking(replica, relay, &mut scan, &gathered))?;
+                found.facts.retain(|fact| gathered.insert(fact.key()));
                 Ok((found, scan, holding(replica)))
             };
             let (found, scanned, held) = self.commit(find)?;

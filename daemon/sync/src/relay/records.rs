@@ -49,7 +49,8 @@ impl Key {
 
     /// Whether a device that is or was a member has made it.
     pub fn is_genuine(&self, members: &Members) -> bool {
-        members.name_of(self.maker).is_some() && self.maker.has_signed(&self.signed_hash(members.space()).0, &self.signature)
+        members.name_of(self.maker).is_some()
+            && self.maker.has_signed(&self.signed_hash(members.space()).0, &self.signature)
     }
 
     /// Whether a writer made it after every known revocation. It has then been wrapped for none but members.

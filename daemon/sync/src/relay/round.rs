@@ -204,7 +204,10 @@ impl<'a> Round<'a> {
         let mut present = BTreeSet::new();
         self.ledger.vanished.clear();
         for listed in self.store.list(LOG)? {
-            let Some(name) = listed.name.parse::<Name>().ok().filter(|name| name.height <= greatest_height) else { continue };
+            let Some(name) = listed.name.parse::<Name>().ok().filter(|name| name.height <= greatest_height)
+            else {
+                continue;
+            };
             present.insert(name);
             if self
                 .ledger
