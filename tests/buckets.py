@@ -55,7 +55,9 @@ class Server:
         lines = [f"{name}:{value}" for name, value in headers.items()]
         canonical = "\n".join([method, path, asked, *lines, "", ";".join(headers), payload])
         scope = [now[:8], REGION, "s3", "aws4_request"]
-        text = "\n".join(["AWS4-HMAC-SHA256", now, "/".join(scope), hashlib.sha256(canonical.encode()).hexdigest()])
+        text = "\n".join(
+            ["AWS4-HMAC-SHA256", now, "/".join(scope), hashlib.sha256(canonical.encode()).hexdigest()]
+        )
         signature = f"AWS4{self.secret_key}".encode()
         for part in [*scope, text]:
             signature = hmac.digest(signature, part.encode(), "sha256")
@@ -82,7 +84,9 @@ class Server:
     def objects(self, bucket: str) -> dict[str, int]:
         """The sizes of the first thousand, by key."""
         listing = self.request("GET", f"/{bucket}", {"list-type": "2"}).decode()
-        return {key: int(size) for key, size in re.findall(r"<Key>(.*?)</Key>.*?<Size>(\d+)<", listing, re.DOTALL)}
+        return {
+            key: int(size) for key, size in re.findall(r"<Key>(.*?)</Key>.*?<Size>(\d+)<", listing, re.DOTALL)
+        }
 
     def empty(self, bucket: str) -> None:
         for key in self.objects(bucket):
@@ -122,7 +126,10 @@ class Minio(Server):
             "MINIO_UPDATE": "off",
             "MINIO_BROWSER": "off",
         }
-        self.launch([PROGRAMS / "minio", "server", "--address", f"127.0.0.1:{self.port}", folder / "data"], environment)
+        self.launch(
+            [PROGRAMS / "minio", "server", "--address", f"127.0.0.1:{self.port}", folder / "data"],
+            environment,
+        )
         self.wait_until_ready()
 
 
@@ -131,7 +138,9 @@ class Garage(Server):
         super().__init__(folder)
         self.config = folder / "garage.toml"
         self.config.write_text(
-            GARAGE_CONFIG.format(folder=folder, rpc=free_port(), port=self.port, region=REGION, secret=secrets.token_hex(32))
+            GARAGE_CONFIG.format(
+                folder=folder, rpc=free_port(), port=self.port, region=REGION, secret=secrets.token_hex(32)
+            )
         )
         self.is_set_up = False
         self.launch([PROGRAMS / "garage", "--config", self.config, "server"], {})

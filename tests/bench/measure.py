@@ -20,7 +20,10 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--host", nargs=2, action="append", default=[], help=argparse.SUPPRESS)
     parser.add_argument("--needs", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument(
-        "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)} or lan; all but idle and lan by default"
+        "suites",
+        nargs="*",
+        metavar="SUITE",
+        help=f"{', '.join(SUITES)} or lan; all but idle and lan by default",
     )
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument(

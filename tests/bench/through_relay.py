@@ -13,10 +13,11 @@ from pathlib import Path
 
 import inputs
 import stores
-from buckets import Minio
 from processes import link_bytes
 from stores import Built
 from workloads import Figures
+
+from buckets import Minio
 
 REQUEST = re.compile(rb"(GET|HEAD|PUT|POST|DELETE) (/\S*) HTTP/1\.1\r\n")
 
@@ -102,7 +103,9 @@ def first_sync(built: Built, folder: Path, count: int) -> Figures:
             counter.take()
             built(folder / "a", "set", "note", "meta/key", "1")
             time.sleep(6)
-            return figures | {f"one edit, {kind}s": counter.counts[kind] for kind in ["list", "read", "write"]}
+            return figures | {
+                f"one edit, {kind}s": counter.counts[kind] for kind in ["list", "read", "write"]
+            }
 
 
 def idle(built: Built, folder: Path, minutes: float) -> Figures:
@@ -112,4 +115,6 @@ def idle(built: Built, folder: Path, minutes: float) -> Figures:
         built(folder / "a", "sync")
         counter.take()
         time.sleep(minutes * 60)
-        return {f"{minutes:g} idle minutes, {kind}s": counter.counts[kind] for kind in ["list", "read", "write"]}
+        return {
+            f"{minutes:g} idle minutes, {kind}s": counter.counts[kind] for kind in ["list", "read", "write"]
+        }

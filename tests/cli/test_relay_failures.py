@@ -32,7 +32,9 @@ def test_each_cause_is_named(a, bucket, unavailable):
     assert "no network" in refusal(bucket, a, endpoint=f"http://127.0.0.1:{free_port()}")
     if not shutil.which("faketime"):
         unavailable("this needs faketime")
-    assert "clock" in refusal(bucket, a, before=["env", "FAKETIME_DONT_FAKE_MONOTONIC=1", "faketime", "-f", "-3d"])
+    assert "clock" in refusal(
+        bucket, a, before=["env", "FAKETIME_DONT_FAKE_MONOTONIC=1", "faketime", "-f", "-3d"]
+    )
     assert not a.json("status")["spaces"] or a.space()["relays"] == []
 
 
@@ -80,7 +82,9 @@ def test_a_bucket_over_its_quota_has_no_room(a, garage):
 def test_a_full_folder_has_no_room_and_holds_up_no_edit(small_disk, tmp_path):
     a = small_disk("a")
     shared = tmp_path / "shared"
-    subprocess.run([*a.host, "sh", "-ec", 'mkdir "$0"; mount -t tmpfs -o size=64k none "$0"', shared], check=True)
+    subprocess.run(
+        [*a.host, "sh", "-ec", 'mkdir "$0"; mount -t tmpfs -o size=64k none "$0"', shared], check=True
+    )
     a("relay", "add", shared)
     a("asset", "add", "picture", "-", input=os.urandom(100_000))
     assert "no room" in a.fails("sync", "--timeout", "1")

@@ -13,7 +13,11 @@ from relays import Bucket, Folder, pair_by_relay, problems
 
 @pytest.fixture(params=["folder", "minio", "garage"])
 def relay(request, tmp_path):
-    return Folder(tmp_path / "shared") if request.param == "folder" else Bucket(request.getfixturevalue(request.param))
+    return (
+        Folder(tmp_path / "shared")
+        if request.param == "folder"
+        else Bucket(request.getfixturevalue(request.param))
+    )
 
 
 @pytest.fixture
@@ -171,7 +175,10 @@ def test_a_backup_that_is_restored_catches_up(a, b, folder, tmp_path):
 
 def test_a_kill_at_any_step_of_an_upload_and_a_clean_up_loses_nothing(a, b, folder, tmp_path):
     killer = tmp_path / "kill_at_step.so"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", killer, Path(__file__).with_name("kill_at_step.c"), "-ldl"], check=True)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-o", killer, Path(__file__).with_name("kill_at_step.c"), "-ldl"],
+        check=True,
+    )
     for name in ["kept", "purged"]:
         a.put(name, "one\n")
     a("asset", "add", "picture", "-", input=b"old")
@@ -200,7 +207,11 @@ def test_a_kill_at_any_step_of_an_upload_and_a_clean_up_loses_nothing(a, b, fold
         assert b.text("kept") in ["one\n", "one\ntwo\n"] and b.text("theirs") == "text"
         for each in (a, b):
             each("sync")
-        assert (b("ls").split(), b.text("kept"), b("asset", "get", "picture", "-")) == (["kept", "theirs"], "one\ntwo\n", "new")
+        assert (b("ls").split(), b.text("kept"), b("asset", "get", "picture", "-")) == (
+            ["kept", "theirs"],
+            "one\ntwo\n",
+            "new",
+        )
         assert (a.space()["checksum"], problems(a), problems(b)) == (b.space()["checksum"], [], [])
         if not was_killed:
             break

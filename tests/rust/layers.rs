@@ -402,7 +402,7 @@ fn each_kind_of_breach_is_found() {
         (&NODE, "net/a.rs", "use crate as root;", "through lib.rs"),
         (&NODE, "net/mod.rs", "use super::Node;", "through lib.rs"),
         (&NODE, "net/a.rs", "impl<T: Send> Call<T> {}", "adds methods to Call"),
-        (&NODE, "relay/mod.rs", "", "in no listed folder"),
+        (&NODE, "unlisted/mod.rs", "", "in no listed folder"),
         (&NODE, "loose.rs", "", "in no listed folder"),
         (&NODE, "net/a.rs", "use std::{io, os::fd::AsRawFd};", "names std::os"),
         (&NODE, "net/a.rs", "use tokio::net::{UdpSocket, UnixStream};", "names UnixStream"),

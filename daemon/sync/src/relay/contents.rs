@@ -245,7 +245,7 @@ impl Round<'_> {
             }
         }
         if !doubted_contents.is_empty() {
-            self.tell_members(Envelope { doubted_contents, ..Envelope::default() })?;
+            self.tell_of_damage(Envelope { doubted_contents, ..Envelope::default() })?;
             self.ledger.progress.reported_contents.extend(damaged.iter().map(|content| content.secret.id()));
         }
         Ok(())

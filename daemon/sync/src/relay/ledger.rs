@@ -103,6 +103,8 @@ pub(super) struct Progress {
     pub doubted_contents: BTreeSet<Hash>,
     /// The ids of the secrets of the contents whose damage the other members have been told of.
     pub reported_contents: BTreeSet<Hash>,
+    /// The envelopes in which this device has told of damage.
+    pub doubts_told_in: BTreeSet<Name>,
     pub report: Report,
 }
 

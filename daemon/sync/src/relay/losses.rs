@@ -131,8 +131,29 @@ impl Round<'_> {
         })
     }
 
+    pub(super) fn tell_of_damage(&mut self, envelope: Envelope) -> Result<()> {
+        let name = self.tell_members(envelope)?;
+        self.ledger.progress.doubts_told_in.insert(name);
+        Ok(())
+    }
+
+    /// An envelope may be deleted before all have read it. The damage that is still there is then told again.
+    fn forget_lost_doubts(&mut self) {
+        let is_there =
+            |name: &Name| self.ledger.get(*name).is_some_and(|note| note.reading != Reading::Damaged);
+        if self.ledger.progress.doubts_told_in.iter().all(is_there) {
+            return;
+        }
+        self.ledger.progress.doubts_told_in.clear();
+        self.ledger.progress.reported_contents.clear();
+        for name in self.ledger.names(|_, note| note.is_doubted) {
+            self.ledger.edit(name).is_doubted = false;
+        }
+    }
+
     /// Tells the other members of each damaged object once, since a relay need not show them that it has changed.
     pub(super) fn report_damage(&mut self) -> Result<()> {
+        self.forget_lost_doubts();
         let is_due = |name: &Name| {
             self.ledger.get(*name).is_some_and(|note| {
                 !note.is_doubted && self.has_passed(self.effort.patience, note.first_seen)
@@ -142,7 +163,7 @@ impl Round<'_> {
         if doubts.is_empty() {
             return Ok(());
         }
-        self.tell_members(Envelope { doubts: doubts.clone(), ..Envelope::default() })?;
+        self.tell_of_damage(Envelope { doubts: doubts.clone(), ..Envelope::default() })?;
         for name in doubts {
             self.ledger.edit(name).is_doubted = true;
         }
