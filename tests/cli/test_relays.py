@@ -217,3 +217,37 @@ def test_a_kill_at_any_step_of_an_upload_and_a_clean_up_loses_nothing(a, b, fold
             break
     assert step > 20 and not was_killed
     assert not before & set(folder.objects())
+
+
+def test_a_bucket_is_removed_for_members_that_have_no_other_way_to_hear_and_can_be_added_again(
+    a, b, device, minio
+):
+    bucket = Bucket(minio)
+    bucket.add_to(a)
+    pair_by_relay(a, b)
+    a.put("last", "text")
+    a("relay", "remove", bucket.url)
+    b("sync")
+    assert (b.text("last"), a.json("relay"), b.json("relay")) == ("text", [], [])
+
+    bucket.add_to(a)
+    c = device("c")
+    pair_by_relay(a, c)
+    c("sync")
+    assert (c.text("last"), len(c.json("relay"))) == ("text", 1)
+
+
+def test_a_mistyped_relay_or_one_on_a_disk_that_is_not_mounted_is_refused(a, tmp_path):
+    assert "mount its disk" in a.fails("relay", "add", tmp_path / "nas/parrotlet")
+    assert "two slashes" in a.fails("relay", "add", "s3:/family/notes")
+    assert not (tmp_path / "nas").exists()
+
+
+def test_a_device_leaves_through_the_relay(a, b, folder):
+    folder.add_to(a)
+    pair_by_relay(a, b, "--role", "reader")
+    a.put("note", "text")
+    assert "not connected directly" in a("status") and "behind" not in a("status")
+    b("spaces", "leave", "default")
+    a("sync")
+    assert [member["name"] for member in a.json("devices")] == ["a"]

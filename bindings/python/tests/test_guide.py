@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import parrotlet
@@ -9,8 +10,8 @@ DOCS = Path(__file__).parents[3] / "docs"
 def test_the_examples_of_the_modelling_guide_run(tmp_path, monkeypatch):
     page = (DOCS / "modelling.md").read_text()
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": __name__}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    Path("guide.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
+    names = runpy.run_path("guide.py", run_name="__main__")
     assert names["doc"].value("task/done") is True
     names["node"].close()
 

@@ -165,7 +165,8 @@ fn visit(simulation: &RefCell<&mut Simulation>, device: usize, is_asked_for: boo
         }
         (simulation.world[device].env.clone(), simulation.relay.lives.get(&device).copied())
     };
-    let background = Effort { is_thorough: false, is_asked_for: false, patience: Duration::from_secs(3) };
+    let background =
+        Effort { is_thorough: false, is_asked_for: false, patience: Duration::from_secs(3), is_last: false };
     let way = Visit { simulation, device, life };
     let outcome = Round::run(
         &way,

@@ -7,7 +7,8 @@ use parrotlet_sync::relay::{Effort, Listed, Local, Outcome, Round, Store};
 
 use super::device::Device;
 
-pub const ASKED_FOR: Effort = Effort { is_thorough: true, is_asked_for: true, patience: Duration::ZERO };
+pub const ASKED_FOR: Effort =
+    Effort { is_thorough: true, is_asked_for: true, patience: Duration::ZERO, is_last: false };
 
 pub fn relay() -> Relay {
     let credentials =

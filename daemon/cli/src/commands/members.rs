@@ -3,7 +3,7 @@
 use parrotlet::{Member, SpaceName};
 use serde_json::json;
 
-use super::Context;
+use super::{Context, relays};
 use crate::{
     args::DevicesAction,
     output::{self, Outcome, inline},
@@ -39,6 +39,11 @@ pub fn devices(context: &Context, action: Option<DevicesAction>) -> Outcome {
         }
         Some(DevicesAction::Revoke { device }) => {
             let member = space.revoke(&device).wait()?;
+            if relays::has_bucket(&space)? {
+                output::hint(
+                    "That device still has the bucket's credentials. Make new ones, and run `parrotlet relay add` again.",
+                );
+            }
             let fields = json!({"id": member.id, "name": member.name, "role": null});
             (fields, format!("Revoked {}. Each member cuts it off once it has heard.", shown(&member)))
         }
@@ -62,12 +67,18 @@ pub fn spaces(context: &Context) -> Outcome {
 pub fn leave(context: &Context, name: &SpaceName) -> Outcome {
     let node = context.node()?;
     let mut signals = Signals::catch()?;
-    let left = signals.finish(node.space(name)?.leave())?;
+    let space = node.space(name)?;
+    let has_relay = !relays::of(&space)?.is_empty();
+    let left = signals.finish(space.leave())?;
     if context.json {
         return output::json(&left);
     }
     output::line(format_args!("Left space {name:?}. Its documents are kept as space {:?}.", left.kept_as))?;
-    if !left.heard {
+    if !left.heard && has_relay {
+        output::hint(
+            "No member was reached directly. They hear of it through the relay, if that was reached.",
+        );
+    } else if !left.heard {
         output::hint("No member was reached. They hear of it when this device next meets one.");
     }
     Ok(())

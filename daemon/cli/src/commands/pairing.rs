@@ -87,15 +87,16 @@ pub fn invite_by_relay(context: &Context, role: Role, expires: Option<Duration>)
     output::hint(format_args!(
         "This link lets one device join space {name:?} as {role}, within {lifetime}. There, run `parrotlet join` with it."
     ));
-    if relays::of(&space)?.iter().any(|relay| relay.url.starts_with("s3://")) {
+    if relays::has_bucket(&space)? {
         output::hint(
             "It holds the bucket's credentials, which outlive it. Send it only by a way that you trust.",
         );
     }
     if !node.status().wait()?.daemon {
-        output::hint(
-            "No daemon is running, so run `parrotlet sync` here after that, to let the other device in.",
-        );
+        let with_space = if name.as_str() == "default" { "" } else { " with this --space" };
+        output::hint(format_args!(
+            "No daemon is running, so after that run `parrotlet sync`{with_space} here, to let the other device in."
+        ));
     }
     relays::mention_problems(&space)
 }

@@ -49,6 +49,10 @@ pub fn of(space: &Space) -> parrotlet::Result<Vec<RelayStatus>> {
     }
 }
 
+pub fn has_bucket(space: &Space) -> parrotlet::Result<bool> {
+    Ok(of(space)?.iter().any(|relay| relay.url.starts_with("s3://")))
+}
+
 pub fn mention_problems(space: &Space) -> Outcome {
     for relay in of(space)? {
         for problem in &relay.problems {

@@ -26,8 +26,11 @@ fn space_json(space: &SpaceStatus) -> Value {
     fields
 }
 
-fn peer_lines(peer: &PeerStatus) -> Vec<String> {
+fn peer_lines(peer: &PeerStatus, has_relay: bool) -> Vec<String> {
+    // Through a relay few members say what they hold, so the count of what this one lacks would be too high.
+    let is_indirect = has_relay && !peer.connected;
     let mut state = match (peer.connected, peer.last_seen) {
+        _ if is_indirect => "not connected directly".to_owned(),
         (true, _) if peer.in_sync => "in sync".to_owned(),
         (true, _) if peer.problems.is_empty() => "connected, not in sync yet, exchanging changes".to_owned(),
         (true, _) => "connected, not in sync".to_owned(),
@@ -36,7 +39,10 @@ fn peer_lines(peer: &PeerStatus) -> Vec<String> {
     };
     state.extend(peer.address.map(|address| format!(", at {address}")));
     let more = if peer.behind >= limits::BEHIND as u64 { "at least " } else { "" };
-    state.extend((peer.behind > 0).then(|| format!("; {more}{} behind", count(peer.behind, "document"))));
+    state.extend(
+        (peer.behind > 0 && !is_indirect)
+            .then(|| format!("; {more}{} behind", count(peer.behind, "document"))),
+    );
     state.extend(peer.ahead.then_some("; ahead"));
     let mut lines =
         vec![format!("  Peer     {} ({:.8}), {}: {state}", inline(&peer.name), peer.id, peer.role)];
@@ -103,7 +109,7 @@ pub fn status(context: &Context) -> Outcome {
             lines.push(format!("  Relay    {}", relays::summary(relay)));
             lines.extend(relays::details(relay).iter().map(|line| format!("           {line}")));
         }
-        lines.extend(peers.iter().flat_map(peer_lines));
+        lines.extend(peers.iter().flat_map(|peer| peer_lines(peer, !relays.is_empty())));
     }
     output::lines(lines)
 }

@@ -137,7 +137,7 @@ handlers! {
     Join => task(invitations::join),
 
     AddRelay => task(relays::add),
-    RemoveRelay => relays::remove,
+    RemoveRelay => task(relays::remove),
     Relays => task(relays::list),
     InviteByRelay => task(relays::invite),
     JoinByRelay => task(relays::join),

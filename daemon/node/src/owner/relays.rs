@@ -14,6 +14,8 @@ use crate::{
 
 /// Adding a relay waits this long for the first upload, which goes on afterwards.
 const FIRST_UPLOAD: Duration = Duration::from_secs(20);
+/// Removing a bucket waits this long to leave word of that there.
+const LAST_UPLOAD: Duration = Duration::from_secs(10);
 
 /// A relay's files would become assets, which would go to the relay, without end.
 fn loop_error() -> Error {
@@ -38,6 +40,13 @@ fn prepare_folder(owner: &Owner, folder: &Path) -> Result<()> {
         || mirrors.iter().any(|mirror| existing.starts_with(&mirror.folder))
     {
         return Err(loop_error());
+    }
+    // Its parents are never made, since they may be those of a disk that is not mounted.
+    if !folder.parent().is_none_or(Path::is_dir) {
+        return Err(Error::invalid(
+            "relay",
+            format!("the folder above {folder:?} does not exist; mount its disk, or create it"),
+        ));
     }
     std::fs::create_dir_all(folder).map_err(|error| Error::file(folder, error))
 }
@@ -87,10 +96,13 @@ fn find(replica: &Replica, which: &str) -> Result<RelayAddress> {
     }
 }
 
-pub(super) fn remove(owner: &Owner, request: Arc<RemoveRelay>, reply: ReplyTo<RemoveRelay>) {
-    owner
-        .space(&request.space)
-        .write(reply, move |replica| replica.remove_relay(find(replica, &request.which)?));
+pub(super) async fn remove(owner: Arc<Owner>, request: Arc<RemoveRelay>) -> Result<()> {
+    owner.registry.load().await?;
+    let space = owner.space(&request.space);
+    let which = request.which.clone();
+    let address = space.run(move |replica| find(replica, &which)).await?;
+    owner.relays.announce_removal(&request.space, &address, LAST_UPLOAD).await;
+    space.run(|replica| replica.remove_relay(address)).await
 }
 
 pub(super) async fn list(owner: Arc<Owner>, request: Arc<Relays>) -> Result<Vec<RelayStatus>> {

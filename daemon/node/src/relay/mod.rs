@@ -15,7 +15,7 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{Error, Relay, Result, Roster, SpaceId, SpaceName};
+use parrotlet_replica::{Error, Relay, RelayAddress, Result, Roster, SpaceId, SpaceName};
 use parrotlet_sync::relay::Report;
 use tokio::{
     sync::{Notify, watch},
@@ -168,6 +168,16 @@ impl Relays {
     /// Syncs with a space's relays for at most `patience`. What fails is in their statuses.
     pub async fn try_sync(&self, name: &SpaceName, patience: Duration) {
         let _ = tokio::time::timeout(patience, self.sync_each(name).join_all()).await;
+    }
+
+    /// Leaves word in a bucket that it is removed, if it answers within `patience`.
+    pub async fn announce_removal(&self, name: &SpaceName, address: &RelayAddress, patience: Duration) {
+        let roster = self.registry.roster(name).filter(|_| address.is_bucket());
+        let place =
+            roster.and_then(|roster| places_of(&roster).find(|(_, _, relay)| relay.address == *address));
+        if let Some(Ok(worker)) = place.map(|place| self.worker(&place)) {
+            let _ = tokio::time::timeout(patience, worker.announce_removal()).await;
+        }
     }
 
     pub async fn statuses(&self, name: &SpaceName) -> Result<Vec<RelayStatus>> {

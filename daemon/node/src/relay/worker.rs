@@ -34,6 +34,8 @@ const THOROUGH_EVERY: Duration = Duration::from_secs(60 * 60);
 /// It doubles with each filling, so that two devices do not answer each other's clean-ups in a folder that syncs slowly.
 const FIRST_PATIENCE: Duration = Duration::from_secs(15);
 const LONGEST_PATIENCE: Duration = Duration::from_secs(60 * 60);
+const ASKED_FOR: Effort =
+    Effort { is_thorough: true, is_asked_for: true, patience: Duration::ZERO, is_last: false };
 
 /// The pauses between looks at a relay.
 pub(super) struct Pace {
@@ -104,7 +106,7 @@ impl Worker {
     /// Ends once the relay has all that this device had at the call, and this device all that the relay had.
     pub async fn sync(&self) -> Result<Outcome> {
         let tx = self.space.run(|replica| Ok(replica.tx())).await?;
-        let mut effort = Effort { is_thorough: true, is_asked_for: true, patience: Duration::ZERO };
+        let mut effort = ASKED_FOR;
         let mut short_rounds = 0;
         loop {
             let outcome = self.round(effort).await?;
@@ -116,6 +118,10 @@ impl Worker {
                 return Ok(outcome);
             }
         }
+    }
+
+    pub async fn announce_removal(&self) -> Result<Outcome> {
+        self.round(Effort { is_last: true, ..ASKED_FOR }).await
     }
 
     /// Keeps the space and the relay in step until it is dropped, or the owner closes.
@@ -136,7 +142,8 @@ impl Worker {
 
         let mut pace = Pace::of(&self.connection);
         let mut standing = Standing::default();
-        let mut effort = Effort { is_thorough: false, is_asked_for: false, patience: FIRST_PATIENCE };
+        let mut effort =
+            Effort { is_thorough: false, is_asked_for: false, patience: FIRST_PATIENCE, is_last: false };
         let mut thorough_at = Instant::now() + LONGEST_BUCKET_PAUSE;
         let mut retry_pause = FIRST_PAUSE;
         loop {

@@ -25,7 +25,7 @@ pub(crate) struct RemoveRelay {
     pub space: SpaceName,
     pub which: String,
 }
-request!(RemoveRelay, "remove_relay", Kind::Write, ());
+request!(RemoveRelay, "remove_relay", Kind::SlowWrite, ());
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Relays {

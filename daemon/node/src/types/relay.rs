@@ -77,6 +77,9 @@ pub(crate) fn relay_url(url: &str) -> Result<String> {
         Some((scheme, _)) if is_plain(scheme, "+") => {
             Err(invalid("it is a folder, or s3://BUCKET/PREFIX; a server's address is given as the endpoint"))
         }
+        _ if url.get(..3).is_some_and(|start| start.eq_ignore_ascii_case("s3:")) => {
+            Err(invalid("a bucket is written s3://BUCKET/PREFIX, with two slashes"))
+        }
         _ => {
             let folder = std::path::absolute(url).map_err(|error| Error::file(Path::new(url), error))?;
             let folder: std::path::PathBuf = folder.components().collect();

@@ -38,7 +38,18 @@ impl Replica {
         })
     }
 
-    fn choose(&mut self, relay: Relay, is_removed: bool) -> Result<()> {
+    /// The fact that would remove a relay for all members, if it is a bucket. It is not stated here.
+    pub fn removal_of_bucket(&self, id: RelayId) -> Result<Option<Fact>> {
+        let mut addresses =
+            self.roster().into_iter().flat_map(|roster| &roster.relays).map(|relay| &relay.address);
+        let Some(address) = addresses.find(|address| address.id() == id && address.is_bucket()) else {
+            return Ok(None);
+        };
+        let choice = self.next_choice(Relay { address: address.clone(), credentials: None }, true)?;
+        Fact::new(SUBJECT.parse()?, &Statement::Relay(choice)).map(Some)
+    }
+
+    fn next_choice(&self, relay: Relay, is_removed: bool) -> Result<RelayChoice> {
         let last = self.last_choice(&relay.address)?.map_or(0, |last| last.clock);
         if last == u64::MAX && !is_removed {
             return Err(Error::invalid(
@@ -47,7 +58,11 @@ impl Replica {
             ));
         }
         let clock = reading_after(last, self.reader.env.wall_ms());
-        let choice = RelayChoice { clock, is_removed, relay, space: self.existing_members()?.space() };
+        Ok(RelayChoice { clock, is_removed, relay, space: self.existing_members()?.space() })
+    }
+
+    fn choose(&mut self, relay: Relay, is_removed: bool) -> Result<()> {
+        let choice = self.next_choice(relay, is_removed)?;
         if choice.relay.address.is_bucket() && self.require_writer().is_ok() {
             self.state_fact(&SUBJECT.parse()?, &Statement::Relay(choice))
         } else {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use parrotlet_replica::{DeviceId, Hash, Members, RelayId, Replica, Result, Role, cbor};
+use parrotlet_replica::{DeviceId, Fact, Hash, Members, RelayId, Replica, Result, Role, cbor};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -38,6 +38,8 @@ pub(super) enum Detail {
     Segment {
         contents: Vec<Content>,
         holding: Option<Holding>,
+        #[serde(default)]
+        removal: Option<Fact>,
     },
     Manifest(Manifest),
 }

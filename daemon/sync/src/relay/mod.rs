@@ -15,6 +15,7 @@ pub mod pairing;
 mod pull;
 mod push;
 mod records;
+mod removal;
 mod report;
 mod round;
 mod sealing;

@@ -282,6 +282,7 @@ impl Round<'_> {
             let detail = Detail::Segment {
                 contents: std::mem::take(&mut dated.says.contents),
                 holding: dated.says.holding.take(),
+                removal: dated.says.removal.take(),
             };
             self.ledger.edit(name).summary =
                 Some(Summary { author, time: dated.time, after: dated.after, detail });

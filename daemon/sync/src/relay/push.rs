@@ -151,7 +151,11 @@ impl Round<'_> {
 
     /// `is_stale` says that it purges something which the relay holds.
     pub(super) fn write_segment(&mut self, changes: Changes, is_stale: bool) -> Result<()> {
-        let detail = Detail::Segment { contents: changes.contents.clone(), holding: changes.holding.clone() };
+        let detail = Detail::Segment {
+            contents: changes.contents.clone(),
+            holding: changes.holding.clone(),
+            removal: changes.removal.clone(),
+        };
         let name = self.write(Kind::Segment, self.secret()?, &[], &changes, Some(detail))?;
         let note = self.ledger.edit(name);
         note.is_counted = true;

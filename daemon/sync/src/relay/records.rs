@@ -141,6 +141,8 @@ pub(super) struct Changes {
     pub entries: Vec<Entry>,
     pub contents: Vec<Content>,
     pub holding: Option<Holding>,
+    /// The fact that removes this very relay.
+    pub removal: Option<Fact>,
 }
 
 impl Changes {

@@ -28,6 +28,8 @@ pub struct Effort {
     pub is_asked_for: bool,
     /// How long something may be missing or damaged before this device acts on it. A synced folder shows files late and in part.
     pub patience: Duration,
+    /// This device is about to remove the relay, and leaves word of that there.
+    pub is_last: bool,
 }
 
 /// What a round has done.
@@ -138,8 +140,10 @@ impl<'a> Round<'a> {
             self.checkpoint_if_due()?;
             self.exchange_receipts()?;
             self.clean_up()?;
+            self.announce_removal()?;
         }
-        self.report()
+        self.report()?;
+        self.follow_removals()
     }
 
     pub(super) fn members(&self) -> &Members {
