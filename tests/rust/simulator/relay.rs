@@ -6,8 +6,8 @@ use std::{
     time::Duration,
 };
 
-use parrotlet_replica::{Error, Replica, Result, Role};
-use parrotlet_sync::relay::{Effort, Listed, Local, Outcome, Report, Round, Store};
+use parrotlet_replica::{Error, Result, Role};
+use parrotlet_sync::relay::{Effort, Job, Listed, Local, Outcome, Report, Round, Store};
 
 use super::{DOCS, Simulation};
 use crate::support::{
@@ -147,7 +147,7 @@ impl Store for Visit<'_, '_> {
 }
 
 impl Local for Visit<'_, '_> {
-    fn run_job(&self, job: Box<dyn FnOnce(&mut Replica) -> Result<()> + Send>) -> Result<()> {
+    fn run_job(&self, job: Job) -> Result<()> {
         self.check_alive()?;
         let mut simulation = self.simulation.borrow_mut();
         let device = &mut simulation.world[self.device];

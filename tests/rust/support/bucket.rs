@@ -3,7 +3,7 @@
 use std::{cell::RefCell, collections::BTreeMap, time::Duration};
 
 use parrotlet_replica::*;
-use parrotlet_sync::relay::{Effort, Listed, Local, Outcome, Round, Store};
+use parrotlet_sync::relay::{Effort, Job, Listed, Local, Outcome, Round, Store};
 
 use super::device::Device;
 
@@ -123,7 +123,7 @@ impl Store for Bucket {
 pub struct Jobs<'a>(pub RefCell<&'a mut Device>);
 
 impl Local for Jobs<'_> {
-    fn run_job(&self, job: Box<dyn FnOnce(&mut Replica) -> Result<()> + Send>) -> Result<()> {
+    fn run_job(&self, job: Job) -> Result<()> {
         let mut device = self.0.borrow_mut();
         let done = job(device.replica());
         device.commit().and(done)

@@ -2,8 +2,8 @@
 
 use std::{pin::Pin, sync::Arc};
 
-use parrotlet_replica::{Error, Relay, Replica, Result, SpaceId};
-use parrotlet_sync::relay::{Listed, Local, Store, space_folder};
+use parrotlet_replica::{Error, Relay, Result, SpaceId};
+use parrotlet_sync::relay::{Job, Listed, Local, Store, space_folder};
 use tokio::{runtime::Handle, sync::watch};
 
 use super::folder::SharedFolder;
@@ -131,7 +131,7 @@ impl Store for Connection {
 pub(super) struct SpaceJobs<'a>(pub &'a Arc<SpaceActor>, pub &'a Connection);
 
 impl Local for SpaceJobs<'_> {
-    fn run_job(&self, job: Box<dyn FnOnce(&mut Replica) -> Result<()> + Send>) -> Result<()> {
+    fn run_job(&self, job: Job) -> Result<()> {
         pollster::block_on(self.1.clone().unless_closing(self.0.run(job)))
     }
 }

@@ -26,5 +26,5 @@ pub use self::{
     names::space_folder,
     report::Report,
     round::{Effort, Outcome, Round},
-    store::{Listed, Local, Store},
+    store::{Job, Listed, Local, Store},
 };

@@ -28,10 +28,12 @@ pub trait Store {
     fn delete(&self, paths: &[String]) -> Result<()>;
 }
 
+pub type Job = Box<dyn FnOnce(&mut Replica) -> Result<()> + Send>;
+
 /// The way to the replica.
 pub trait Local {
     /// Returns once what `job` did is committed.
-    fn run_job(&self, job: Box<dyn FnOnce(&mut Replica) -> Result<()> + Send>) -> Result<()>;
+    fn run_job(&self, job: Job) -> Result<()>;
 }
 
 impl dyn Local + '_ {
