@@ -76,6 +76,15 @@ def test_each_kind_of_damage_is_named_and_repaired(a, b, synced, tmp_path, damag
     assert before in tree(b.dir / "damaged").values() and "only here" in b("search", "only")
 
 
+def test_an_entry_that_was_changed_is_named_and_comes_again_as_it_was_signed(a, b, synced):
+    sql(b, "UPDATE stamps SET label = 'forged' WHERE doc = (SELECT id FROM documents WHERE name = 'note 5')")
+    assert [entry["signature"] for entry in b.json("log", "note 5")] == ["invalid"]
+    assert b'of "note 5", said to be by "a"' in b.attempt("doctor", "--offline").stdout
+    assert "counts as unsigned" in b("doctor", "--repair")
+    b.start("--peer", a.address())
+    eventually(lambda: b.json("log", "note 5") == a.json("log", "note 5"))
+
+
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FLIPS", "6"))))
 def test_flipped_bytes_and_lost_pages_are_repaired_under_a_running_daemon(a, b, synced, tmp_path, seed):
     draw, content = random.Random(seed), bytearray(space_file(b).read_bytes())

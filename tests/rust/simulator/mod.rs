@@ -38,7 +38,7 @@ const REGRESSIONS_OF_NOTES: &[u64] = &[
     25, 55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338, 5088,
     5718, 6978,
 ];
-const REGRESSIONS_OF_RELAYS: &[u64] = &[70, 163, 574, 817];
+const REGRESSIONS_OF_RELAYS: &[u64] = &[70, 163, 344, 574, 817];
 
 /// What the users of one run do.
 #[derive(Clone, Copy, PartialEq)]

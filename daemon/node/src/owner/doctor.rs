@@ -137,9 +137,7 @@ impl Checkup<'_> {
         if damage.is_empty() {
             if let Some(name) = &name {
                 self.check_contents(name).await?;
-                for forgery in self.owner.space(name).inspect(Reader::forgeries).await? {
-                    self.note(Some(name), Part::Content, forgery);
-                }
+                self.check_signatures(name).await?;
                 self.compare_with_peers(name).await?;
             }
             return Ok(());
@@ -196,6 +194,18 @@ impl Checkup<'_> {
         }
         if self.request.repair {
             space.run(|replica| replica.sweep()).await?;
+        }
+        Ok(())
+    }
+
+    async fn check_signatures(&mut self, name: &SpaceName) -> Result<()> {
+        let space = self.owner.space(name);
+        let forgeries = space.inspect(Reader::forgeries).await?;
+        if self.request.repair && !forgeries.is_empty() {
+            self.diagnosis.repairs.extend(space.run(|replica| replica.drop_invalid_signatures()).await?);
+        }
+        for forgery in forgeries {
+            self.note(Some(name), Part::Content, forgery);
         }
         Ok(())
     }

@@ -90,31 +90,48 @@ fn check_acts(storage: &dyn Storage, members: Option<&Members>, forged: &mut Vec
     }
 }
 
-fn check_edits(
-    storage: &dyn Storage,
-    members: Option<&Members>,
-    row: &DocRow,
-    forged: &mut Vec<String>,
-) -> Result<()> {
+/// An edit whose signature is invalid.
+pub(crate) struct Forgery {
+    pub doc: i64,
+    pub stamp: Stamp,
+    /// For people.
+    pub edit: String,
+}
+
+fn forgeries_in(storage: &dyn Storage, members: Option<&Members>, row: &DocRow) -> Result<Vec<Forgery>> {
     let mut stamps = Vec::new();
     for (writer, _) in row.state.vector.iter() {
         stamps
             .extend(storage.stamps(row.id, writer, 0)?.into_iter().filter(|stamp| stamp.signature.is_some()));
     }
     if stamps.is_empty() || storage.is_renamed(&row.name)? {
-        return Ok(());
+        return Ok(Vec::new());
     }
     let mut loaded = LoadedDoc::default().catch_up(storage, row)?;
     let checker = Checker::new(storage, &row.name)?;
-    for stamp in stamps.iter().filter(|stamp| checker.check(&mut loaded.doc, stamp) == Signature::Invalid) {
+    stamps.retain(|stamp| checker.check(&mut loaded.doc, stamp) == Signature::Invalid);
+    let forgery = |stamp: Stamp| {
         let version = row.version().with_heads(vec![(stamp.writer, stamp.end - 1)]);
-        forged.push(format!(
-            "the edit {version} of {:?} names {} as its author, and has an invalid signature: its author, time, label or content was changed on the way",
-            row.name,
-            describe_author(members, stamp.device)
-        ));
-    }
-    Ok(())
+        let author = describe_author(members, stamp.device);
+        Forgery {
+            doc: row.id,
+            stamp,
+            edit: format!("the edit {version} of {:?}, said to be by {author},", row.name),
+        }
+    };
+    Ok(stamps.into_iter().map(forgery).collect())
+}
+
+/// It reads every document.
+pub(crate) fn forged_edits(storage: &dyn Storage, members: Option<&Members>) -> Result<Vec<Forgery>> {
+    let mut forged = Vec::new();
+    each_filed(storage, |filed| {
+        if let Some(row) = filed.name.map(|name| storage.document(&name)).transpose()?.flatten() {
+            forged.extend(forgeries_in(storage, members, &row)?);
+        }
+        Ok(())
+    })?;
+    Ok(forged)
 }
 
 impl Reader {
@@ -123,11 +140,10 @@ impl Reader {
         self.read(|storage| {
             let roster = super::roster(storage)?;
             let members = roster.as_ref().map(|roster| &roster.members);
-            let mut forged = Vec::new();
-            each_filed(storage, |filed| {
-                let row = filed.name.map(|name| storage.document(&name)).transpose()?.flatten();
-                row.map_or(Ok(()), |row| check_edits(storage, members, &row, &mut forged))
-            })?;
+            let describe = |Forgery { edit, .. }| {
+                format!("{edit} has an invalid signature: its author, time, label or content was changed on the way, or on this disk")
+            };
+            let mut forged = forged_edits(storage, members)?.into_iter().map(describe).collect();
             check_acts(storage, members, &mut forged)?;
             Ok(forged)
         })

@@ -148,6 +148,7 @@ impl Replica {
             for remains in remains {
                 damaged.insert(replica.rescue(remains, &unsent, &mut rebuilt)?);
             }
+            rebuilt.done.extend(replica.drop_invalid_signatures()?);
             if is_as_before {
                 Ok(())
             } else {

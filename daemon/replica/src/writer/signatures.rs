@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Replica, store::Draft};
 use crate::{
     model::{Act, DeviceId, DocName, DocState, Fact, Result, Signature, SignedAct, Stamp, Statement},
-    reader::signatures::Checker,
+    reader::signatures::{Checker, Forgery, forged_edits},
     storage::{DocRow, Storage, meta},
 };
 
@@ -75,6 +75,21 @@ impl Replica {
     pub(super) fn forget_signing_since(&mut self) -> Result<()> {
         let authors = self.storage.authors()?;
         authors.into_iter().try_for_each(|author| self.cached.signing_since.note(&*self.storage, author, 0))
+    }
+
+    /// For a repair: makes each edit with an invalid signature unsigned, so that a peer's valid stamp can replace its own.
+    /// Returns what it did, for people.
+    pub fn drop_invalid_signatures(&mut self) -> Result<Vec<String>> {
+        self.grouped(|replica| {
+            let mut done = Vec::new();
+            for Forgery { doc, stamp, edit } in forged_edits(&*replica.storage, replica.members())? {
+                replica.put_stamp(doc, &Stamp { signature: None, ..stamp })?;
+                done.push(format!(
+                    "{edit} had an invalid signature, and counts as unsigned until a peer sends a valid one"
+                ));
+            }
+            Ok(done)
+        })
     }
 
     /// The stamps that lack a signature here, which a peer may have.

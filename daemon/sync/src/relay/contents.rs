@@ -10,7 +10,7 @@ use super::{
     push::holding,
     records::{Changes, Content, Envelope},
     round::Round,
-    sealing::{SMALL_BYTES, Sealed},
+    sealing::{SMALL_BYTES, Sealed, Secret},
     store::Listed,
 };
 
@@ -98,6 +98,21 @@ impl Round<'_> {
         Ok(content.pieces().all(|piece| listed.contains_key(&piece)))
     }
 
+    fn is_doubted(&self, secret: Secret) -> bool {
+        self.ledger.progress.doubted_contents.contains(&secret.id())
+    }
+
+    /// A doubted content goes under new names, so that its upload can be cut short and go on like any other.
+    fn secret_for(&self, content: Hash) -> Result<Secret> {
+        let key = self.secret()?;
+        let replacing = |id: [u8; 32]| key.derive("parrotlet relay content", &[content.0, id].concat());
+        let mut secret = replacing([0; 32]);
+        while self.is_doubted(secret) {
+            secret = replacing(secret.id().0);
+        }
+        Ok(secret)
+    }
+
     pub(super) fn exchange_contents(&mut self) -> Result<()> {
         let (live, missing) =
             self.commit(|replica| Ok((replica.live_contents()?, replica.missing_after(None, usize::MAX)?)))?;
@@ -117,9 +132,8 @@ impl Round<'_> {
         let mut contents = Vec::new();
         let mut lost = 0;
         for (hash, _) in live.iter().filter(|(_, is_here)| *is_here) {
-            let is_doubted = self.ledger.progress.doubted_contents.contains(hash);
             let known = announced.get(hash).and_then(|known| known.first());
-            if let Some(known) = known.filter(|_| !is_doubted) {
+            if let Some(known) = known.filter(|known| !self.is_doubted(known.secret)) {
                 if !self.effort.is_thorough || self.is_whole(known)? {
                     continue;
                 }
@@ -129,9 +143,7 @@ impl Round<'_> {
                 self.outcome.has_more = true;
                 break;
             }
-            // A doubted one goes under new names, so that its upload can be cut short and go on like any other.
-            let replaced = known.filter(|_| is_doubted).map_or([0; 32], |known| known.secret.id().0);
-            let secret = self.secret()?.derive("parrotlet relay content", &[hash.0, replaced].concat());
+            let secret = self.secret_for(*hash)?;
             let Some(source) = self.reader.content(*hash)? else { continue };
             let content = Content { outline: source.outline.clone(), secret };
             if self.upload(&content, &source, &mut share)? {
@@ -141,16 +153,10 @@ impl Round<'_> {
         if lost > 0 {
             self.ledger.progress.report.note_loss(lost, self.env.wall_ms());
         }
-        let is_pending = |hash: &Hash| {
-            live.contains(&(*hash, true)) && contents.iter().all(|sent| sent.outline.hash != *hash)
-        };
-        let still_doubted =
-            self.ledger.progress.doubted_contents.iter().copied().filter(is_pending).collect();
         if !contents.is_empty() {
             let holding = Some(self.commit(|replica| Ok(holding(replica)))?);
             self.write_segment(Changes { contents, holding, ..Changes::default() }, false)?;
         }
-        self.ledger.progress.doubted_contents = still_doubted;
         Ok(())
     }
 
@@ -201,11 +207,16 @@ impl Round<'_> {
         let mut damaged = Vec::new();
         for &(hash, size) in missing {
             let mut whole = None;
-            for content in
-                announced.get(&hash).into_iter().flatten().filter(|content| content.outline.size == size)
-            {
-                let is_known_bad = self.ledger.progress.reported_contents.contains(&content.secret.id())
-                    && !self.effort.is_thorough;
+            let reported = self.ledger.progress.reported_contents.clone();
+            let mut copies: Vec<_> = announced
+                .get(&hash)
+                .into_iter()
+                .flatten()
+                .filter(|content| content.outline.size == size)
+                .collect();
+            copies.sort_by_key(|content| reported.contains(&content.secret.id()));
+            for content in copies {
+                let is_known_bad = reported.contains(&content.secret.id()) && !self.effort.is_thorough;
                 if whole.is_none() && !is_known_bad && self.is_whole(content)? {
                     whole = Some(content);
                 }
@@ -241,7 +252,7 @@ impl Round<'_> {
                 "the content of {asset} is damaged there; a device that has it will send it again"
             ));
             if !self.ledger.progress.reported_contents.contains(&content.secret.id()) {
-                doubted_contents.push(content.outline.hash);
+                doubted_contents.push(content.secret.id());
             }
         }
         if !doubted_contents.is_empty() {

@@ -101,7 +101,11 @@ impl Round<'_> {
                 note.is_suspect = true;
             }
         }
-        self.ledger.progress.doubted_contents.extend(envelope.doubted_contents.iter().take(MOST_FOLLOWED));
+        let doubted = &mut self.ledger.progress.doubted_contents;
+        if doubted.len() > MOST_FOLLOWED {
+            doubted.clear();
+        }
+        doubted.extend(envelope.doubted_contents.iter().take(MOST_FOLLOWED));
     }
 
     /// The latest envelope that gives every member all that this device could.

@@ -101,7 +101,7 @@ pub(super) struct Progress {
     pub needs_checkpoint: bool,
     /// When this device first missed something that it has not yet sent again.
     pub missing_since: Option<u64>,
-    /// The contents that another member could not read, and that are to be written again.
+    /// The ids of the secrets of the contents that another member could not read. Each is written again under another.
     pub doubted_contents: BTreeSet<Hash>,
     /// The ids of the secrets of the contents whose damage the other members have been told of.
     pub reported_contents: BTreeSet<Hash>,

@@ -73,7 +73,7 @@ pub(super) struct Envelope {
     pub keys: BTreeSet<Key>,
     /// Objects that its author could not read. Whoever relies on one reads it again.
     pub doubts: Vec<Name>,
-    /// Contents of which its author found a piece damaged. Whoever has one writes it again.
+    /// The ids of the secrets of contents of which its author found a piece damaged. Whoever has one writes it again.
     pub doubted_contents: Vec<Hash>,
 }
 
