@@ -32,6 +32,7 @@ pub trait HistoryStorage {
     fn log(&self, query: &StampQuery) -> Result<Vec<(DocName, u32, Stamp)>>;
     /// The authors of unsigned stamps, each with the least and the greatest clock of those.
     fn unsigned(&self) -> Result<Vec<(DeviceId, u64, u64)>>;
+    fn drop_signature(&self, doc: i64, stamp: &Stamp) -> Result<()>;
     /// One author's stamps with the first `limit` clocks from a least to a greatest, oldest first.
     fn stamps_between(&self, clocks: (DeviceId, u64, u64), limit: usize) -> Result<Vec<(DocName, Stamp)>>;
 }
@@ -81,6 +82,11 @@ impl HistoryStorage for Sqlite {
             found.extend(clocks.flatten().map(|(least, greatest)| (author, least as u64, greatest as u64)));
         }
         Ok(found)
+    }
+
+    fn drop_signature(&self, doc: i64, stamp: &Stamp) -> Result<()> {
+        let sql = "UPDATE stamps SET signature = NULL WHERE (doc, writer, stop, start) = (?, ?, ?, ?)";
+        self.run(sql, params![doc, stamp.writer as i64, stamp.end, stamp.start]).map(drop)
     }
 
     fn stamps_between(

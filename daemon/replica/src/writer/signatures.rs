@@ -83,7 +83,8 @@ impl Replica {
         self.grouped(|replica| {
             let mut done = Vec::new();
             for Forgery { doc, stamp, edit } in forged_edits(&*replica.storage, replica.members())? {
-                replica.put_stamp(doc, &Stamp { signature: None, ..stamp })?;
+                replica.storage.drop_signature(doc, &stamp)?;
+                replica.group.commit.unsigned = true;
                 done.push(format!(
                     "{edit} had an invalid signature, and counts as unsigned until a peer sends a valid one"
                 ));
