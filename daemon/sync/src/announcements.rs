@@ -1,6 +1,9 @@
 //! Changes that a peer has announced. Their bytes are asked for only if they come no other way.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use parrotlet_replica::{DeviceId, DocName, DocState, Replica};
 
@@ -21,7 +24,7 @@ pub(crate) struct Company {
     /// Until then another is asking for announced changes.
     pub asking_until: Duration,
     /// The others that documents are taken from.
-    pub sources: Vec<DeviceId>,
+    pub sources: BTreeSet<DeviceId>,
 }
 
 impl Announced {

@@ -1,5 +1,7 @@
 //! Telling one peer of commits as they happen.
 
+use std::time::Duration;
+
 use parrotlet_replica::{Delta, Fact, Origin, Replica};
 
 use crate::Update;
@@ -21,6 +23,16 @@ pub(crate) struct Feed {
     pub gained: bool,
     /// They are sent even after a gap, since they say what some changes of documents mean.
     facts: Vec<Fact>,
+    /// Changes that the peer gets from its own sources are not in `docs`.
+    pub left_out: bool,
+    held_back: Option<HeldBack>,
+}
+
+/// The commits after `told`, up to `tx`, have no news for the peer. Their update waits until `until`.
+#[derive(Clone, Copy)]
+struct HeldBack {
+    tx: u64,
+    until: Duration,
 }
 
 impl Feed {
@@ -58,18 +70,38 @@ impl Feed {
         self.gap = true;
     }
 
-    pub fn poll(&mut self, replica: &Replica) -> Option<Update> {
+    /// Lets the update for the commit `tx` wait, unless an earlier commit has news for the peer.
+    pub fn hold_back(&mut self, tx: u64, until: Duration) {
+        match &mut self.held_back {
+            Some(held) if held.tx + 1 == tx => held.tx = tx,
+            None if self.told.is_some_and(|told| told + 1 == tx) => {
+                self.held_back = Some(HeldBack { tx, until })
+            }
+            _ => self.hurry(),
+        }
+    }
+
+    pub fn hurry(&mut self) {
+        self.held_back = None;
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        self.held_back.map(|held| held.until)
+    }
+
+    pub fn poll(&mut self, replica: &Replica, now: Duration) -> Option<Update> {
         let tx = replica.tx();
         let members = replica.members()?.digest();
-        if self.told == Some(tx) {
+        if self.told == Some(tx) || self.held_back.is_some_and(|held| held.tx == tx && now < held.until) {
             return None;
         }
-        let Self { told, docs, gap, gained, facts, .. } =
+        let Self { told, docs, gap, gained, facts, left_out, .. } =
             std::mem::replace(self, Self { told: Some(tx), ..Self::default() });
         let since = told.filter(|_| !gap);
         Some(Update {
             tx,
             since,
+            left_out: left_out && since.is_some(),
             root: replica.root(),
             members,
             missing: !replica.missing().is_empty(),

@@ -18,6 +18,7 @@ pub mod relay;
 mod server;
 mod session;
 mod signatures;
+mod sources;
 mod space_sync;
 pub mod transfer;
 

@@ -3,8 +3,8 @@
 //! Unknown kinds and fields are skipped, which is how later releases add to the protocol.
 
 use parrotlet_replica::{
-    Clocks, Delta, Digest, DocName, DocState, Error, Fact, Hash, Leaf, MembershipEntry, Prefix, Result,
-    SpaceId, Stamp, Value, cbor,
+    Clocks, Delta, DeviceId, Digest, DocName, DocState, Error, Fact, Hash, Leaf, MembershipEntry, Prefix,
+    Result, SpaceId, Stamp, Value, cbor,
 };
 use serde::{Deserialize, Serialize};
 
@@ -64,6 +64,9 @@ pub struct Update {
     /// `docs` is all that changed after this commit. Without it, anything may have.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub since: Option<u64>,
+    /// `docs` lacks the changes that came from the receiver's own sources.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub left_out: bool,
     pub root: Digest,
     pub members: Hash,
     /// Contents that should be here are missing.
@@ -180,6 +183,8 @@ messages! {
         "trouble" => Trouble { reason: Option<String> },
         /// Changes to what the sender shows. Null takes a value away.
         "presence" => Presence { values: Vec<(Topic, Value)> },
+        /// Changes to the set of other devices that the sender takes documents from. Updates may leave out what came from those.
+        "sources" => Sources { added: Vec<DeviceId>, removed: Vec<DeviceId> },
         /// Asks what is under a node of the hash tree. The answer is `branch` or `leaves`.
         "list" => List { prefix: Prefix },
         "branch" => Branch { children: Vec<Digest> },

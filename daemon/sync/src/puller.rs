@@ -15,6 +15,7 @@ use crate::{
     announcements::{Announcements, Company},
     backoff::Backoff,
     server::{WANT_DOCS, WINDOW},
+    sources::LeftOut,
 };
 
 /// With more announced documents than this still to ask for, a walk is the cheaper way.
@@ -39,6 +40,8 @@ pub(crate) struct Puller {
     seen: Option<(u64, Digest)>,
     /// Something changed that no request, made or planned, would bring.
     gap: bool,
+    /// The peer has changes that should come from another device, and may not have.
+    left_out: Option<LeftOut>,
     walking: bool,
     /// Holds the next walk back after a failure to store.
     backoff: Backoff,
@@ -63,6 +66,7 @@ impl Puller {
             peer,
             seen: None,
             gap: true,
+            left_out: None,
             walking: false,
             backoff: Backoff::default(),
             problem: None,
@@ -84,7 +88,11 @@ impl Puller {
 
     /// When a walk that is needed may start.
     fn wants_walk(&self) -> Option<Duration> {
-        (self.gap && !self.walking && self.seen.is_some()).then_some(self.backoff.until)
+        if self.walking || self.seen.is_none() {
+            return None;
+        }
+        let needed_at = if self.gap { Duration::ZERO } else { self.left_out?.walk_at() };
+        Some(needed_at.max(self.backoff.until))
     }
 
     /// When `poll` will have something to ask, if nothing else happens.
@@ -96,8 +104,11 @@ impl Puller {
         walk.into_iter().chain(self.announced.next_due(company)).min()
     }
 
-    pub fn committed(&mut self, replica: &Replica, commit: &Commit) {
+    pub fn committed(&mut self, replica: &Replica, commit: &Commit, now: Duration) {
         self.gap |= commit.dropped;
+        if let Some(left_out) = self.left_out.as_mut().filter(|_| !commit.docs.is_empty()) {
+            left_out.note_commit(now);
+        }
         for committed in &commit.docs {
             self.announced.check(replica, &committed.delta.name);
         }
@@ -121,6 +132,12 @@ impl Puller {
         self.backoff.reset();
         self.wanted.extend(self.refused.keys().cloned());
         self.gap |= self.overflowed;
+        self.stop_waiting();
+    }
+
+    /// Has changes that the peer left out looked for at once, unless they are here.
+    pub fn stop_waiting(&mut self) {
+        self.gap |= self.left_out.is_some();
     }
 
     /// What was received may not have been stored.
@@ -149,6 +166,9 @@ impl Puller {
     ) -> Result<()> {
         let follows = update.since.is_some() && update.since == self.seen.map(|(tx, _)| tx);
         self.gap |= !follows || !trusted;
+        if update.left_out {
+            self.left_out.get_or_insert(LeftOut::new(now));
+        }
         self.seen = Some((update.tx, update.root));
         self.facts.update(replica, update.facts, update.new_facts, trusted)?;
         for delta in update.docs.into_iter().filter(|_| trusted) {
@@ -316,6 +336,7 @@ impl Puller {
         let equal = root == replica.root();
         if equal {
             self.gap = false;
+            self.left_out = None;
             self.planned.clear();
             self.wanted.clear();
             self.announced.clear();
@@ -335,9 +356,11 @@ impl Puller {
             self.overflowed = false;
             self.plan(Prefix::ROOT, replica.root(), root);
             self.gap = false;
+            self.left_out = None;
             self.walking = self.is_asking();
         }
-        if (equal || !(self.gap || self.is_asking() || self.announced.len() > 0)) && !self.overflowed {
+        let may_lack = self.gap || self.left_out.is_some() || self.is_asking() || self.announced.len() > 0;
+        if (equal || !may_lack) && !self.overflowed {
             self.backoff.reset();
             // The acknowledgement is sent afresh, so that the session goes on to tell the peer.
             if self.problem.take().is_some() {

@@ -1,6 +1,6 @@
 //! The conversation with one peer about one space.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use parrotlet_replica::{
     Commit, Confirmation, DeviceId, Digest, Error, Hash, Members, MembershipEntry, Origin, Replica, Result,
@@ -16,6 +16,7 @@ use crate::{
     puller::Puller,
     server::Server,
     signatures::Signatures,
+    sources::Sources,
     space_sync::may_write,
 };
 
@@ -45,6 +46,7 @@ pub(crate) struct Session {
     /// What the peer was last told of this replica's trouble.
     trouble_told: Option<String>,
     feed: Feed,
+    sources: Sources,
     server: Server,
     /// Each side has seen the other's membership log. No document moves before.
     agreed: bool,
@@ -80,6 +82,7 @@ impl Session {
 
             trouble_told: None,
             feed: Feed::default(),
+            sources: Sources::default(),
             server: Server::default(),
             agreed: false,
             members_sent: None,
@@ -241,12 +244,23 @@ impl Session {
                 self.retry();
                 self.owes_echo = Some(id);
             }
-            Message::Echo { id } => self.echo = self.told.map(|told| (id, told.tx)),
+            Message::Echo { id } => {
+                self.echo = self.told.map(|told| (id, told.tx));
+                self.puller.stop_waiting();
+            }
             Message::Trouble { reason } => self.their_trouble = reason.map(|reason| format!("{reason:.300}")),
             Message::Presence { values } => values
                 .into_iter()
                 .try_for_each(|(topic, value)| presence::set(&mut self.presence.theirs, topic, value))
                 .map_err(Error::protocol)?,
+            Message::Sources { added, removed } => {
+                self.sources.change_theirs(added, &removed);
+                // What was left out may now never come, so the peer is to look for it.
+                if !removed.is_empty() && self.feed.left_out {
+                    self.feed.skip();
+                    self.feed.hurry();
+                }
+            }
             Message::List { prefix } => self.server.list(prefix)?,
             Message::Fetch { prefix } => self.server.fetch(prefix)?,
             Message::Want { docs } => self.server.want(docs)?,
@@ -274,7 +288,7 @@ impl Session {
     }
 
     /// `twinned` says that another run of the peer's key is connected too.
-    pub fn committed(&mut self, replica: &Replica, commit: &Commit, twinned: bool) {
+    pub fn committed(&mut self, replica: &Replica, commit: &Commit, twinned: bool, now: Duration) {
         self.unstored.take_if(|(_, in_group)| *in_group);
         let mutual = self.role(replica).is_some();
         if self.mutual && !mutual {
@@ -286,7 +300,7 @@ impl Session {
             };
         }
         self.mutual = mutual;
-        self.puller.committed(replica, commit);
+        self.puller.committed(replica, commit, now);
         self.feed.gained |= commit.assets_arrived;
         if commit.unsigned {
             self.signatures.note_unsigned();
@@ -295,21 +309,57 @@ impl Session {
             self.fetcher.look_again();
         }
         if self.agreed && may_write(replica) {
-            let echo = Origin::Peer { device: self.peer, has_all: true };
-            self.feed.push_facts(&commit.facts);
-            for doc in commit.docs.iter().filter(|doc| !commit.joined.contains_key(&doc.delta.name)) {
-                match &doc.settlement {
-                    // A reader, or a device of release 0.1, shows Loro's own merge until this arrives.
-                    Some(settlement) => self.feed.push(settlement, Origin::Local),
-                    None if twinned || doc.origin != echo => self.feed.push(&doc.delta, doc.origin),
-                    None => {}
-                }
-            }
-            for delta in commit.joined.values() {
-                self.feed.push(delta, Origin::Local);
-            }
+            self.feed_changes(commit, twinned);
         } else if !commit.docs.is_empty() {
             self.feed.skip();
+        }
+        if self.has_no_news(commit) {
+            self.feed.hold_back(replica.tx(), now + self.sources.delay());
+        }
+    }
+
+    fn feed_changes(&mut self, commit: &Commit, twinned: bool) {
+        let echo = Origin::Peer { device: self.peer, has_all: true };
+        self.feed.push_facts(&commit.facts);
+        for doc in commit.docs.iter().filter(|doc| !commit.joined.contains_key(&doc.delta.name)) {
+            match &doc.settlement {
+                // A reader, or a device of release 0.1, shows Loro's own merge until this arrives.
+                Some(settlement) => self.feed.push(settlement, Origin::Local),
+                None if self.sources.peer_hears_from(doc.origin) => self.feed.left_out = true,
+                None if twinned || doc.origin != echo => self.feed.push(&doc.delta, doc.origin),
+                None => {}
+            }
+        }
+        for delta in commit.joined.values() {
+            self.feed.push(delta, Origin::Local);
+        }
+    }
+
+    /// Whether the commit has only changed documents, in ways that the peer hears of from its own sources.
+    fn has_no_news(&self, commit: &Commit) -> bool {
+        let has_other_news =
+            commit.roster || commit.dropped || commit.assets_arrived || commit.assets_missing;
+        !has_other_news
+            && !commit.docs.is_empty()
+            && commit
+                .docs
+                .iter()
+                .all(|doc| doc.settlement.is_none() && self.sources.peer_hears_from(doc.origin))
+    }
+
+    /// The sources to name to the peer. While a document is refused the roots differ, so each change
+    /// that was left out would cost a walk, and that document's bytes again.
+    fn sources_to_tell<'a>(&self, company: &'a Company) -> &'a BTreeSet<DeviceId> {
+        static NONE: BTreeSet<DeviceId> = BTreeSet::new();
+        if self.puller.refused().is_empty() { &company.sources } else { &NONE }
+    }
+
+    /// When the peer is next to be told of this device's sources, or of commits that were held back.
+    pub fn telling_deadline(&self, company: &Company) -> Option<Duration> {
+        if self.sources.are_told(self.sources_to_tell(company)) {
+            self.feed.deadline()
+        } else {
+            Some(Duration::ZERO)
         }
     }
 
@@ -342,14 +392,24 @@ impl Session {
             self.members_sent = Some(digest);
             return Ok(Some(Message::Members { entries: members.entries() }));
         }
+        // A wait for sync, on either side, is for the present commit.
+        if self.owes_echo.is_some() || self.probes_sent < self.probes {
+            self.feed.hurry();
+        }
         // If it knows nothing of us, it speaks first. Else it must hear of each commit, or it might say "in sync" falsely.
         if !self.is_unknown_to_peer()
-            && let Some(update) = self.feed.poll(replica)
+            && let Some(update) = self.feed.poll(replica, now)
         {
             return Ok(Some(Message::Update(update)));
         }
         if !self.agreed || self.told.is_none() {
             return Ok(None);
+        }
+        if let Some(message) = self.sources.poll(self.sources_to_tell(company)) {
+            if matches!(&message, Message::Sources { removed, .. } if !removed.is_empty()) {
+                self.puller.stop_waiting();
+            }
+            return Ok(Some(message));
         }
         if let Some(message) = self.signatures.poll(replica, now)? {
             return Ok(Some(message));

@@ -90,7 +90,7 @@ impl SpaceSync {
         for session in self.sessions.values_mut() {
             let twinned = peers.iter().filter(|peer| **peer == session.peer).count() > 1;
             match &commit {
-                Ok(commit) => session.committed(replica, commit, twinned),
+                Ok(commit) => session.committed(replica, commit, twinned, now),
                 Err(error) => session.set_back(error, now),
             }
         }
@@ -121,7 +121,7 @@ impl SpaceSync {
         let mut company = Company::default();
         for (_, other) in self.sessions.iter().filter(|(id, other)| **id != link && other.is_trusted(replica))
         {
-            company.sources.push(other.peer);
+            company.sources.insert(other.peer);
             if other.puller.is_asking() {
                 let until = if other.puller.is_walking() {
                     &mut company.walking_until
@@ -137,9 +137,11 @@ impl SpaceSync {
     /// When to call `poll_transmit` for `link` again, even if nothing else has happened. That may be now.
     pub fn poll_deadline(&self, replica: &Replica, link: LinkId) -> Option<Duration> {
         let session = self.sessions.get(&link).filter(|session| session.is_open(replica))?;
-        let pull = session.is_trusted(replica).then(|| session.puller.deadline(&self.company(replica, link)));
+        let company = self.company(replica, link);
+        let pull = session.is_trusted(replica).then(|| session.puller.deadline(&company));
         let fetch = session.fetcher.deadline(replica).filter(|_| self.fetching.is_none());
-        [pull.flatten(), fetch, session.presence.deadline(), session.signatures.deadline()]
+        let tell = session.telling_deadline(&company);
+        [pull.flatten(), fetch, tell, session.presence.deadline(), session.signatures.deadline()]
             .into_iter()
             .flatten()
             .min()
