@@ -2,6 +2,7 @@
 
 mod base;
 mod batches;
+mod bursts;
 mod conflicts;
 mod convergence;
 mod durability;

@@ -11,7 +11,7 @@ use crate::requests::{
 };
 
 pub(super) fn write(owner: &Owner, request: Arc<WriteDoc>, reply: ReplyTo<WriteDoc>) {
-    owner.space(&request.space).write(reply, move |replica| replica.write(&request.write));
+    owner.space(&request.space).write_doc(request, reply);
 }
 
 pub(super) fn write_batch(owner: &Owner, request: Arc<WriteBatch>, reply: ReplyTo<WriteBatch>) {

@@ -2,7 +2,6 @@
 //! together share a commit. An idle space holds no thread.
 
 use std::{
-    collections::VecDeque,
     panic::{AssertUnwindSafe, catch_unwind},
     path::PathBuf,
     sync::{
@@ -12,16 +11,17 @@ use std::{
     time::{Duration, Instant},
 };
 
-use parrotlet_replica::{Commit, Error, Hash, Reader, Replica, Result, SpaceName};
+use parrotlet_replica::{Commit, Error, Hash, Reader, Receipt, Replica, Result, SpaceName};
 use parrotlet_sync::{LinkId, Message};
 use tokio::sync::oneshot;
 
 use super::{
-    content::CheckedContent, open_space::OpenSpace, peer_link::PeerLink, query_rows::QueryRows,
+    content::CheckedContent, jobs::Jobs, open_space::OpenSpace, peer_link::PeerLink, query_rows::QueryRows,
     registry::SpaceEnv,
 };
 use crate::{
     platform::{lock, uptime},
+    requests::WriteDoc,
     types::Reply,
 };
 
@@ -35,15 +35,12 @@ const GROUP_JOBS: usize = 1000;
 /// Beyond this many, the space that was used longest ago closes its files.
 const OPEN_SPACES: usize = 12;
 
-/// Gets an error if the space cannot be opened.
-type Job = Box<dyn FnOnce(Result<&mut OpenSpace>) + Send>;
-
 /// It is called between two groups, and must not block.
 pub(crate) type Listener = dyn Fn(&Commit) + Send + Sync;
 
 #[derive(Default)]
 struct Queue {
-    jobs: VecDeque<Job>,
+    jobs: Jobs,
     running: bool,
     /// Told when the jobs are done and the space is closed.
     closing: Option<oneshot::Sender<Result<()>>>,
@@ -180,6 +177,11 @@ impl SpaceActor {
         self.commit(write, |result| reply.send(result));
     }
 
+    /// Like `write`, for a transaction.
+    pub fn write_doc(self: &Arc<Self>, request: Arc<WriteDoc>, reply: Reply<Receipt>) {
+        self.push(|jobs| jobs.push_write(request, reply));
+    }
+
     /// Like `write`, for the owner's own tasks.
     pub async fn run<T: Send + 'static>(
         self: &Arc<Self>,
@@ -242,11 +244,15 @@ impl SpaceActor {
         });
     }
 
-    /// Once the owner is closing, the job is dropped.
     fn post(self: &Arc<Self>, job: impl FnOnce(Result<&mut OpenSpace>) + Send + 'static) {
+        self.push(|jobs| jobs.push_work(Box::new(job)));
+    }
+
+    /// Once the owner is closing, the job is dropped.
+    fn push(self: &Arc<Self>, push: impl FnOnce(&mut Jobs)) {
         let mut queue = lock(&self.queue);
         if !self.env.closed.load(Ordering::SeqCst) {
-            queue.jobs.push_back(Box::new(job));
+            push(&mut queue.jobs);
             self.ensure_running(&mut queue);
         }
     }
@@ -375,14 +381,14 @@ impl SpaceActor {
 
     /// Runs the jobs that share one commit, and settles it.
     fn run_group(self: &Arc<Self>, slot: &mut Option<OpenSpace>) {
-        let jobs = std::iter::from_fn(|| lock(&self.queue).jobs.pop_front()).take(GROUP_JOBS);
+        let jobs = std::iter::from_fn(|| lock(&self.queue).jobs.pop()).take(GROUP_JOBS);
         let open = match slot {
             Some(open) => open,
             None => match OpenSpace::open(self) {
                 Ok(open) => slot.insert(open),
                 Err(error) => {
                     for job in jobs {
-                        job(Err(error.clone()));
+                        job.run(Err(error.clone()));
                     }
                     return;
                 }
@@ -391,7 +397,7 @@ impl SpaceActor {
         self.opened.store(true, Ordering::Release);
         let began = Instant::now();
         for job in jobs {
-            job(Ok(open));
+            job.run(Ok(open));
             if std::mem::take(&mut open.ends_group) || began.elapsed() > group_time(open) {
                 break;
             }

@@ -31,7 +31,7 @@ impl Compaction {
         for doc in commit.docs.iter().filter(|doc| doc.delta.update.is_some() && doc.tail > 1) {
             let name = &doc.delta.name;
             // A fold under way leaves the tail long until it is stored, and that must not start another.
-            let long = doc.tail % LONG_TAIL == 0;
+            let long = doc.tail % LONG_TAIL < doc.updates;
             let earlier = self.due.remove(name);
             if let Some(at) = earlier {
                 self.in_order.remove(&(at, name.clone()));

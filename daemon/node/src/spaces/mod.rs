@@ -3,6 +3,7 @@
 mod actor;
 mod compaction;
 mod content;
+mod jobs;
 mod open_space;
 mod peer_link;
 mod presence;

@@ -44,8 +44,7 @@ pub(super) struct Editor<'a> {
 }
 
 impl Doc {
-    /// Applies `operations` as `writer`, with positions counted at `base`, and returns the ids of
-    /// the tree nodes that they created, with the result of `seal`.
+    /// Like `apply`, and also returns the operations that it added as one update.
     pub fn edit(
         &mut self,
         operations: &[Operation],
@@ -53,6 +52,21 @@ impl Doc {
         unit: TextUnit,
         writer: u64,
     ) -> Result<(Vec<String>, Option<Vec<u8>>)> {
+        let before = self.vector.clone();
+        let nodes = self.apply(operations, base, unit, writer)?;
+        let update = (self.vector != before).then(|| self.change(|doc| doc.updates_since(&before)));
+        Ok((nodes, update.transpose()?))
+    }
+
+    /// Applies `operations` as `writer`, with positions counted at `base`, and returns the ids of
+    /// the tree nodes that they created.
+    pub fn apply(
+        &mut self,
+        operations: &[Operation],
+        base: Option<&Heads>,
+        unit: TextUnit,
+        writer: u64,
+    ) -> Result<Vec<String>> {
         self.change(|doc| {
             let view = base.map_or(Ok(View::default()), |base| View::at(&doc.loro, &frontiers(base)))?;
             if doc.loro.peer_id() != writer {
@@ -77,8 +91,8 @@ impl Doc {
             let Editor { nodes, overlaps, .. } = editor;
             doc.record_overlaps_of_save(overlaps, &present, writer)?;
             // The editor has noted the roots that it made.
-            let update = doc.advance(false)?.map(|before| doc.updates_since(&before)).transpose()?;
-            Ok((nodes.iter().map(TreeID::to_string).collect(), update))
+            doc.advance(false)?;
+            Ok(nodes.iter().map(TreeID::to_string).collect())
         })
     }
 }

@@ -53,13 +53,7 @@ impl Replica {
         self.require_writer()?;
         let mut row = self.row(&write.doc)?;
         self.prepare(&mut row, &write.action)?;
-        let details = TxDetails {
-            tx_id: Some(&write.tx_id),
-            always: write.chosen_id,
-            label: write.label.as_deref(),
-            group: write.group.as_deref(),
-            ..TxDetails::default()
-        };
+        let details = TxDetails::of(write);
         match &write.action {
             Action::Edit { operations, base, unit } => {
                 self.edit(row, operations, base.as_ref(), *unit, details)

@@ -9,6 +9,7 @@ mod asset_names;
 mod assets;
 mod batch;
 mod branches;
+mod burst;
 mod conflicts;
 mod erasure;
 mod exchange;

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     doc::Alias,
-    model::{Existence, Hash, Heads, Receipt, Result, Stamp, TxId, clock::reading_after},
+    model::{Existence, Hash, Heads, Receipt, Result, Stamp, TxId, Write, clock::reading_after},
     storage::{DocRow, Inverse, Mark, OpRow, Span},
 };
 
@@ -28,19 +28,31 @@ pub(super) struct TxDetails<'a> {
     pub nodes: Vec<String>,
 }
 
+impl<'a> TxDetails<'a> {
+    pub fn of(write: &'a Write) -> Self {
+        Self {
+            tx_id: Some(&write.tx_id),
+            always: write.chosen_id,
+            label: write.label.as_deref(),
+            group: write.group.as_deref(),
+            ..Self::default()
+        }
+    }
+}
+
 pub(super) fn search_hash(text: &str) -> Hash {
     Hash(blake3::hash(text.as_bytes()).into())
 }
 
 /// One moment by both of this device's clocks.
 #[derive(Clone, Copy)]
-struct Moment {
-    clock: u64,
-    wall: u64,
+pub(super) struct Moment {
+    pub clock: u64,
+    pub wall: u64,
 }
 
 /// What the queue must know of a document as it was before a change.
-struct Before {
+pub(super) struct Before {
     heads: Heads,
     deleted: bool,
     is_new: bool,
@@ -48,7 +60,7 @@ struct Before {
 }
 
 impl Before {
-    fn of(row: &DocRow) -> Self {
+    pub fn of(row: &DocRow) -> Self {
         Self {
             heads: row.heads.clone(),
             deleted: row.state.existence() == Existence::Deleted,
@@ -75,8 +87,7 @@ impl Replica {
         mut draft: Draft,
         mut details: TxDetails,
     ) -> Result<Receipt> {
-        let wall = self.reader.env.wall_ms();
-        let now = Moment { clock: self.clock.tick(wall), wall };
+        let now = self.tick();
         let operations = self.stamp(row, &mut draft, now, details.label);
         self.sign_stamps(&row.name, &mut draft)?;
         date_search_text(row, &mut draft, now.wall);
@@ -102,12 +113,17 @@ impl Replica {
         if changed || details.mark != Mark::None {
             self.enqueue(row, before, &operations, now, &receipt, details)?;
         } else if let Some(tx_id) = details.tx_id.filter(|_| details.always) {
-            self.storage.push_outcome(&row.name, tx_id, wall, &Ok(receipt.clone()))?;
+            self.storage.push_outcome(&row.name, tx_id, now.wall, &Ok(receipt.clone()))?;
         }
         if changed && !row.state.deletions.is_empty() {
             self.follow_rename(&row.name)?;
         }
         Ok(receipt)
+    }
+
+    pub(super) fn tick(&mut self) -> Moment {
+        let wall = self.reader.env.wall_ms();
+        Moment { clock: self.clock.tick(wall), wall }
     }
 
     /// Marks the operations that `draft` adds to `row` as this device's, and returns them.
@@ -138,7 +154,7 @@ impl Replica {
     }
 
     /// Adds a transaction's row to the queue, which is the undo stack too.
-    fn enqueue(
+    pub(super) fn enqueue(
         &mut self,
         row: &DocRow,
         before: Before,

@@ -33,6 +33,8 @@ pub struct Committed {
     pub changes: Changes,
     /// The number of updates that are not compacted.
     pub tail: u32,
+    /// How many of those are this change's.
+    pub updates: u32,
     /// The conflicts that it brought.
     pub conflicts: Vec<Conflict>,
     /// If this device settled a peer's change: the new state, with the settlement alone.
@@ -69,6 +71,8 @@ pub(super) struct Draft {
     /// By default it is read from `copy`.
     pub shape: Option<Shape>,
     pub update: Option<Vec<u8>>,
+    /// `update` has this many transactions, each of which counts as an update.
+    pub burst: Option<u32>,
     pub stamps: Vec<Stamp>,
     pub search_text: Option<String>,
     pub changes: Changes,
@@ -88,8 +92,19 @@ impl Draft {
 impl Replica {
     /// Stores `draft`, and brings `row` up to date. A new generation erases the old one's content.
     pub(super) fn store(&mut self, row: &mut DocRow, draft: Draft, origin: Origin) -> Result<()> {
-        let Draft { state, mut loaded, shape, update, stamps, search_text, changes, settlement, drops } =
-            draft;
+        let Draft {
+            state,
+            mut loaded,
+            shape,
+            update,
+            burst,
+            stamps,
+            search_text,
+            changes,
+            settlement,
+            drops,
+        } = draft;
+        let updates = if update.is_some() { burst.unwrap_or(1) } else { 0 };
         debug_assert!(
             self.row(&row.name).is_ok_and(|stored| stored.state == row.state),
             "a row is out of date"
@@ -113,8 +128,8 @@ impl Replica {
         if let (Some(Shape(heads, roots)), Some(update)) = (shape, &update) {
             row.heads = heads;
             row.roots = roots;
-            row.seq += 1;
-            row.updates += 1;
+            row.seq += updates;
+            row.updates += u64::from(updates);
             row.bytes += update.len() as u64;
         }
         row.state = state;
@@ -163,6 +178,7 @@ impl Replica {
             purged,
             changes,
             tail,
+            updates,
             conflicts,
             settlement,
         });
