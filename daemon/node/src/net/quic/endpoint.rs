@@ -15,6 +15,7 @@ use tokio::{
 };
 
 use super::{
+    congestion::ForgivingCubicFactory,
     probes::{ProbingSocket, probe_packet},
     tasks::QuicTasks,
     tls::{self, Tls},
@@ -104,6 +105,7 @@ fn transport() -> Arc<TransportConfig> {
         .stream_receive_window(STREAM_WINDOW_BYTES.into())
         .receive_window(STRANGER_WINDOW_BYTES.into())
         .send_window(WINDOW_BYTES.into())
+        .congestion_controller_factory(Arc::new(ForgivingCubicFactory))
         .initial_rtt(Duration::from_millis(50))
         .keep_alive_interval(Some(Duration::from_secs(10)))
         .max_idle_timeout(Some(VarInt::from_u32(25_000).into()))
