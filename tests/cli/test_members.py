@@ -58,6 +58,8 @@ def test_revoking_ends_an_open_connection(a, b, paired):
     eventually(lambda: b.space()["role"] is None)
     eventually(lambda: a.json("status")["connections"] == 0)
     assert (b("ls"), a.space()["peers"]) == ("", [])
+    assert a("log", "--device", "b") == "", "a former member is known, although it wrote nothing"
+    assert "no member" in a.fails("log", "--device", "never")
 
 
 def test_leaving_frees_the_name_keeps_the_documents_and_is_heard_later_if_not_now(a, b, paired):

@@ -84,6 +84,15 @@ fn a_cut_spares_its_targets_own_revocations() {
 }
 
 #[test]
+fn the_stolen_phone_of_the_protocols_page() {
+    let (laptop, desktop, phone, tablet) = (1, 2, 3, 4);
+    let base = Log::new().admin(laptop, desktop).admin(laptop, phone);
+    let revoked = base.revoke(laptop, phone);
+    assert_eq!(revoked.with(&base.admin(phone, tablet).revoke(tablet, desktop)).shown(), "1a 2a");
+    assert_eq!(revoked.with(&base.revoke(phone, laptop)).shown(), "2a");
+}
+
+#[test]
 fn of_changes_made_apart_the_lower_role_stands_and_a_later_change_replaces_both() {
     let base = Log::new().admin(1, 2).try_grant(1, 3, Role::Writer).unwrap();
     let both = base.role(1, 3, Role::Admin).with(&base.role(2, 3, Role::Reader));

@@ -164,6 +164,14 @@ impl Members {
         })
     }
 
+    /// The devices that the log has a grant for, whether or not they are members now.
+    pub fn ever_admitted(&self) -> impl Iterator<Item = DeviceId> {
+        self.log.values().filter_map(|node| match &node.decision {
+            Some(Decision::Grant(member)) => Some(member.id),
+            _ => None,
+        })
+    }
+
     /// A former member goes by the name that it joined with.
     pub fn name_of(&self, device: DeviceId) -> Option<&DeviceName> {
         self.get(&device).map(|member| &member.name).or_else(|| self.granted_name(device))

@@ -106,7 +106,10 @@ impl Reader {
             let Some(roster) = super::roster(storage)? else { return Ok(Vec::new()) };
             let mut authors = storage.authors()?;
             if let Some(text) = &options.device {
-                // A former member is found among the authors.
+                // A former member is found among the authors, and among all who were ever let in.
+                authors.extend(roster.members.ever_admitted());
+                authors.sort_unstable();
+                authors.dedup();
                 let member = roster.members.find(text)?.map(|member| member.id);
                 let is_called = |id: &DeviceId| {
                     let names = roster.members.name_of(*id).zip(text.parse().ok());
