@@ -40,7 +40,8 @@ class Lan:
             wire = [
                 *self.switch.enter,
                 sys.executable,
-                Path(__file__).parent / "lan/lossy_wire.py",
+                Path(__file__).parent / "lossy_wire.py",
+                *["--delay-ms", "100", "--loss", "0.1", "eth0"],
                 f"port{number}",
             ]
             self.wires.append(subprocess.Popen(wire, stdin=subprocess.PIPE, stdout=subprocess.PIPE))

@@ -6,16 +6,10 @@ build_parrotlet() {
 }
 
 build_python() {
-    local package=${work:?}/python/parrotlet
     build_parrotlet --lib --bin uniffi-bindgen
-    export PARROTLET_BUILT=${built:?} PYTHONPATH=$work/python
+    export PARROTLET_BUILT=${built:?} PYTHONPATH=${work:?}/python
     rm -rf "$work/python"
-    packaging/generate python "$work/python"
-    cp -r bindings/python/parrotlet "$package"
-    rm -rf "$package/_ffi"
-    mv "$work/python/sources" "$package/_ffi"
-    mv "$work"/python/lib/* "$package/_ffi"
-    echo 'from .parrotlet_ffi import *' >"$package/_ffi/__init__.py"
+    packaging/python-tree "$work/python"
 }
 
 build_hosts() {

@@ -15,12 +15,12 @@ from workloads import Figures
 SAVES, IDLE_S = 20, 30
 
 
-def until(is_true: Callable[[], bool]) -> None:
+def until(is_true: Callable[[], bool], pause_s: float = 0.005) -> None:
     deadline = time.monotonic() + PATIENCE_S
     while not is_true():
         if time.monotonic() > deadline:
-            raise TimeoutError("the folder did not get there")
-        time.sleep(0.005)
+            raise TimeoutError("the devices did not get there")
+        time.sleep(pause_s)
 
 
 def write(folder: Path, notes: Notes) -> None:

@@ -32,6 +32,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--peers", nargs="*", choices=peers(Path()), default=list(peers(Path())))
     parser.add_argument("--notes", type=int, default=10_000, help="in the race")
     parser.add_argument("--sizes", type=int, nargs="*", default=[10_000, 100_000, 1_000_000], help="in scale")
+    parser.add_argument("--devices", type=int, nargs="*", default=[5, 10, 20], help="in the mesh")
     parser.add_argument("--files", type=int, default=100_000, help="in the mirror's unchanged folder")
     parser.add_argument("--idle-minutes", type=float, default=60, help="beside a bucket")
     parser.add_argument("--asset-mib", type=int, default=2048)
@@ -52,7 +53,11 @@ def parse() -> argparse.Namespace:
 def main() -> None:
     args = parse()
     if args.needs:
-        rivals = {"race": args.peers, "mirror": {"syncthing"} & set(args.peers)}
+        rivals = {
+            "race": args.peers,
+            "wifi": {"iroh-docs", "syncthing"} & set(args.peers),
+            "mirror": {"syncthing"} & set(args.peers),
+        }
         print("needs", *args.suites, *(peer for suite in args.suites for peer in rivals.get(suite, [])))
         return
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)

@@ -80,8 +80,9 @@ def cpu_s(pid: int) -> float:
 
 
 def link_bytes() -> int:
-    """What has crossed loopback, in both directions and with headers."""
-    return int(Path("/proc/net/dev").read_text().split("lo:")[1].split()[0])
+    """What has crossed the namespace's links, in both directions and with headers."""
+    links = Path("/proc/net/dev").read_text().splitlines()[2:]
+    return sum(int(link.split(":")[1].split()[8]) for link in links)
 
 
 def wait_until_quiet(seconds: float, *pids: int) -> None:

@@ -32,9 +32,9 @@ class Built:
     def bench(self, *args: str | Path) -> bytes:
         return subprocess.check_output([self.folder / "bench", *args])
 
-    def __call__(self, data: Path, *args: str | Path) -> str:
+    def __call__(self, data: Path, *args: str | Path, input: str | None = None) -> str:
         command = [self.folder / "parrotlet", "--dir", data, *args]
-        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        return subprocess.run(command, input=input, check=True, capture_output=True, text=True).stdout
 
     @contextlib.contextmanager
     def daemon(self, data: Path, port: int) -> Iterator[int]:

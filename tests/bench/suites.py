@@ -12,8 +12,10 @@ from pathlib import Path
 import assets
 import folders
 import inputs
+import mesh
 import stores
 import through_relay
+import wifi
 import workloads
 from processes import System
 from stores import Built
@@ -72,6 +74,27 @@ def race(args: Namespace, built: Built, folder: Path, run: int) -> Columns:
             yield system.name, workloads.live_paced(system, place / "paced", notes())
         if system.name in ("Hocuspocus", "Automerge"):
             yield system.name, workloads.typing(system, place / "typing")
+
+
+def on_wifi(args: Namespace, built: Built, folder: Path, run: int) -> Columns:
+    notes = {note.name: note.text for note in inputs.notes(args.notes)}
+    rivals = {"iroh-docs"} | ({"syncthing"} if run < args.slow_runs else set())
+    chosen = [system for name in args.peers if name in rivals for system in peers(args.cache)[name]]
+    with wifi.like_wifi():
+        yield "Parrotlet", stores.first_sync(built, folder / "sync", inputs.notes(args.notes))
+        yield "Parrotlet", workloads.live(built.system, folder / "live", notes)
+        for system in chosen:
+            yield system.name, workloads.first_sync(system, folder / system.name / "sync", notes)
+            yield system.name, workloads.live(system, folder / system.name / "live", notes)
+
+
+def many_devices(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
+    notes = {note.name: note.text for note in inputs.notes(args.notes)}
+    for count in args.devices:
+        place = folder / str(count)
+        with mesh.connected(built, place, count) as devices:
+            yield f"{count} devices", mesh.small_edits(built, devices)
+            yield f"{count} devices", mesh.spread(built, devices, place / "notes", notes)
 
 
 def scale(args: Namespace, built: Built, folder: Path, run: int) -> Columns:
@@ -143,6 +166,8 @@ def hosts(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
 
 SUITES = {
     "race": race,
+    "wifi": on_wifi,
+    "mesh": many_devices,
     "scale": scale,
     "documents": documents,
     "merges": merges,
