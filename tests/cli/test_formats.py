@@ -1,48 +1,54 @@
 """A data folder of each released format opens whole, and one of a newer format is refused untouched."""
 
 import sqlite3
-import subprocess
-from pathlib import Path
 
 import pytest
 
 from devices import tree
+from formats import assert_whole, unpack
 
 
 @pytest.fixture
 def old(a):
-    subprocess.run(
-        ["tar", "-xf", Path(__file__).parents[1] / "fixtures/format-1.tar.xz", "-C", a.dir], check=True
-    )
+    unpack("format-2", a.dir)
     return a
 
 
-def test_format_1_opens_with_every_feature(old):
-    old("doctor", "--offline")
-    assert old("ls").split() == ["compacted", "fork", "journal", "note", "value"]
-    assert [old("cat", name) for name in ["compacted", "journal", "note"]] == [
-        "x" * 11,
-        "text",
-        "café 文件\nunsent\n",
+@pytest.mark.parametrize("number", [1, 2])
+def test_each_format_opens_with_every_feature_of_the_first(a, number):
+    unpack(f"format-{number}", a.dir)
+    assert_whole(a)
+
+
+def test_format_2_keeps_its_conflicts_renames_signatures_indexes_and_mirror(old):
+    def later(*args):
+        return old.json("--space", "later", *args)
+
+    assert later("ls") == ["dose", "new name", "notes/file.md", "settled", "tasks/1"]
+    assert [(each["doc"], {each["mine"], each["theirs"]}) for each in later("conflicts")] == [
+        ("dose", {"take 15 mg", "take 20 mg"})
     ]
-    assert old("get", "value") == '{"m":{"big":9007199254740993,"list":[1,2.5,{"a":null}]}}\n'
-    assert old.attempt("asset", "get", "picture", "-").stdout == bytes(range(256)) * 5000
-    assert [(each["name"], each["role"]) for each in old.json("devices")] == [
-        ("tablet", "writer"),
-        ("a", "admin"),
+    assert {entry["signature"] for entry in later("log", "-n", "100")} == {"valid"}
+    assert [entry["device"]["name"] for entry in later("log", "new name")] == ["d"]
+    due = "select name from docs where name glob 'tasks/*' and value ->> '$.task.due' > '2026'"
+    assert (later("query", due), later("query", due, "--explain")["indexes"]) == (
+        [{"name": "tasks/1"}],
+        ["due"],
+    )
+    assert [(each["folder"], each["prefix"]) for each in later("mirror")] == [
+        ("/tmp/parrotlet-fixture/notes", "notes/")
     ]
-    assert (len(old.json("status")["left"]), old.space()["pending"], old.space()["failed"]) == (1, 4, 1)
-    assert sorted(hit["doc"] for hit in old.json("search", "CAFE 文件")) == ["fork", "note"]
-    first = old.json("log", "note")[-1]
-    assert (first["label"], old("cat", "note", "--at", first["version"])) == ("First", "café 文件\n")
-    old("undo", "note")
-    old("restore", "deleted")
-    old("queue", "retry")
-    assert [old("cat", name) for name in ["note", "deleted", "purged"]] == [
-        "café 文件\n",
-        "text",
-        "text, set aside",
-    ]
+    assert [each["url"] for each in later("relay")] == ["/tmp/parrotlet-fixture/relay"]
+
+
+def test_the_objects_that_release_0_2_left_on_a_relay_are_read(old, tmp_path):
+    (relay := tmp_path / "relay").mkdir()
+    unpack("format-2-relay", relay)
+    for command in [("relay", "remove", "/tmp/parrotlet-fixture/relay"), ("relay", "add", relay), ("sync",)]:
+        old("--space", "later", *command)
+    assert old("--space", "later", "cat", "by relay") == "sealed"
+    assert old("--space", "later", "asset", "get", "scan", "-") == "a sealed piece"
+    assert old.json("--space", "later", "relay")[0]["problems"] == []
 
 
 def test_a_newer_format_is_refused_and_not_even_repaired(old):

@@ -1,4 +1,4 @@
-"""The local socket still speaks as 0.1 was recorded to, by `fixtures/record_local_socket.py`."""
+"""The local socket still speaks as each release was recorded to, by `fixtures/record_local_socket.py`."""
 
 import contextlib
 import copy
@@ -10,11 +10,7 @@ from local_socket.client import FRAME_BYTES, Client
 from local_socket.player import Player, start_devices
 from local_socket.shapes import losses
 
-STEPS = recording.load()
-REQUESTS = {step["id"]: step for step in STEPS if step["do"] == "request"}
-ANSWERS = {step["id"]: step["answer"] for step in STEPS if step["do"] == "receive"}
-
-RELEASED_OPERATIONS = """
+OPERATIONS_OF_0_1 = """
     write value text delta cursor locate export_loro loro_vector version search_text doc_stats log latest
     version_at undo_stack search clear_index list space_stats write_asset asset assets locate_asset check_piece
     evict fetch_asset publish next_presence doctor backup spaces device status devices set_role revoke
@@ -22,7 +18,25 @@ RELEASED_OPERATIONS = """
     next_sync_state listen stay_online network_changed advertisement report_peer await_daemon sync invite
     await_join cancel_invitation join
 """
+ADDED_IN_0_2 = """
+    write_batch conflicts dismiss rename_asset query next_rows prepare_query explain create_index drop_index indexes
+    add_mirror resume_mirror remove_mirror mirrors file_text file_notes change_files
+    add_relay remove_relay relays sync_space invite_by_relay join_by_relay joining
+"""
+OPERATIONS = {"0.1": OPERATIONS_OF_0_1, "0.2": OPERATIONS_OF_0_1 + ADDED_IN_0_2}
 NEVER_ANSWERED = {"publish", "subscribe", "stay_online"}
+
+
+class Recorded:
+    def __init__(self, release):
+        self.release, self.steps = release, recording.load(release)
+        self.requests = {step["id"]: step for step in self.steps if step["do"] == "request"}
+        self.answers = {step["id"]: step["answer"] for step in self.steps if step["do"] == "receive"}
+
+
+@pytest.fixture(params=recording.FILES)
+def recorded(request):
+    return Recorded(request.param)
 
 
 @pytest.fixture
@@ -55,29 +69,37 @@ def with_unreadable_value(fields, path):
     return spoiled
 
 
-def test_the_recording_has_a_success_of_every_released_operation():
-    succeeded = {REQUESTS[each]["operation"] for each, answer in ANSWERS.items() if "result" in answer}
-    cancelled = {REQUESTS[step["id"]]["operation"] for step in STEPS if step["do"] == "cancel"}
-    assert succeeded == set(RELEASED_OPERATIONS.split()) - NEVER_ANSWERED
+def test_the_recording_has_a_success_of_every_released_operation(recorded):
+    succeeded = {
+        recorded.requests[each]["operation"]
+        for each, answer in recorded.answers.items()
+        if "result" in answer
+    }
+    cancelled = {
+        recorded.requests[step["id"]]["operation"] for step in recorded.steps if step["do"] == "cancel"
+    }
+    assert succeeded == set(OPERATIONS[recorded.release].split()) - NEVER_ANSWERED
     assert cancelled >= NEVER_ANSWERED
 
 
-def test_each_answer_has_every_recorded_key_variant_and_type(device, tmp_path):
+def test_each_answer_has_every_recorded_key_variant_and_type(recorded, device, tmp_path):
     with contextlib.closing(Player(start_devices(device), tmp_path)) as player:
-        for line, step in enumerate(STEPS, start=1):
+        for line, step in enumerate(recorded.steps, start=1):
             answer = player.play(step)
-            asked = REQUESTS.get(step.get("id"), step)
+            asked = recorded.requests.get(step.get("id"), step)
             assert losses(step.get("answer"), answer) == [], f"line {line}: {asked} got {answer}"
             unclaimed = player.unclaimed_answers()
-            assert unclaimed.keys() <= ANSWERS.keys(), f"line {line}: 0.1 did not answer one of {unclaimed}"
+            assert unclaimed.keys() <= recorded.answers.keys(), (
+                f"line {line}: the release did not answer one of {unclaimed}"
+            )
 
 
-def test_each_key_of_each_recorded_request_is_still_read(a, client, tmp_path):
+def test_each_key_of_each_recorded_request_is_still_read(recorded, a, client, tmp_path):
     """An optional field that was renamed is skipped in silence. But only a key that is read can be refused."""
     player = Player(dict.fromkeys("abc", a), tmp_path)
-    player.answers = ANSWERS
-    for request_id, request in REQUESTS.items():
-        if is_refused_unread(ANSWERS.get(request_id, {})):
+    player.answers = recorded.answers
+    for request_id, request in recorded.requests.items():
+        if is_refused_unread(recorded.answers.get(request_id, {})):
             continue
         fields = player.resolve(request["fields"])
         for path in key_paths(fields):

@@ -3,14 +3,15 @@
 import json
 from pathlib import Path
 
-RECORDING = Path(__file__).parents[2] / "fixtures/local-socket-1.jsonl"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+FILES = {"0.1": FIXTURES / "local-socket-1.jsonl", "0.2": FIXTURES / "local-socket-1-release-0.2.jsonl"}
 
 
-def load():
+def load(release):
     def with_bytes(fields):
         return bytes.fromhex(fields["$bytes"]) if "$bytes" in fields else fields
 
-    return [json.loads(line, object_hook=with_bytes) for line in RECORDING.read_text().splitlines()]
+    return [json.loads(line, object_hook=with_bytes) for line in FILES[release].read_text().splitlines()]
 
 
 def dump(steps):
