@@ -13,4 +13,6 @@ mkdir -p "${1:-$(dirname "$0")/../dist}"
     version=$(packaging/version)
     stage=$(mktemp -d)
 }
+# For packaging/generate.
+export PARROTLET_PROFILE=dist
 trap 'rm -rf "$stage"' EXIT

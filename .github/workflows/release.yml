@@ -21,9 +21,9 @@ jobs:
         run: packaging/deb && packaging/crates && packaging/swift-linux
       - if: runner.os == 'macOS'
         run: |
-          cargo build --locked --release --package parrotlet-cli
-          PARROTLET_BIN=target/release/parrotlet tests/demo
-          tar -czf "dist/parrotlet-$(packaging/version)-macos-arm64.tar.gz" -C target/release parrotlet
+          cargo build --locked --profile dist --package parrotlet-cli
+          PARROTLET_BIN=target/dist/parrotlet tests/demo
+          tar -czf "dist/parrotlet-$(packaging/version)-macos-arm64.tar.gz" -C target/dist parrotlet
           rustup target add aarch64-apple-ios aarch64-apple-ios-sim x86_64-apple-ios x86_64-apple-darwin
           packaging/apple-xcframework
       - uses: actions/upload-artifact@v4

@@ -3,7 +3,7 @@
   <modelVersion>4.0.0</modelVersion>
   <groupId>parrotlet</groupId>
   <artifactId>parrotlet-parent</artifactId>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <packaging>pom</packaging>
   <description>Local-first sync of documents between devices on a LAN, with no server</description>
   <licenses>

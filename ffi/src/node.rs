@@ -109,6 +109,10 @@ impl RawNode {
         PendingStrings::of(self.0.spaces())
     }
 
+    pub fn joining(&self) -> Result<Arc<PendingStrings>> {
+        PendingStrings::of(self.0.joining())
+    }
+
     pub fn device(&self) -> Result<Arc<PendingDevice>> {
         PendingDevice::of(self.0.device())
     }

@@ -5,7 +5,7 @@
   <parent>
     <groupId>parrotlet</groupId>
     <artifactId>parrotlet-parent</artifactId>
-    <version>0.1.0</version>
+    <version>0.2.0</version>
     <relativePath>../../bindings/kotlin</relativePath>
   </parent>
   <artifactId>parrotlet-android-tests</artifactId>

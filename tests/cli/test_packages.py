@@ -28,6 +28,8 @@ def test_every_package_has_the_one_version(a):
         named = re.findall(r"<artifactId>parrotlet[\w-]*</artifactId>\s*<version>([\d.]+)", file.read_text())
         assert set(named) == {VERSION}, file
     assert f"parrotlet:parrotlet:{VERSION}" in (CLONE / "bindings/kotlin/README.md").read_text()
+    assert f"parrotlet:parrotlet-android:{VERSION}" in (CLONE / "docs/guides/android-app.md").read_text()
+    assert f'from: "{VERSION}"' in (CLONE / "bindings/swift/README.md").read_text()
 
 
 def test_the_deb_has_its_units_pages_completions_and_licences(deb, tmp_path):

@@ -1,4 +1,4 @@
-"""The programs in the READMEs, built against the packages and run on a host of the LAN."""
+"""The programs in the READMEs and the guides for apps, built against the packages and run on a host of the LAN."""
 
 import os
 import re
@@ -13,10 +13,46 @@ from devices import PATIENCE
 CLONE = Path(__file__).parents[2]
 
 
+# What a screen would do with the class `Tasks` of each guide.
+USES = {
+    "kotlin": (
+        "android-app.md",
+        """
+        suspend fun main() = parrotlet.Parrotlet.open(java.io.File("app")).use { node ->
+            val tasks = Tasks(node, CoroutineScope(kotlinx.coroutines.Dispatchers.Default))
+            tasks.add("Ferns")
+            while (tasks.rows.value.value.isNullOrEmpty()) kotlinx.coroutines.delay(10)
+            tasks.tick(tasks.rows.value.value!![0])
+            while (!tasks.rows.value.value!![0].task.done) kotlinx.coroutines.delay(10)
+            println(tasks.rows.value.value!![0].task.title + " " + tasks.invite().length)
+        }
+        """,
+    ),
+    "swift": (
+        "ios-app.md",
+        """
+        let tasks = try Tasks(await Node.open(URL(fileURLWithPath: "app")))
+        try await tasks.add("Ferns")
+        while tasks.rows.value?.first == nil { try await Task.sleep(for: .milliseconds(10)) }
+        try await tasks.tick(tasks.rows.value![0])
+        while !tasks.rows.value![0].task.done { try await Task.sleep(for: .milliseconds(10)) }
+        print(tasks.rows.value![0].task.title, try await tasks.invite().count)
+        """,
+    ),
+}
+
+
 def programs(language):
     """Those that are whole: they start with an import."""
-    readmes = (CLONE / "README.md").read_text() + (CLONE / "bindings" / language / "README.md").read_text()
-    return re.findall(rf"```{language}\n(import .*?)```", readmes, re.DOTALL)
+
+    def whole(page):
+        return re.findall(rf"```{language}\n(import .*?)```", (CLONE / page).read_text(), re.DOTALL)
+
+    found = whole("README.md") + whole(f"bindings/{language}/README.md")
+    if language in USES:
+        guide, use = USES[language]
+        found += [program + use for program in whole(f"docs/guides/{guide}")]
+    return found
 
 
 @pytest.fixture
@@ -49,7 +85,7 @@ def test_kotlin(run, example, tmp_path):
         run("java", "-cp", "target/classes:target/dependency/*", file.stem + "Kt")
         for file in sorted(sources.iterdir())
     ]
-    assert shown == ["[milk]\n", "[{done=false, name=milk}]\n"]
+    assert shown == ["[milk]\n", "[{done=false, name=milk}]\n", "Ferns 14\n"]
 
 
 def test_swift(run, example, tmp_path):
@@ -74,4 +110,4 @@ def test_swift(run, example, tmp_path):
             "main",
         )
         shown.append(run(shell, "./main"))
-    assert shown == ['["milk"]\n', '[main.Item(name: "milk", done: false)]\n']
+    assert shown == ['["milk"]\n', '[main.Item(name: "milk", done: false)]\n', "Ferns 14\n"]

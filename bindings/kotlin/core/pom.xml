@@ -4,7 +4,7 @@
   <parent>
     <groupId>parrotlet</groupId>
     <artifactId>parrotlet-parent</artifactId>
-    <version>0.1.0</version>
+    <version>0.2.0</version>
   </parent>
   <artifactId>parrotlet</artifactId>
 
@@ -91,6 +91,20 @@
             <version>${kotlin.version}</version>
           </dependency>
         </dependencies>
+      </plugin>
+      <!-- For packaging/api-reference. -->
+      <plugin>
+        <groupId>org.jetbrains.dokka</groupId>
+        <artifactId>dokka-maven-plugin</artifactId>
+        <version>2.2.0</version>
+        <configuration>
+          <sourceDirectories>
+            <dir>${project.basedir}/src/main/kotlin</dir>
+            <dir>${project.basedir}/../android/src/main/kotlin</dir>
+            <dir>${project.build.directory}/uniffi/sources</dir>
+          </sourceDirectories>
+          <offlineMode>true</offlineMode>
+        </configuration>
       </plugin>
     </plugins>
   </build>

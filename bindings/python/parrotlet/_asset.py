@@ -25,6 +25,7 @@ class AssetWriter(Handle[Mode]):
 
     @operation
     def write(self, data: bytes | bytearray | memoryview) -> Pending[int]:
+        """Appends bytes to the content."""
         return Mapped(self._raw.write(bytes(data)), lambda _: len(data))
 
     def __enter__(self) -> Self:
@@ -57,6 +58,7 @@ class Asset(Handle[Mode]):
 
     @operation
     def info(self) -> Pending[_ffi.AssetInfo]:
+        """Its hash and size, and whether its content is here."""
         return self._raw.info()
 
     @operation
@@ -66,6 +68,7 @@ class Asset(Handle[Mode]):
 
     @operation
     def add_file(self, file: str | os.PathLike[str]) -> Pending[_ffi.AssetInfo]:
+        """Like `add`, with the content of a file."""
         return self._raw.add_file(os.fspath(file))
 
     def writer(self) -> AssetWriter[Mode]:
@@ -84,6 +87,7 @@ class Asset(Handle[Mode]):
 
     @operation
     def remove(self) -> Pending[None]:
+        """Removes it on every device. An asset has no history, so this cannot be undone."""
         return self._raw.remove()
 
     @operation

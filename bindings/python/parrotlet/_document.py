@@ -120,6 +120,7 @@ class Document(Handle[Mode]):
 
     @operation
     def version(self) -> Pending[str]:
+        """A token for its present state."""
         return self._raw.version()
 
     @operation
@@ -151,14 +152,17 @@ class Document(Handle[Mode]):
 
     @operation
     def loro_vector(self) -> Pending[bytes]:
+        """Its encoded Loro version vector, which says what operations it has."""
         return self._raw.loro_vector()
 
     @operation
     def search_text(self) -> Pending[str | None]:
+        """The latest search text that was given with an import, on any device."""
         return self._raw.search_text()
 
     @operation
     def stats(self) -> Pending[_ffi.DocStats]:
+        """Whether it exists, how much is stored for it, and when it last changed."""
         return self._raw.stats()
 
     @operation
@@ -168,6 +172,7 @@ class Document(Handle[Mode]):
 
     @operation
     def restore(self) -> Pending[_ffi.Receipt]:
+        """Brings back a deleted document, with its history."""
         return self._raw.restore()
 
     @operation
@@ -192,6 +197,7 @@ class Document(Handle[Mode]):
 
     @operation
     def redo(self) -> Pending[_ffi.Receipt]:
+        """Takes back the last undo."""
         return self._raw.redo()
 
     @operation

@@ -78,14 +78,22 @@ class Node(Handle[Mode]):
         _open_nodes.add(self)
 
     def space(self, name: str = "default") -> Space[Mode]:
+        """A handle on a space, which comes into being at its first write or invitation."""
         return Space(self._raw.space(name), self)
 
     @operation
     def spaces(self) -> Pending[list[str]]:
+        """The names of the spaces that this device has."""
         return self._raw.spaces()
 
     @operation
+    def joining(self) -> Pending[list[str]]:
+        """The spaces that this device has asked to join through a relay, and is no member of yet."""
+        return self._raw.joining()
+
+    @operation
     def device(self) -> Pending[_ffi.Device]:
+        """This device's id and name."""
         return self._raw.device()
 
     @operation
@@ -95,6 +103,7 @@ class Node(Handle[Mode]):
 
     @operation
     def status(self) -> Pending[_ffi.Status]:
+        """This device, its spaces, and how it stands with each peer."""
         return self._raw.status()
 
     @operation
@@ -155,6 +164,7 @@ class Node(Handle[Mode]):
 
     @operation
     def resume(self) -> Pending[None]:
+        """Opens the folder and the network again, and keeps them open."""
         return self._raw.resume()
 
     def duplicate_socket(self) -> socket.socket | None:

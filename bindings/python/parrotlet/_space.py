@@ -80,10 +80,12 @@ class Space(Handle[Mode]):
     def assets(
         self, prefix: str = "", *, after: str | None = None, limit: int | None = None
     ) -> Pending[builtins.list[_ffi.AssetInfo]]:
+        """The assets whose names start with `prefix`, in order."""
         return self._raw.assets(prefix, after, _ALL if limit is None else limit)
 
     @operation
     def stats(self) -> Pending[_ffi.SpaceStats]:
+        """The numbers of documents, assets, unsent operations and conflicts, and the checksum."""
         return self._raw.stats()
 
     @operation
@@ -188,6 +190,7 @@ class Space(Handle[Mode]):
 
     @operation
     def indexes(self) -> Pending[builtins.list[_ffi.QueryIndex]]:
+        """The indexes for queries that this device keeps."""
         return self._raw.indexes()
 
     @operation
@@ -197,6 +200,7 @@ class Space(Handle[Mode]):
 
     @operation
     def sync_state(self) -> Pending[_ffi.SyncState]:
+        """The peers, the numbers of unsent operations, and a first sync's progress."""
         return self._raw.sync_state()
 
     def watch_sync(self) -> Stream[_ffi.SyncState]:
@@ -232,6 +236,7 @@ class Space(Handle[Mode]):
 
     @operation
     def cancel_invitation(self, code: str) -> Pending[None]:
+        """Ends an invitation, so that its code no longer works."""
         return self._raw.cancel_invitation(code)
 
     @operation
@@ -251,6 +256,7 @@ class Space(Handle[Mode]):
 
     @operation
     def rename_device(self, device: str, name: str) -> Pending[_ffi.Member]:
+        """Names a member. Only an admin can rename another device."""
         return self._raw.rename_device(device, name)
 
     @operation
@@ -275,6 +281,7 @@ class Space(Handle[Mode]):
 
     @operation
     def discard(self, op: int | None = None) -> Pending[int]:
+        """Drops one failed operation, or all. Returns how many it dropped."""
         return self._raw.discard(op)
 
     @operation
@@ -315,6 +322,7 @@ class Space(Handle[Mode]):
 
     @operation
     def mirrors(self) -> Pending[builtins.list[_ffi.MirrorStatus]]:
+        """Each folder that is kept in step with this space, and how it stands."""
         return self._raw.mirrors()
 
     @operation

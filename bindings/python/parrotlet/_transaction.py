@@ -51,9 +51,11 @@ class Transaction:
         self._add(_operations.DELETE, path)
 
     def insert(self, path: Path, index: int, value: object) -> None:
+        """Adds an item to a list, in front of the one at `index`."""
         self._add(_operations.INSERT, path, index=index, value=lower_value(value))
 
     def append(self, path: Path, value: object) -> None:
+        """Adds an item at the end of a list."""
         self._add(_operations.APPEND, path, value=lower_value(value))
 
     def move(self, path: Path, source: int, target: int) -> None:
@@ -61,6 +63,7 @@ class Transaction:
         self._add(_operations.MOVE, path, source=source, target=target)
 
     def splice(self, path: Path, position: int, delete: int, text: str) -> None:
+        """Types in a text: deletes `delete` characters at the position, and inserts `text` there."""
         self._add(_operations.SPLICE, path, position=position, delete=delete, text=text)
 
     def set_text(self, path: Path, text: str) -> None:
@@ -83,9 +86,11 @@ class Transaction:
         )
 
     def unmark(self, path: Path, start: int, end: int, key: str) -> None:
+        """Takes the mark `key` off a range of a text."""
         self._add(_operations.UNMARK, path, start=start, end=end, key=key)
 
     def increment(self, path: Path, by: float = 1) -> None:
+        """Adds to a counter. Increments that are made apart all count."""
         self._add(_operations.INCREMENT, path, amount=by)
 
     def create_node(
@@ -101,9 +106,11 @@ class Transaction:
         return f"new:{self._nodes - 1}"
 
     def move_node(self, path: Path, node: str, parent: str | None = None, index: int | None = None) -> None:
+        """Moves a tree's node under `parent`, or with none to the top."""
         self._add(_operations.MOVE_NODE, path, node=node, parent=parent, index=index)
 
     def delete_node(self, path: Path, node: str) -> None:
+        """Removes a tree's node, with all below it."""
         self.delete([*segments(path), node])
 
     def _begin(self) -> Self:
@@ -160,6 +167,7 @@ class Submission(Transaction):
         return self._submitted().block(0)
 
     def wait(self) -> _ffi.Receipt:
+        """Blocks until the transaction is on disk."""
         if self._outcome is None:
             block(self._submitted())
             try:

@@ -10,6 +10,7 @@ def test_two_nodes_pair_and_sync_through_a_folder(node, open_node, tmp_path):
     link = space.invite_by_relay("writer").link
     node.suspend()
     assert other.join(link, timeout=0, relay_folder=shared).waiting
+    assert other.joining() == ["default"]
     node.resume()
     assert [outcome.relays for outcome in node.sync_now()] == [[str(shared)]]
     other.space().wait_synced()

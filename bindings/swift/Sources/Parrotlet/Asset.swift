@@ -7,15 +7,18 @@ public struct Asset: Sendable {
 
     init(_ raw: RawAsset) throws { (self.raw, name) = (raw, try raw.name()) }
 
+    /// Its hash and size, and whether its content is here.
     public func info() async throws -> AssetInfo { try await raw.info().value() }
 
     /// Adds the asset, or replaces its content.
     @discardableResult
     public func add(_ data: Data) async throws -> AssetInfo { try await raw.add(bytes: data).value() }
 
+    /// Adds the asset with this content, or replaces its content.
     @discardableResult
     public func add(file: URL) async throws -> AssetInfo { try await raw.addFile(file: file.path).value() }
 
+    /// Adds the asset with this content, or replaces its content.
     @discardableResult
     public func add<Stream: AsyncSequence & Sendable>(stream: Stream) async throws -> AssetInfo where Stream.Element == Data {
         let writer = try raw.writer()
@@ -33,6 +36,7 @@ public struct Asset: Sendable {
     /// Writes the content to a file, which appears whole or not at all.
     public func save(to file: URL) async throws { try await raw.save(file: file.path).value() }
 
+    /// Removes it on every device. An asset has no history, so this cannot be undone.
     public func remove() async throws { try await raw.remove().value() }
 
     /// Gives it another name on every device. This handle keeps the old name.
@@ -55,6 +59,7 @@ extension Space {
     /// A handle on an asset, which comes into being when content is added.
     public func asset(_ name: String) throws -> Asset { try Asset(raw.asset(name: name)) }
 
+    /// The assets whose names start with `prefix`, in order.
     public func assets(_ prefix: String = "", after: String? = nil, limit: Int = .max) async throws -> [AssetInfo] {
         try await raw.assets(prefix: prefix, after: after, limit: Int64(limit)).value()
     }

@@ -13,6 +13,7 @@
 
         public init() {}
 
+        /// Registers the service until the task is cancelled.
         public func advertise(_ advertisement: Advertisement) async throws {
             let (txt, port) = (TextRecord.encode(advertisement.txt), UInt16(advertisement.port).bigEndian)
             let (name, type) = (advertisement.name, advertisement.service)
@@ -26,6 +27,7 @@
             }
         }
 
+        /// The services of that type that are found, and then each change to them.
         public func browse(_ service: String) -> AsyncThrowingStream<Service, any Error> {
             let (found, continuation) = AsyncThrowingStream.makeStream(of: Service.self)
             let task = Task {

@@ -73,6 +73,7 @@ public struct Document: Sendable {
     /// A value with the version that it is of, to use as an edit's base.
     public func read(_ path: DocPath = "") async throws -> Reading { try await raw.read(path: path).value() }
 
+    /// A token for its present state.
     public func version() async throws -> String { try await raw.version().value() }
 
     /// A token that stays with the character or item at `position`, on every device.
@@ -92,16 +93,20 @@ public struct Document: Sendable {
     /// A snapshot, or the updates that are newer than the encoded Loro version vector `since`.
     public func exportLoro(since: Data? = nil) async throws -> Data { try await raw.exportLoro(since: since).value() }
 
+    /// Its encoded Loro version vector, which says what operations it has.
     public func loroVector() async throws -> Data { try await raw.loroVector().value() }
 
+    /// The latest search text that was given with an import, on any device.
     public func searchText() async throws -> String? { try await raw.searchText().value() }
 
+    /// Whether it exists, how much is stored for it, and when it last changed.
     public func stats() async throws -> DocStats { try await raw.stats().value() }
 
     /// Deletes it on every device. Any write, or an edit that this device has not seen, brings it back.
     @discardableResult
     public func delete() async throws -> Receipt { try await raw.delete().value() }
 
+    /// Brings back a deleted document, with its history.
     @discardableResult
     public func restore() async throws -> Receipt { try await raw.restore().value() }
 

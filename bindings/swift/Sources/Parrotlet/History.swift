@@ -7,6 +7,7 @@ extension Document {
     @discardableResult
     public func undo(txId: String? = nil) async throws -> Receipt { try await raw.undo(txId: txId).value() }
 
+    /// Takes back the last undo.
     @discardableResult
     public func redo() async throws -> Receipt { try await raw.redo().value() }
 

@@ -54,6 +54,7 @@ extension Space {
         Live { try watchQuery(sql, parameters) } read: { try decodeRows($0, as: type) }
     }
 
+    /// The sync state, as state for a screen.
     @MainActor
     public func liveSync() -> Live<SyncState> { Live { try watchSync() } read: { $0 } }
 }

@@ -39,15 +39,22 @@ public struct Node: Sendable {
         return Node(raw: try await openRawNode(options: options).value())
     }
 
+    /// A handle on a space, which comes into being at its first write or invitation.
     public func space(_ name: String = "default") throws -> Space { try Space(raw.space(name: name)) }
 
+    /// The names of the spaces that this device has.
     public func spaces() async throws -> [String] { try await raw.spaces().value() }
 
+    /// The spaces that this device has asked to join through a relay, and is no member of yet.
+    public func joining() async throws -> [String] { try await raw.joining().value() }
+
+    /// This device's id and name.
     public func device() async throws -> Device { try await raw.device().value() }
 
     /// Names this device, in all its spaces and in those that it joins later.
     public func rename(_ name: String) async throws { try await raw.rename(name: name).value() }
 
+    /// This device, its spaces, and how it stands with each peer.
     public func status() async throws -> Status { try await raw.status().value() }
 
     /// Looks for damage in all that is stored, and with `peers` compares content with them.
@@ -91,6 +98,7 @@ public struct Node: Sendable {
     /// A new descriptor of the node's UDP socket, by which to tie it to one network. The caller must close it.
     public func duplicateSocket() throws -> Int32? { try raw.duplicateSocket() }
 
+    /// Opens the folder and the network again, and keeps them open.
     public func resume() async throws { try await raw.resume().value() }
 
     /// Rebuilds the socket and discovery, and dials all members.

@@ -58,5 +58,6 @@ extension Space {
     @discardableResult
     public func dropIndex(_ name: String) async throws -> Bool { try await raw.dropIndex(name: name).value() }
 
+    /// The indexes for queries that this device keeps.
     public func indexes() async throws -> [QueryIndex] { try await raw.indexes().value() }
 }

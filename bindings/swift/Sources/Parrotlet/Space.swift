@@ -15,6 +15,7 @@ public struct Space: Sendable {
         try await raw.list(prefix: prefix, after: after, limit: Int64(limit), deleted: deleted).value()
     }
 
+    /// The numbers of documents, assets, unsent operations and conflicts, and the checksum.
     public func stats() async throws -> SpaceStats { try await raw.stats().value() }
 
     /// An event for each change to a document whose name starts with `prefix`, from when this returns.
@@ -29,6 +30,7 @@ public struct Space: Sendable {
         Updates(try await raw.watch(prefix: prefix, present: present, updates: updates, backlog: Int64(backlog)).value())
     }
 
+    /// The peers, the numbers of unsent operations, and a first sync's progress.
     public func syncState() async throws -> SyncState { try await raw.syncState().value() }
 
     /// The present sync state, and then the latest whenever it has changed.
@@ -59,6 +61,7 @@ public struct Space: Sendable {
     @discardableResult
     public func waitJoined(_ code: String) async throws -> Member { try await raw.waitJoined(code: code).value() }
 
+    /// Ends an invitation, so that its code no longer works.
     public func cancelInvitation(_ code: String) async throws { try await raw.cancelInvitation(code: code).value() }
 
     /// The members, this device among them.
@@ -74,6 +77,7 @@ public struct Space: Sendable {
     @discardableResult
     public func revoke(_ device: String) async throws -> Member { try await raw.revoke(device: device).value() }
 
+    /// Names a member. Only an admin can rename another device.
     @discardableResult
     public func renameDevice(_ device: String, to name: String) async throws -> Member {
         try await raw.renameDevice(device: device, name: name).value()
@@ -95,6 +99,7 @@ public struct Space: Sendable {
     @discardableResult
     public func retry(_ op: Int64? = nil) async throws -> Int { Int(try await raw.retry(op: op).value()) }
 
+    /// Drops one failed operation, or all. Returns how many it dropped.
     @discardableResult
     public func discard(_ op: Int64? = nil) async throws -> Int { Int(try await raw.discard(op: op).value()) }
 
@@ -122,6 +127,7 @@ public struct Space: Sendable {
         try await raw.addMirror(folder: folder.path, prefix: prefix, encoding: encoding).value()
     }
 
+    /// Each folder that is kept in step with this space, and how it stands.
     public func mirrors() async throws -> [MirrorStatus] { try await raw.mirrors().value() }
 
     /// Stops keeping `folder` in step. Its files and their documents all stay.

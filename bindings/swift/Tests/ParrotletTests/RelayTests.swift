@@ -12,6 +12,7 @@ final class RelayTests: NodeTestCase {
         let link = try await node.space().inviteByRelay(role: .writer).link
         try await node.suspend()
         check(try await other.join(link, timeout: .zero, relayFolder: shared).waiting, true)
+        check(try await other.joining(), ["default"])
         try await node.resume()
         check(try await node.syncNow().map(\.relays), [[shared.path]])
         try await other.space().waitSynced()

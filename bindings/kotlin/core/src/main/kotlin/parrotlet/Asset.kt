@@ -9,11 +9,13 @@ import java.io.InputStream
 public class Asset internal constructor(private val raw: RawAsset) {
     public val name: String = raw.name()
 
+    /** Its hash and size, and whether its content is here. */
     public suspend fun info(): AssetInfo = raw.info().await { result() }
 
     /** Adds the asset, or replaces its content. */
     public suspend fun add(bytes: ByteArray): AssetInfo = raw.add(bytes).await { result() }
 
+    /** Adds the asset with this content, or replaces its content. */
     public suspend fun add(file: File): AssetInfo = raw.addFile(file.path).await { result() }
 
     /** Reads [stream] to its end, and leaves it open. */
@@ -34,6 +36,7 @@ public class Asset internal constructor(private val raw: RawAsset) {
     /** Writes the content to a file, which appears whole or not at all. */
     public suspend fun save(file: File): Unit = raw.save(file.path).await { result() }
 
+    /** Removes it on every device. An asset has no history, so this cannot be undone. */
     public suspend fun remove(): Unit = raw.remove().await { result() }
 
     /** Gives it the name [to] on every device. This handle keeps the old name. */

@@ -77,6 +77,7 @@ public class Document internal constructor(private val raw: RawDocument) {
     /** A value with the version that it is of, to use as an edit's base. */
     public suspend fun read(path: PathLike = ""): Reading = raw.read(segments(path)).await { result() }
 
+    /** A token for its present state. */
     public suspend fun version(): String = raw.version().await { result() }
 
     /** A token that stays with the character or item at [position], on every device. */
@@ -97,8 +98,10 @@ public class Document internal constructor(private val raw: RawDocument) {
     /** A snapshot, or the updates that are newer than the encoded Loro version vector [since]. */
     public suspend fun exportLoro(since: ByteArray? = null): ByteArray = raw.exportLoro(since).await { result() }
 
+    /** Its encoded Loro version vector, which says what operations it has. */
     public suspend fun loroVector(): ByteArray = raw.loroVector().await { result() }
 
+    /** The latest search text that was given with an import, on any device. */
     public suspend fun searchText(): String? = raw.searchText().await { result() }
 
     /** Shows a value to the connected members, until it is set to `null` or the node closes. It never waits. */
@@ -110,11 +113,13 @@ public class Document internal constructor(private val raw: RawDocument) {
     /** What they show now, and then whenever it has changed. */
     public fun watchPresence(): Flow<List<Presence>> = subscription(raw::presences) { it.next().await { result() } }
 
+    /** Whether it exists, how much is stored for it, and when it last changed. */
     public suspend fun stats(): DocStats = raw.stats().await { result() }
 
     /** Deletes it on every device. Any write, or an edit that this device has not seen, brings it back. */
     public suspend fun delete(): Receipt = raw.delete().await { result() }
 
+    /** Brings back a deleted document, with its history. */
     public suspend fun restore(): Receipt = raw.restore().await { result() }
 
     /** Erases its content and history on every device, for good. */
@@ -129,6 +134,7 @@ public class Document internal constructor(private val raw: RawDocument) {
     /** Takes back this device's last step, or the transaction [txId]. What others wrote since stays. */
     public suspend fun undo(txId: String? = null): Receipt = raw.undo(txId).await { result() }
 
+    /** Takes back the last undo. */
     public suspend fun redo(): Receipt = raw.redo().await { result() }
 
     /** The next steps that can be undone and redone, with their labels. */

@@ -33,6 +33,7 @@ public inline fun <reified T> Space.liveQuery(
     parameters: List<Any?> = emptyList(),
 ): StateFlow<Live<List<T>>> = watchQuery(sql, parameters).liveIn(scope) { decodeRows(dates.serializer<T>(), it) }
 
+/** The sync state, as state for a screen. */
 public fun Space.liveSync(scope: CoroutineScope): StateFlow<Live<SyncState>> = watchSync().liveIn(scope) { it }
 
 /** An error becomes state, since throwing it in [scope] would end the app. */

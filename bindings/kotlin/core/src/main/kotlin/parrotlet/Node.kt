@@ -9,15 +9,22 @@ import kotlin.time.Duration.Companion.seconds
 
 /** A device: one data folder, open. Cancelling a call ends its wait; a write that was submitted goes on. */
 public class Node internal constructor(private val raw: RawNode) : AutoCloseable {
+    /** A handle on a space, which comes into being at its first write or invitation. */
     public fun space(name: String = "default"): Space = Space(raw.space(name))
 
+    /** The names of the spaces that this device has. */
     public suspend fun spaces(): List<String> = raw.spaces().await { result() }
 
+    /** The spaces that this device has asked to join through a relay, and is no member of yet. */
+    public suspend fun joining(): List<String> = raw.joining().await { result() }
+
+    /** This device's id and name. */
     public suspend fun device(): Device = raw.device().await { result() }
 
     /** Names this device, in all its spaces and in those that it joins later. */
     public suspend fun rename(name: String): Unit = raw.rename(name).await { result() }
 
+    /** This device, its spaces, and how it stands with each peer. */
     public suspend fun status(): Status = raw.status().await { result() }
 
     /** Looks for damage in all that is stored, and with [peers] compares content with them. */
@@ -57,6 +64,7 @@ public class Node internal constructor(private val raw: RawNode) : AutoCloseable
     /** Until [resume], the node is suspended whenever no call is under way. A call wakes it. */
     public suspend fun suspendWhenIdle(): Unit = raw.pauseWhenIdle().await { result() }
 
+    /** Opens the folder and the network again, and keeps them open. */
     public suspend fun resume(): Unit = raw.resume().await { result() }
 
     /** A new descriptor of the node's UDP socket, by which to tie it to one network. The caller must close it. */

@@ -36,6 +36,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     /** A handle on an asset, which comes into being when content is added. */
     public fun asset(name: String): Asset = Asset(raw.asset(name))
 
+    /** The assets whose names start with `prefix`, in order. */
     public suspend fun assets(prefix: String = "", after: String? = null, limit: Int = Int.MAX_VALUE): List<AssetInfo> =
         raw.assets(prefix, after, limit.toLong()).await { result() }
 
@@ -48,6 +49,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     /** What they show now, and then whenever it has changed. */
     public fun watchPresence(): Flow<List<Presence>> = subscription(raw::presences) { it.next().await { result() } }
 
+    /** The numbers of documents, assets, unsent operations and conflicts, and the checksum. */
     public suspend fun stats(): SpaceStats = raw.stats().await { result() }
 
     /** The places where changes made apart overlapped. Each stays until it is dismissed, or edited. */
@@ -111,6 +113,7 @@ public class Space internal constructor(private val raw: RawSpace) {
         timeout: Duration = 10.seconds,
     ): List<T> = decodeRows(dates.serializer<T>(), query(sql, parameters, timeout))
 
+    /** Like `watchQuery`, with each row read as a `@Serializable` class. */
     public inline fun <reified T> watchQueryAs(
         sql: String,
         parameters: List<Any?> = emptyList(),
@@ -132,11 +135,13 @@ public class Space internal constructor(private val raw: RawSpace) {
     /** Returns whether it was there. */
     public suspend fun dropIndex(name: String): Boolean = raw.dropIndex(name).await { result() }
 
+    /** The indexes for queries that this device keeps. */
     public suspend fun indexes(): List<QueryIndex> = raw.indexes().await { result() }
 
     /** Drops the search index. The next search makes it again. */
     public suspend fun clearIndex(): Unit = raw.clearIndex().await { result() }
 
+    /** The peers, the numbers of unsent operations, and a first sync's progress. */
     public suspend fun syncState(): SyncState = raw.syncState().await { result() }
 
     /** The present sync state, and then the latest whenever it has changed. */
@@ -165,6 +170,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     /** Waits for the device that uses [code], and throws once the code can no longer be used. */
     public suspend fun waitJoined(code: String): Member = raw.waitJoined(code).await { result() }
 
+    /** Ends an invitation, so that its code no longer works. */
     public suspend fun cancelInvitation(code: String): Unit = raw.cancelInvitation(code).await { result() }
 
     /** The members, this device among them. */
@@ -176,6 +182,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     /** For an admin: puts a device out. Each member cuts it off as soon as that member has heard. */
     public suspend fun revoke(device: String): Member = raw.revoke(device).await { result() }
 
+    /** Names a member. Only an admin can rename another device. */
     public suspend fun renameDevice(device: String, name: String): Member =
         raw.renameDevice(device, name).await { result() }
 
@@ -192,6 +199,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     /** Applies what one failed operation, or all, had written as a new edit. Returns how many it settled. */
     public suspend fun retry(op: Long? = null): Long = raw.retry(op).await { result() }
 
+    /** Drops one failed operation, or all. Returns how many it dropped. */
     public suspend fun discard(op: Long? = null): Long = raw.discard(op).await { result() }
 
     /**
@@ -221,6 +229,7 @@ public class Space internal constructor(private val raw: RawSpace) {
     public suspend fun addMirror(folder: File, prefix: String = "", encoding: String? = null): MirrorStatus =
         raw.addMirror(folder.path, prefix, encoding).await { result() }
 
+    /** Each folder that is kept in step with this space, and how it stands. */
     public suspend fun mirrors(): List<MirrorStatus> = raw.mirrors().await { result() }
 
     /** Stops keeping [folder] in step. Its files and their documents all stay. */

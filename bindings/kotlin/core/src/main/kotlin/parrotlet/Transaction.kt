@@ -25,10 +25,12 @@ public class Transaction internal constructor() {
         operations += RawOperation.Delete(segments(path))
     }
 
+    /** Adds an item to a list, in front of the one at `index`. */
     public fun insert(path: PathLike, index: Int, value: Any?) {
         operations += RawOperation.Insert(segments(path), index.toLong(), lowerValue(value))
     }
 
+    /** Adds an item at the end of a list. */
     public fun append(path: PathLike, value: Any?) {
         operations += RawOperation.Append(segments(path), lowerValue(value))
     }
@@ -38,6 +40,7 @@ public class Transaction internal constructor() {
         operations += RawOperation.Move(segments(path), from.toLong(), to.toLong())
     }
 
+    /** Types in a text: deletes `delete` characters at the position, and inserts `text` there. */
     public fun splice(path: PathLike, position: Int, delete: Int, text: String) {
         operations += RawOperation.Splice(segments(path), position.toLong(), delete.toLong(), text)
     }
@@ -52,10 +55,12 @@ public class Transaction internal constructor() {
         operations += RawOperation.Mark(segments(path), start.toLong(), end.toLong(), key, lowerValue(value), expand)
     }
 
+    /** Takes the mark `key` off a range of a text. */
     public fun unmark(path: PathLike, start: Int, end: Int, key: String) {
         operations += RawOperation.Unmark(segments(path), start.toLong(), end.toLong(), key)
     }
 
+    /** Adds to a counter. Increments that are made apart all count. */
     public fun increment(path: PathLike, by: Number = 1) {
         operations += RawOperation.Increment(segments(path), by.toDouble())
     }
@@ -71,9 +76,11 @@ public class Transaction internal constructor() {
         return "new:${nodes++}"
     }
 
+    /** Moves a tree's node under `parent`, or with none to the top. */
     public fun moveNode(path: PathLike, node: String, parent: String? = null, index: Int? = null) {
         operations += RawOperation.MoveNode(segments(path), node, parent, index?.toLong())
     }
 
+    /** Removes a tree's node, with all below it. */
     public fun deleteNode(path: PathLike, node: String): Unit = delete(segments(path) + node)
 }

@@ -18,6 +18,7 @@ class RelayTest {
         val link = node.space().inviteByRelay(Role.WRITER).link
         node.suspend()
         assertTrue(other.join(link, timeout = Duration.ZERO, relayFolder = shared).waiting)
+        assertEquals(listOf("default"), other.joining())
         node.resume()
         assertEquals(listOf(shared.path), node.syncNow().single().relays)
         other.space().waitSynced()
