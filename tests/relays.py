@@ -25,10 +25,10 @@ class Bucket:
         self.server, self.name = server, server.new_bucket()
         self.url = f"s3://{self.name}/notes"
 
-    def attempt_to_add(self, device, *, url=None, endpoint=None, before=(), **credentials):
+    def attempt_to_add(self, device, *, url=None, endpoint=None, before=(), flags=(), **credentials):
         settings = [f"{name}={value}" for name, value in (self.server.credentials | credentials).items()]
         host, device.host = device.host, [*device.host, "env", *settings, *before]
-        done = device.attempt("relay", "add", url or self.url, "--endpoint", endpoint or self.server.endpoint)
+        done = device.attempt("relay", "add", url or self.url, "--endpoint", endpoint or self.server.endpoint, *flags)
         device.host = host
         return done
 

@@ -6,7 +6,7 @@ import time
 
 from builds import RELEASED, TODAY
 
-DOCUMENTS = int(os.environ.get("DOCUMENTS", 3000))
+DOCUMENTS = int(os.environ.get("DOCUMENTS", "3000"))
 
 
 def test_many_unsent_documents_are_migrated(device):

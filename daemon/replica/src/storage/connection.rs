@@ -33,7 +33,7 @@ impl From<rusqlite::Error> for Error {
         // SQLite reports it as an I/O error when there is no room for the journal's index.
         let index_cannot_grow = error
             .sqlite_error()
-            .is_some_and(|error| error.extended_code == rusqlite::ffi::SQLITE_IOERR_SHMSIZE);
+            .is_some_and(|error| error.extended_code.get() == rusqlite::ffi::SQLITE_IOERR_SHMSIZE);
         match error.sqlite_error_code() {
             Some(ErrorCode::DiskFull) => Self::DiskFull,
             _ if index_cannot_grow => Self::DiskFull,
