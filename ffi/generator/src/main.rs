@@ -1,0 +1,3 @@
+fn main() {
+    parrotlet_bindgen::run();
+}
