@@ -12,6 +12,28 @@ build_python() {
     packaging/python-tree "$work/python"
 }
 
+build_phone() {
+    local host
+    host=$(rustc --print host-tuple)
+    build_python
+    packaging/phone-library "$host" --quiet
+    rm -rf "$work/python-phone"
+    cp -R "$work/python" "$work/python-phone"
+    cp "$built/../$host/phone/libparrotlet_ffi.so" "$work/python-phone/parrotlet/_ffi/"
+}
+
+# Times what a new user waits for: a fresh clone, and nothing compiled yet.
+time_install() {
+    local place=$work/install
+    rm -rf "$place"
+    git clone --quiet . "$place/clone"
+    python3 -m venv "$place/venv"
+    SECONDS=0
+    env -u CARGO_TARGET_DIR "$place/venv/bin/pip" install --quiet "$place/clone/bindings/python"
+    echo "pip install from a clone: $SECONDS s"
+    rm -rf "$place"
+}
+
 build_hosts() {
     build_python
     hosts+=(--host Python "python3 tests/bench/hosts/cost.py")

@@ -23,7 +23,7 @@ def parse() -> argparse.Namespace:
         "suites",
         nargs="*",
         metavar="SUITE",
-        help=f"{', '.join(SUITES)} or lan; all but idle and lan by default",
+        help=f"{', '.join(SUITES)}, lan or install; all but idle, lan and install by default",
     )
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument(
@@ -42,7 +42,7 @@ def parse() -> argparse.Namespace:
     args = parser.parse_args()
     args.suites = args.suites or [suite for suite in SUITES if suite != "idle"]
     if set(args.suites) - set(SUITES):
-        parser.error(f"the suites are {', '.join(SUITES)}, and lan by itself")
+        parser.error(f"the suites are {', '.join(SUITES)}, and lan or install by itself")
     if min(args.notes, args.runs, args.asset_mib, args.files) < 1 or min(args.sizes, default=10) < 10:
         parser.error("a count is too small")
     if not args.needs and [name for _, name in socket.if_nameindex()] != ["lo"]:

@@ -164,6 +164,19 @@ def hosts(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
             yield language, cost("attached")
 
 
+def phone(args: Namespace, built: Built, folder: Path, _: int) -> Columns:
+    """The library of each profile, under the Python package."""
+    notes = {note.name: note.text for note in inputs.notes(args.notes)}
+    for profile, package in [("release", args.cache / "python"), ("phone", args.cache / "python-phone")]:
+        stripped = folder / f"{profile}.so"
+        subprocess.run(["strip", "-o", stripped, package / "parrotlet/_ffi/libparrotlet_ffi.so"], check=True)
+        yield profile, {"the library, stripped, MB": stripped.stat().st_size / 1e6}
+        command: list[str | Path] = ["env", f"PYTHONPATH={package}", sys.executable, HERE / "hosts/live.py"]
+        python = System("Parrotlet", command, quiet_s=built.system.quiet_s)
+        yield profile, workloads.first_sync(python, folder / profile / "sync", notes)
+        yield profile, workloads.live(python, folder / profile / "live", dict(notes))
+
+
 SUITES = {
     "race": race,
     "wifi": on_wifi,
@@ -177,4 +190,5 @@ SUITES = {
     "relay": relay,
     "idle": idle,
     "hosts": hosts,
+    "phone": phone,
 }

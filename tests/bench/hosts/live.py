@@ -1,4 +1,4 @@
-"""One Parrotlet node in Python, which takes the commands of a live edit."""
+"""One Parrotlet node in Python, which takes the commands of a first sync and a live edit."""
 
 import json
 import os
