@@ -28,7 +28,9 @@ class Bucket:
     def attempt_to_add(self, device, *, url=None, endpoint=None, before=(), flags=(), **credentials):
         settings = [f"{name}={value}" for name, value in (self.server.credentials | credentials).items()]
         host, device.host = device.host, [*device.host, "env", *settings, *before]
-        done = device.attempt("relay", "add", url or self.url, "--endpoint", endpoint or self.server.endpoint, *flags)
+        done = device.attempt(
+            "relay", "add", url or self.url, "--endpoint", endpoint or self.server.endpoint, *flags
+        )
         device.host = host
         return done
 

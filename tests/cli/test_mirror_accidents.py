@@ -177,3 +177,18 @@ def test_a_picture_that_an_older_copy_overwrites_is_kept_as_a_conflict(a, old_co
     a("mirror", "add", a.folder)
     assert sorted(tree(a.folder).values()) == sorted([*OLD.values(), NEW["p.png"]])
     assert [conflict["doc"] for conflict in a.json("conflicts")] == ["p.png"]
+
+
+def test_a_backup_says_that_it_leaves_the_mirror_out_and_adding_it_again_loses_nothing(a, tmp_path):
+    write_tree(folder_of(a), {"old.md": b"one\n"})
+    folder = mirror(a)
+    assert f"add the mirror of {folder} again" in a.attempt("backup", tmp_path / "backup").stderr.decode()
+    later = {"old.md": b"one\ntwo\n", "new.md": b"three\n"}
+    write_tree(folder, later)
+    a("mirror", "add", folder)
+    shutil.rmtree(a.dir)
+    shutil.copytree(tmp_path / "backup", a.dir)
+
+    assert a.json("mirror") == []
+    mirror(a)
+    assert (tree(folder), a("cat", "old.md"), a("cat", "new.md")) == (later, "one\ntwo\n", "three\n")

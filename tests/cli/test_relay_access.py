@@ -18,7 +18,9 @@ from relays import Bucket, pair_by_relay, problems
 def make_certificates(folder):
     """A private authority's `root.pem`, and its `server.pem` for 127.0.0.1."""
     request = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"]
-    server = "-CA root.pem -CAkey root.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    server = (
+        "-CA root.pem -CAkey root.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    )
     for name, more in [("root", []), ("server", server.split())]:
         files = ["-subj", f"/CN={name}", "-keyout", f"{name}.key", "-out", f"{name}.pem"]
         subprocess.run([*request, *files, *more], cwd=folder, check=True, capture_output=True)

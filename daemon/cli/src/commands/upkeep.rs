@@ -78,7 +78,7 @@ fn shortfall(found: &Diagnosis, left: &[Finding], repairs: bool) -> Option<Strin
         Some(first) if repairs => {
             Some(format!("{faults} could not be repaired; the first is that {}", first.detail))
         }
-        Some(_) => Some(format!("{faults} found; `parrotlet doctor --repair` deletes nothing")),
+        Some(_) => Some(format!("{faults} found; run `parrotlet doctor --repair`, which deletes nothing")),
         None if !found.lost.is_empty() => {
             Some("the repair could not save all data; look for what is listed as lost in a backup".into())
         }
@@ -114,7 +114,17 @@ pub fn doctor(context: &Context, repairs: bool, peers: bool) -> Outcome {
 }
 
 pub fn backup(context: &Context, folder: &Path) -> Outcome {
-    context.node()?.backup(folder).wait()?;
+    let node = context.node()?;
+    node.backup(folder).wait()?;
+    // The backup is made, so a status that cannot be had is no failure of it.
+    for mirror in
+        node.status().wait().into_iter().flat_map(|status| status.spaces).flat_map(|space| space.mirrors)
+    {
+        output::hint(format_args!(
+            "A backup has no mirrors. After restoring it, add the mirror of {} again.",
+            inline(&mirror.folder)
+        ));
+    }
     if context.json {
         output::json(&json!({"folder": folder}))
     } else {
