@@ -91,6 +91,10 @@ impl Server {
         self.push(Request::FactsUnlike(buckets))
     }
 
+    pub fn has_requests(&self) -> bool {
+        !self.requests.is_empty()
+    }
+
     fn push(&mut self, request: Request) -> Result<()> {
         if self.requests.len() >= WINDOW {
             return Err(Error::protocol(format!("over {WINDOW} requests at once")));

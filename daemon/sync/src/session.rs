@@ -392,8 +392,8 @@ impl Session {
             self.members_sent = Some(digest);
             return Ok(Some(Message::Members { entries: members.entries() }));
         }
-        // A wait for sync, on either side, is for the present commit.
-        if self.owes_echo.is_some() || self.probes_sent < self.probes {
+        // A wait for sync, on either side, is for the present commit. So is an answer, which the peer compares with the last update.
+        if self.owes_echo.is_some() || self.probes_sent < self.probes || self.server.has_requests() {
             self.feed.hurry();
         }
         // If it knows nothing of us, it speaks first. Else it must hear of each commit, or it might say "in sync" falsely.
