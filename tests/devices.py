@@ -48,6 +48,21 @@ class Device:
             self.command(*args), input=input, capture_output=True, timeout=PATIENCE, check=False
         )
 
+    def is_killed_at(self, call, step, *args):
+        """Runs a command under strace, which kills it at that use of a system call. False if it succeeds first."""
+        kill = [
+            "strace",
+            "-f",
+            "-o",
+            os.devnull,
+            f"--trace={call}",
+            f"--inject={call}:signal=KILL:when={step}",
+        ]
+        done = subprocess.run(
+            [*kill, *self.command(*args)], input=b"", capture_output=True, timeout=PATIENCE, check=False
+        )
+        return done.returncode != 0
+
     def __call__(self, *args, input=b""):
         done = self.attempt(*args, input=input)
         assert done.returncode == 0, done.stderr.decode()

@@ -1,7 +1,6 @@
 """The migration from format 1 is killed at each of its steps, and meets a full disk."""
 
 import contextlib
-import os
 import shutil
 import sqlite3
 import subprocess
@@ -28,16 +27,7 @@ def test_a_kill_at_any_step_leaves_one_format_or_the_other_and_loses_nothing(dev
     for step in range(1, 400):
         a = device(f"a{step}")
         unpack("format-1", a.dir)
-        a.host = [
-            "strace",
-            "-f",
-            "-o",
-            os.devnull,
-            f"--trace={call}",
-            f"--inject={call}:signal=KILL:when={step}",
-        ]
-        was_killed = a.attempt("cat", "note").returncode != 0
-        a.host = []
+        was_killed = a.is_killed_at(call, step, "cat", "note")
         found.add(format_and_tables(a))
         assert_whole(a)
         if not was_killed:

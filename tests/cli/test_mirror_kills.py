@@ -1,6 +1,5 @@
 """A mirror's pass is killed before each of its steps in turn, and the folder is edited before the next."""
 
-import os
 import shutil
 
 import pytest
@@ -48,16 +47,7 @@ def test_a_kill_at_any_step_loses_and_doubles_nothing(device, unavailable, call)
         unavailable("this needs strace")
     for step in range(1, 40):
         a = with_changes_on_both_sides(device(f"a{step}"))
-        a.host = [
-            "strace",
-            "-f",
-            "-o",
-            os.devnull,
-            f"--trace={call}",
-            f"--inject={call}:signal=KILL:when={step}",
-        ]
-        was_killed = a.attempt("mirror", "add", a.folder).returncode != 0
-        a.host = []
+        was_killed = a.is_killed_at(call, step, "mirror", "add", a.folder)
         for name in ["both.md", "theirs.md"]:
             append(a.folder / name, b"later\n")
 
