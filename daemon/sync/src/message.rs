@@ -67,6 +67,9 @@ pub struct Update {
     /// `docs` lacks the changes that came from the receiver's own sources.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub left_out: bool,
+    /// The sender may hold its next update back, so this state may be over at any moment.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub holding: bool,
     pub root: Digest,
     pub members: Hash,
     /// Contents that should be here are missing.

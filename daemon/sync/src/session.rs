@@ -27,6 +27,7 @@ pub(crate) struct Told {
     pub root: Digest,
     pub members: Hash,
     pub missing: bool,
+    pub holding: bool,
 }
 
 pub(crate) struct Session {
@@ -225,6 +226,7 @@ impl Session {
                     root: update.root,
                     members: update.members,
                     missing: update.missing,
+                    holding: update.holding,
                 });
                 if update.gained {
                     self.fetcher.look_again();
@@ -314,7 +316,7 @@ impl Session {
             self.feed.skip();
         }
         if self.has_no_news(commit) {
-            self.feed.hold_back(replica.tx(), now + self.sources.delay());
+            self.feed.hold_back(replica.tx(), now, self.sources.delay());
         }
     }
 
@@ -392,8 +394,12 @@ impl Session {
             self.members_sent = Some(digest);
             return Ok(Some(Message::Members { entries: members.entries() }));
         }
-        // A wait for sync, on either side, is for the present commit. So is an answer, which the peer compares with the last update.
-        if self.owes_echo.is_some() || self.probes_sent < self.probes || self.server.has_requests() {
+        // A wait for sync, on either side, is for the present commit.
+        if self.owes_echo.is_some() || self.probes_sent < self.probes {
+            self.feed.end_run();
+        }
+        // The peer compares an answer with the last update.
+        if self.server.has_requests() {
             self.feed.hurry();
         }
         // If it knows nothing of us, it speaks first. Else it must hear of each commit, or it might say "in sync" falsely.

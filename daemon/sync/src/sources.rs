@@ -9,8 +9,8 @@ use crate::Message;
 /// More than a peer can be connected to. What it names beyond these is announced to it as usual.
 const MOST_SOURCES: usize = 4096;
 /// For each of its sources, a peer waits this much longer for an update that has no news for it.
-/// So a device sends about five such updates a second, however large the mesh is.
-const DELAY_PER_SOURCE: Duration = Duration::from_millis(200);
+/// So in a run of edits a device sends about four such updates a second, however large the mesh is.
+const DELAY_PER_SOURCE: Duration = Duration::from_millis(250);
 /// Changes that were left out get this long to arrive, counted from the last commit here.
 const PATIENCE: Duration = Duration::from_secs(2);
 const MOST_PATIENCE: Duration = Duration::from_secs(30);

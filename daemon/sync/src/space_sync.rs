@@ -25,7 +25,7 @@ pub struct PeerView {
     pub link: LinkId,
     pub device: DeviceId,
     /// Its checksum, as it last told it, equals this replica's, neither misses an asset's content,
-    /// and no membership log of its waits to be stored.
+    /// it holds no update back, and no membership log of its waits to be stored.
     pub in_sync: bool,
     /// What keeps the two apart besides single documents, for people.
     pub problems: Vec<String>,
@@ -198,6 +198,7 @@ impl SpaceSync {
                 in_sync: told.root.checksum(told.members) == replica.checksum()
                     && !session.has_unstored_log()
                     && (!session.is_trusted(replica) || !session.puller.misses_facts())
+                    && !told.holding
                     && !told.missing
                     && replica.missing().is_empty(),
                 problems: problems_of(session, replica),

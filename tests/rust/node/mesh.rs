@@ -42,11 +42,8 @@ fn what_its_author_does_not_deliver_is_asked_of_one_other() {
     let (mut world, links) = full_mesh(6);
     world[0].put("a", "text");
     run_without(&mut world, &links, (0, 5));
-    // The others hold their updates back for 0.8 s, and then the author gets 2 s.
-    for pause in [800, 2000] {
-        world.pass(Duration::from_millis(pause));
-        run_without(&mut world, &links, (0, 5));
-    }
+    world.pass(Duration::from_secs(2));
+    run_without(&mut world, &links, (0, 5));
     assert_eq!(world.bytes_sent_to(5), ["a"]);
     world.assert_in_sync();
 }
@@ -84,6 +81,32 @@ fn the_messages_for_an_edit_grow_in_proportion_to_the_devices() {
         assert!(all_say_in_sync(&mut world));
         assert_eq!((world[0].stats().pending, world[1].stats().pending), (0, 0));
     }
+}
+
+#[test]
+fn no_device_says_in_sync_of_a_peer_that_holds_an_update_back() {
+    let (mut world, links) = full_mesh(8);
+    let says_in_sync = |world: &mut World| {
+        let peer = world[1].id();
+        let (sync, replica) = world[7].both();
+        sync.peers(replica).iter().any(|view| view.device == peer && view.in_sync)
+    };
+    world[0].put("alone", "text");
+    world.run_until_quiet();
+    assert!(all_say_in_sync(&mut world));
+
+    world[0].put("second", "text");
+    world.run_until_quiet();
+    world.sent.clear();
+    world[0].put("third", "text");
+    run_without(&mut world, &links, (0, 7));
+    assert!(!world.sent.iter().any(|sent| (sent.0, sent.1) == (1, 7)));
+    assert!(!says_in_sync(&mut world));
+
+    world.run_until_quiet();
+    world.pass(Duration::from_secs(1));
+    world.run_until_quiet();
+    assert!(says_in_sync(&mut world) && all_say_in_sync(&mut world));
 }
 
 #[test]

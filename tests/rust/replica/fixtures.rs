@@ -107,6 +107,10 @@ pub fn conversation_of_0_2() -> Vec<Vec<u8>> {
         world.run_until_quiet();
         world.pass(std::time::Duration::from_secs(3));
     }
+    for text in ["take 10 mg\nat noon\n", "take 10 mg\nat night\n"] {
+        world[0].put("new name", text);
+        world.run_until_quiet();
+    }
     let mut clocks = (world[0].id(), 0, u64::MAX);
     let rare = [
         Message::WantSignatures { clocks: vec![clocks] },
@@ -119,7 +123,8 @@ pub fn conversation_of_0_2() -> Vec<Vec<u8>> {
 
 #[test]
 fn the_messages_of_release_0_2_keep_each_field_and_their_meaning() {
-    let (mut kinds, mut has_left_out, mut device) = (BTreeSet::new(), false, Device::new(9));
+    let (mut kinds, mut device) = (BTreeSet::new(), Device::new(9));
+    let (mut has_left_out, mut has_holding) = (false, false);
     device.put("own", "text");
     for bytes in recording("protocol-1-release-0.2.hex", conversation_of_0_2) {
         let (space, message) = Message::decode(&bytes).unwrap().unwrap();
@@ -128,6 +133,7 @@ fn the_messages_of_release_0_2_keep_each_field_and_their_meaning() {
         let (facts, docs) = match message {
             Message::Update(update) => {
                 has_left_out |= update.left_out;
+                has_holding |= update.holding;
                 (update.new_facts, update.docs)
             }
             Message::Facts { facts, .. } => (facts, Vec::new()),
@@ -143,7 +149,7 @@ fn the_messages_of_release_0_2_keep_each_field_and_their_meaning() {
     for added in ["Facts", "Signatures", "Sources", "Trouble", "WantFacts", "WantSignatures"] {
         assert!(kinds.contains(added), "{added}");
     }
-    assert!(has_left_out);
+    assert!(has_left_out && has_holding);
     assert_eq!(device.names(Existence::Live), ["dose", "new name", "own"]);
     assert_eq!((device.text("dose").as_str(), device.conflicts().len()), ("take 15 mg\ntake 20 mg\n", 1));
     let log = device.reader().log(None, &LogOptions::default()).unwrap();

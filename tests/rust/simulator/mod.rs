@@ -33,7 +33,7 @@ use crate::support::world::{Seeded, World};
 const DOCS: [&str; 2] = ["kept", "purged"];
 const STEPS: usize = 220;
 /// Each of these once failed.
-const REGRESSIONS: &[u64] = &[38, 221, 350, 425, 533, 1448, 5755];
+const REGRESSIONS: &[u64] = &[38, 101, 221, 350, 425, 533, 1448, 5755];
 const REGRESSIONS_OF_NOTES: &[u64] = &[
     25, 55, 103, 200, 217, 253, 376, 383, 584, 724, 834, 947, 1007, 1130, 1289, 1911, 2035, 2816, 3338, 5088,
     5718, 6978,
