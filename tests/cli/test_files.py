@@ -139,6 +139,11 @@ def test_a_folder_in_use_is_not_made_a_data_folder_in_silence(a):
     assert [b"holds other files" in a.attempt("ls").stderr for _ in range(2)] == [True, False]
 
 
+def test_a_read_says_when_its_data_folder_did_not_exist(a, tmp_path):
+    a.dir = tmp_path / "mistyped"
+    assert [b"did not exist" in a.attempt("ls").stderr for _ in range(2)] == [True, False]
+
+
 def test_an_error_names_the_file_that_caused_it(a, tmp_path):
     assert str(tmp_path) in a.fails("asset", "add", "picture", tmp_path)
     (tmp_path / "file").touch()

@@ -85,6 +85,15 @@ def test_an_entry_that_was_changed_is_named_and_comes_again_as_it_was_signed(a, 
     eventually(lambda: b.json("log", "note 5") == a.json("log", "note 5"))
 
 
+def test_each_fault_that_sqlite_finds_is_a_finding_of_its_own(a):
+    a.put("note", "text")
+    sql(
+        a, "CREATE TABLE lost (x); PRAGMA writable_schema = ON; DELETE FROM sqlite_schema WHERE name = 'lost'"
+    )
+    header, page = json.loads(a.attempt("--json", "doctor", "--offline").stdout)["findings"]
+    assert header["detail"].startswith("max rootpage") and page["detail"].endswith(": never used")
+
+
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FLIPS", "6"))))
 def test_flipped_bytes_and_lost_pages_are_repaired_under_a_running_daemon(a, b, synced, tmp_path, seed):
     draw, content = random.Random(seed), bytearray(space_file(b).read_bytes())

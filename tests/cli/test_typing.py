@@ -20,6 +20,12 @@ def test_a_length_of_time_is_read_in_any_case_but_a_capital_m_is_refused(a):
         assert "10m or 10months" in a.fails(*command, status=2)
 
 
+def test_an_invitation_says_in_words_how_long_it_lasts(a):
+    a.start()
+    for typed, said in [("24h", "1 day"), ("90m", "90 minutes"), ("2h", "2 hours"), ("61", "61 seconds")]:
+        assert f"within {said}.".encode() in a.attempt("invite", "--expires", typed).stderr
+
+
 @pytest.mark.parametrize(
     "untidy", ["./todo.md", "x/../todo.md", ".//todo.md", "/todo.md", "../todo.md", "todo.md/"]
 )

@@ -114,6 +114,23 @@ fn holds_other_files(dir: &Path) -> bool {
         && !names().any(|name| name.as_encoded_bytes().ends_with(b".lock"))
 }
 
+/// Whether the command is of use only where there are documents already.
+fn only_reads(command: &Command) -> bool {
+    use Command::{Backup, Cat, Diff, Export, Get, Log, Ls, Query, Search};
+    matches!(
+        command,
+        Backup { .. }
+            | Cat { .. }
+            | Diff { .. }
+            | Export { .. }
+            | Get { .. }
+            | Log { .. }
+            | Ls { .. }
+            | Query { .. }
+            | Search { .. }
+    )
+}
+
 pub fn run(args: Args) -> Outcome {
     let dir = args.dir.clone().map_or_else(Options::default_dir, Ok)?;
     let opens =
@@ -122,6 +139,9 @@ pub fn run(args: Args) -> Outcome {
         output::hint(format_args!(
             "{dir:?} holds other files, and now becomes a data folder too, private to you. To take in a folder of notes, use `mirror add` or `import`."
         ));
+    }
+    if args.dir.is_some() && only_reads(&args.command) && dir.try_exists().is_ok_and(|exists| !exists) {
+        output::hint(format_args!("{dir:?} did not exist, so it is a new data folder with no documents."));
     }
     let context =
         Context { options: Options::new(dir), space: args.space, json: args.json, sets_network: false };

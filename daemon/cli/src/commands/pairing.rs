@@ -32,7 +32,7 @@ fn show(context: &Context, invitation: &Invitation, expires: Duration) -> Outcom
         );
     }
     output::line(code)?;
-    let lifetime = humantime::format_duration(expires);
+    let lifetime = output::duration(expires);
     output::hint(format_args!(
         "This code lets one device join space {space:?} as {role}, within {lifetime}."
     ));
@@ -83,7 +83,7 @@ pub fn invite_by_relay(context: &Context, role: Role, expires: Option<Duration>)
     } else {
         output::line(&link)?;
     }
-    let lifetime = humantime::format_duration(expires);
+    let lifetime = output::duration(expires);
     output::hint(format_args!(
         "This link lets one device join space {name:?} as {role}, within {lifetime}. There, run `parrotlet join` with it."
     ));

@@ -298,7 +298,7 @@ pub enum Error {
          \x20 - the devices are on different networks (guest Wi-Fi, a VPN)\n\
          \x20 - a firewall blocks Parrotlet's UDP port\n\
          \x20 - the network blocks multicast, which discovery needs\n\
-         Name the other device with --peer HOST:PORT; `parrotlet status` there shows its addresses"
+         Give the other device's address as a peer, on the command line with --peer HOST:PORT; its status shows its addresses"
     )]
     NobodyFound {
         /// Who was looked for.

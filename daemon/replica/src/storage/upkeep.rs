@@ -43,7 +43,9 @@ pub trait UpkeepStorage {
 impl UpkeepStorage for Sqlite {
     fn integrity(&self) -> Result<Vec<String>> {
         let found: Vec<String> = self.all("PRAGMA integrity_check(5)", [], |row| Ok(row.get(0)?))?;
-        Ok(found.into_iter().filter(|line| line != "ok").collect())
+        // A row may have several faults, under a heading.
+        let is_fault = |line: &&str| *line != "ok" && !line.starts_with("*** in database");
+        Ok(found.iter().flat_map(|row| row.lines()).filter(is_fault).map(String::from).collect())
     }
 
     fn filed(&self, after: i64, limit: usize) -> Result<Vec<Filed>> {
