@@ -116,10 +116,9 @@ pub fn doctor(context: &Context, repairs: bool, peers: bool) -> Outcome {
 pub fn backup(context: &Context, folder: &Path) -> Outcome {
     let node = context.node()?;
     node.backup(folder).wait()?;
-    // The backup is made, so a status that cannot be had is no failure of it.
-    for mirror in
-        node.status().wait().into_iter().flat_map(|status| status.spaces).flat_map(|space| space.mirrors)
-    {
+    // The backup is made, so a list that cannot be had is no failure of it.
+    let spaces = node.spaces().wait().into_iter().flatten().flat_map(|name| node.space(&name));
+    for mirror in spaces.flat_map(|space| space.mirrors().wait().unwrap_or_default()) {
         output::hint(format_args!(
             "A backup has no mirrors. After restoring it, add the mirror of {} again.",
             inline(&mirror.folder)

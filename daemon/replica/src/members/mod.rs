@@ -157,19 +157,20 @@ impl Members {
         self.in_order(|_| true).into_iter().map(|node| node.entry.clone()).collect()
     }
 
-    fn granted_name(&self, device: DeviceId) -> Option<&DeviceName> {
-        self.log.values().find_map(|node| match &node.decision {
-            Some(Decision::Grant(member)) if member.id == device => Some(&member.name),
+    fn grants(&self) -> impl Iterator<Item = &Member> {
+        self.log.values().filter_map(|node| match &node.decision {
+            Some(Decision::Grant(member)) => Some(member),
             _ => None,
         })
     }
 
+    fn granted_name(&self, device: DeviceId) -> Option<&DeviceName> {
+        self.grants().find(|member| member.id == device).map(|member| &member.name)
+    }
+
     /// The devices that the log has a grant for, whether or not they are members now.
     pub fn ever_admitted(&self) -> impl Iterator<Item = DeviceId> {
-        self.log.values().filter_map(|node| match &node.decision {
-            Some(Decision::Grant(member)) => Some(member.id),
-            _ => None,
-        })
+        self.grants().map(|member| member.id)
     }
 
     /// A former member goes by the name that it joined with.
