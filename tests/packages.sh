@@ -15,7 +15,7 @@ test_python() {
     # An sdist's files have a fixed old time, by which cargo would take an earlier build for a current one.
     tar --extract --touch --directory "$dist" --file "$dist"/parrotlet-*.tar.gz
     # With these settings, most of the crates that it needs are built already.
-    CARGO_TARGET_DIR=$(dirname "$PARROTLET_BUILT") pip install --quiet --force-reinstall \
+    CARGO_TARGET_DIR=$(dirname "$PARROTLET_BUILT") CARGO_PROFILE_DEV_OPT_LEVEL=2 pip install --quiet --force-reinstall \
         --no-build-isolation --config-settings "build-args=--profile dev" "$dist"/parrotlet-*/
     # With its default import mode, pytest leaves the source folder off the path, so the installed package is tested.
     pytest --numprocesses 2 bindings/python/tests
