@@ -26,12 +26,10 @@ build_phone() {
 time_install() {
     local place=$work/install
     rm -rf "$place"
-    git clone --quiet . "$place/clone"
     python3 -m venv "$place/venv"
     SECONDS=0
-    env -u CARGO_TARGET_DIR "$place/venv/bin/pip" install --quiet "$place/clone/bindings/python"
-    echo "pip install from a clone: $SECONDS s"
-    rm -rf "$place"
+    CARGO_TARGET_DIR=$place/target "$place/venv/bin/pip" install --quiet --no-cache-dir "git+file://$PWD#subdirectory=bindings/python"
+    echo "pip install from a clone: $SECONDS s, into $place/venv"
 }
 
 build_hosts() {
