@@ -97,6 +97,13 @@ def test_where_multicast_is_blocked_a_named_peer_works(lan):
     assert b("cat", "note") == "text"
 
 
+def test_doctor_with_no_daemon_listens_long_enough_to_hear_a_neighbour(lan):
+    a, b = lan.host("a").start(), lan.host("b")
+    join(a, b)
+    for _ in range(5):
+        assert "multicast works" in b("doctor")
+
+
 def test_two_devices_that_dial_each_other_at_once_end_with_one_connection(lan):
     a, b = (lan.host(name, ipv6=False).start() for name in "ab")
     join(a, b)

@@ -168,6 +168,16 @@ impl Network {
         self.found(name, txt, resolved);
     }
 
+    /// A network that has just been opened may not have heard anyone yet.
+    pub async fn wait_for_discovery(&self) {
+        if self.discovery.mdns.is_some() {
+            let mut found = self.discovery.found.subscribe();
+            let patience = pairing::ROUND.saturating_sub(self.opened.elapsed());
+            // That nobody is heard is an answer too.
+            let _ = tokio::time::timeout(patience, found.wait_for(|found| !found.is_empty())).await;
+        }
+    }
+
     /// How discovery is going, for people.
     pub fn explain(&self) -> Vec<String> {
         let describe = |interface: &Interface| {

@@ -65,7 +65,10 @@ impl Checkup<'_> {
             self.check_space(file).await?;
         }
         let network = match self.owner.network_if_open() {
-            Some(network) => network.explain(),
+            Some(network) => {
+                network.wait_for_discovery().await;
+                network.explain()
+            }
             None => vec![NETWORK_CLOSED.into()],
         };
         self.diagnosis.network.splice(0..0, network);
