@@ -1,8 +1,11 @@
 """`import` and `export` of one folder on the second day, when both it and the space have changed."""
 
 import os
+import shlex
 import shutil
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -122,3 +125,20 @@ def test_a_folder_that_was_deleted_is_exported_whole_again(a, tmp_path):
     shutil.rmtree(folder)
     a("export", folder)
     assert tree(folder) == {"n.md": b"one\n"}
+
+
+def test_the_guides_move_to_a_new_space_keeps_texts_records_and_assets(a, tmp_path):
+    a.put("lists/to do é.md", "first")
+    a.put("lists/to do é.md", "second")
+    a("set", "groceries", "items", '[{"name": "eggs"}]')
+    (tmp_path / "picture").write_bytes(b"\x89PNG\0\1")
+    a("asset", "add", "picture.png", tmp_path / "picture")
+    guide = (Path(__file__).parents[2] / "docs/guides/lost-phone.md").read_text()
+    commands = guide.split("## Moving to a new space")[1].split("```")[1].removeprefix("sh")
+    script = f'parrotlet() {{ {shlex.join(a.command())} "$@"; }}\n{commands}'
+    subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], cwd=tmp_path, check=True)
+    assert a("--space", "new", "cat", "lists/to do é.md") == "second"
+    assert a.json("--space", "new", "get", "groceries", "items") == [{"name": "eggs"}]
+    assert "picture.png" in a("--space", "new", "asset", "ls")
+    first = a.json("log", "lists/to do é.md")[-1]["version"]
+    assert a("--space", "new", "cat", "lists/to do é.md", "--at", first) == "first"
