@@ -142,6 +142,8 @@ def test_a_folder_in_use_is_not_made_a_data_folder_in_silence(a):
 def test_a_read_says_when_its_data_folder_did_not_exist(a, tmp_path):
     a.dir = tmp_path / "mistyped"
     assert [b"did not exist" in a.attempt("ls").stderr for _ in range(2)] == [True, False]
+    a.dir = tmp_path / "mistyped by a program"
+    assert a.attempt("--json", "ls").stderr == b""
 
 
 def test_an_error_names_the_file_that_caused_it(a, tmp_path):

@@ -140,7 +140,9 @@ pub fn run(args: Args) -> Outcome {
             "{dir:?} holds other files, and now becomes a data folder too, private to you. To take in a folder of notes, use `mirror add` or `import`."
         ));
     }
-    if args.dir.is_some() && only_reads(&args.command) && dir.try_exists().is_ok_and(|exists| !exists) {
+    let may_be_mistyped = args.dir.is_some() && dir.try_exists().is_ok_and(|exists| !exists);
+    // With `--json`, a program reads the error that may follow.
+    if may_be_mistyped && only_reads(&args.command) && !args.json {
         output::hint(format_args!("{dir:?} did not exist, so it is a new data folder with no documents."));
     }
     let context =
