@@ -25,6 +25,10 @@ SAVES = {
     "slowly": "{ echo first; sleep 1; echo 2nd; sleep 2.5; echo third; } >n.md",
     "deleting first": "rm n.md; sleep 0.5; cp ../after.md n.md",
     "moving it aside": "mv n.md n.old; sleep 0.1; cp ../after.md n.md; rm n.old",
+    "moving it aside, tidying late": "mv n.md n.old; sleep 0.1; cp ../after.md n.md; sleep 0.3; rm n.old",
+    "moving it aside under any name": "mv n.md x1; cp ../after.md n.md; sleep 0.3; rm x1",
+    "copying it aside": "cp n.md n.bak; sleep 0.2; cp ../after.md n.md; sleep 0.2; rm n.bak",
+    "copying it aside with a second ending": "cp n.md n.md.orig; cp ../after.md n.md; sleep 0.3; rm n.md.orig",
 }
 HISTORY = """git init -q -b main; git config user.name n; git config user.email n@example.invalid
 git add n.md; git commit -qm before; git checkout -qb edited; cp ../after.md n.md; git commit -qam after
@@ -50,6 +54,16 @@ def test_a_save_is_one_edit_however_it_is_made(a, tmp_path, unavailable, save):
     assert a("ls") == "n.md\n" and a("ls", "--deleted") == ""
     a.put("last", "")
     assert [json.loads(watcher.stdout.readline())["doc"] for _ in range(2)] == ["n.md", "last"]
+
+
+@pytest.mark.parametrize("keep", ["mv", "cp"])
+def test_a_backup_that_stays_travels(a, b, paired, keep):
+    write_tree(mirror(a), {"n.md": BEFORE.encode()})
+    await_files(mirror(b), {"n.md": BEFORE.encode()})
+
+    subprocess.run(["sh", "-ec", f"{keep} n.md n.bak; printf '{AFTER}' >n.md"], cwd=a.folder, check=True)
+
+    await_files(b.folder, {"n.md": AFTER.encode(), "n.bak": BEFORE.encode()})
 
 
 def test_remote_changes_never_overwrite_saves_made_in_the_same_moment(a, b, paired):

@@ -7,7 +7,7 @@ use std::{
 
 use parrotlet_replica::{FileRecord, FileStat};
 
-use super::pass::State;
+use super::{pass::State, records::Records};
 use crate::files::{
     reading::{self, Content, hash_of},
     tree::{Tree, split},
@@ -80,13 +80,36 @@ pub(super) fn is_no_backup(from: &str, to: &str) -> bool {
     Path::new(from).extension() == Path::new(to).extension()
 }
 
-/// The moves of files whose old paths hold other files by now, as after a swap of two names.
-fn among_used_paths(state: &State) -> Moves {
+/// Marks each new file that is a known one moved aside, or seems to be its copy with another ending.
+/// The mark has to last, since nothing shows that any more once the save has been taken in.
+pub(super) fn mark_backups(state: &mut State) {
+    let displaced: HashSet<_> = displaced(state).into_keys().collect();
+    for (path, file) in state.changed.iter_mut().filter(|(path, _)| state.records.get(path).is_none()) {
+        file.may_be_backup |= displaced.contains(&identity(&file.stat))
+            || namesakes(&state.records, path).any(|record| record.stat.size == file.stat.size);
+    }
+}
+
+/// For `a.bak` these are `a` and the likes of `a.md`.
+fn namesakes<'a>(records: &'a Records, path: &str) -> impl Iterator<Item = &'a FileRecord> {
+    let stem = Path::new(path).with_extension("").to_string_lossy().into_owned();
+    // `/` is the character after `.`.
+    let with_endings = records.by_path().range(format!("{stem}.")..format!("{stem}/"));
+    records.get(&stem).into_iter().chain(with_endings.map(|(_, record)| record).take(MOST_COMPARED))
+}
+
+/// The recorded paths that hold other files by now, by the identity of the file that each had.
+fn displaced(state: &State) -> HashMap<(u64, i64), &String> {
     let displaced = state.changed.iter().filter_map(|(path, file)| {
         let had = identity(&state.records.get(path)?.stat);
         (had != identity(&file.stat)).then_some((had, path))
     });
-    let mut displaced: HashMap<_, _> = displaced.collect();
+    displaced.collect()
+}
+
+/// The moves of files whose old paths hold other files by now, as after a swap of two names.
+fn among_used_paths(state: &State) -> Moves {
+    let mut displaced = displaced(state);
     let moved = state.changed.iter().filter(|(_, file)| file.refusal.is_none()).filter_map(|(to, file)| {
         let from = displaced.remove(&identity(&file.stat)).filter(|from| is_no_backup(from, to))?;
         Some((to.clone(), from.clone()))

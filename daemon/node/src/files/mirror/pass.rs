@@ -56,6 +56,8 @@ pub(super) struct Changed {
     pub noticed: Instant,
     /// Of its content with this stat, once that was needed.
     pub hash: Option<Hash>,
+    /// It may be an editor's backup, which goes when the save is done.
+    pub may_be_backup: bool,
     /// Why it was not taken in, and when that was tried.
     pub refusal: Option<(String, Instant)>,
 }

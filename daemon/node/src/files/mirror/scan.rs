@@ -87,8 +87,10 @@ impl State {
                 let quiet_since = now.checked_sub(age).unwrap_or(now);
                 let waiting = self.changed.get(&path).filter(|known| known.refusal.is_none());
                 let noticed = waiting.map_or(now, |known| known.noticed);
-                self.changed
-                    .insert(path.clone(), Changed { stat, quiet_since, noticed, hash: None, refusal: None });
+                self.changed.insert(
+                    path.clone(),
+                    Changed { stat, quiet_since, noticed, hash: None, may_be_backup: false, refusal: None },
+                );
             }
             found.insert(path);
         }

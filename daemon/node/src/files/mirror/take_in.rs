@@ -24,7 +24,7 @@ use crate::{
 
 /// How long a file must have stayed as it is.
 const QUIET: Duration = Duration::from_millis(40);
-/// The same for an empty file, which may be one that was truncated, and for the last of some deletions.
+/// The same for an empty file, which may be one that was truncated, for a backup, and for the last of some deletions.
 const LONG_QUIET: Duration = Duration::from_secs(2);
 /// The same for a file that a program keeps open for writing, and how often to ask whether it still does.
 const OPEN_QUIET: Duration = Duration::from_secs(10);
@@ -51,6 +51,7 @@ impl Changed {
         match &self.refusal {
             Some((_, tried)) => *tried + RETRY,
             None if self.stat.size == 0 => self.quiet_since + LONG_QUIET,
+            None if self.may_be_backup => (self.quiet_since + LONG_QUIET).min(self.noticed + LONGEST_WAIT),
             None => (self.quiet_since + QUIET).min(self.noticed + LONGEST_WAIT),
         }
     }
@@ -64,6 +65,7 @@ impl State {
         let (ready, waiting): (Moves, Moves) = moves.into_iter().partition(|(_, from)| ready_at(from) <= now);
         let mut waits: Vec<_> = waiting.values().map(ready_at).collect();
         self.take_moves(tree, ready)?;
+        moves::mark_backups(self);
         waits.extend(self.take_saves(tree, &waiting)?);
         if waiting.is_empty() {
             waits.extend(self.take_deletions(tree, mode)?);
