@@ -110,6 +110,29 @@ fn two_documents_can_swap_names() {
 }
 
 #[test]
+fn documents_that_were_given_each_others_names_apart_merge_as_saves() {
+    let made = [("a", "b", "Trip\npassport\n"), ("b", "a", "Trip\npassport\ncharger\n")];
+    for order in [[0, 1], [1, 0]] {
+        let mut world = World::new(2);
+        for device in order {
+            let (from, to, text) = made[device];
+            world.later()[device].put(from, text);
+            world[device].rename(from, to).unwrap();
+        }
+        // Neither may show Loro's own merge until the other has settled it.
+        let link = world.connect(0, 1);
+        for from in (0..2).cycle().take(60) {
+            world.carry(link, from);
+            let to = &world[1 - from];
+            for text in to.names(Existence::Live).iter().map(|doc| to.text(doc)) {
+                assert!(made.iter().any(|(_, _, saved)| *saved == text), "it shows {text:?}");
+            }
+        }
+        assert_holds(&mut world, &[(made[order[1]].1, made[1].2)]);
+    }
+}
+
+#[test]
 fn using_the_old_name_again_begins_a_new_document() {
     let mut world = with_document();
     world[0].rename("old", "new").unwrap();

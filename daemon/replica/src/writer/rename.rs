@@ -230,7 +230,7 @@ impl Replica {
             Err(error) if error.is_storage() => return Err(error),
             Err(error) => {
                 tracing::warn!(doc = ?name, to = ?home.to, %error, "cannot follow a rename; the old name comes back");
-                draft.state.cancel_deletions(self.reader.env.wall_ms());
+                draft = self.brought_back(&row)?;
             }
         }
         if draft.state != row.state {
@@ -245,9 +245,8 @@ impl Replica {
         if row.state.generation() != home.place().1 || self.renames_of(&row)?.is_empty() {
             return Ok(());
         }
-        let mut state = row.state.clone();
-        state.cancel_deletions(self.reader.env.wall_ms());
-        self.store(&mut row, Draft::of(state), self.derived())
+        let draft = self.brought_back(&row)?;
+        self.store(&mut row, draft, self.derived())
     }
 
     /// For a name that has been used again since `generation`: leaves the document that it had with one name.

@@ -132,6 +132,21 @@ impl Replica {
         if draft.settlement.is_some() { self.store(row, draft, self.derived()) } else { Ok(()) }
     }
 
+    /// The change that brings back a name which a document was renamed from, and settles what has met under it since.
+    pub(super) fn brought_back(&mut self, row: &DocRow) -> Result<Draft> {
+        let mut draft = Draft::of(row.state.clone());
+        draft.state.cancel_deletions(self.reader.env.wall_ms());
+        if row.heads.len() > 1 {
+            match self.take_loaded(row) {
+                Ok(loaded) => draft.loaded = Some(loaded),
+                Err(error) if error.is_storage() => return Err(error),
+                Err(error) => tracing::warn!(doc = ?row.name, %error, "cannot settle a document"),
+            }
+            self.settle(row, &mut draft)?;
+        }
+        Ok(draft)
+    }
+
     /// A settlement is nobody's edit, so the deletions of a document are extended over those that they have not seen.
     pub(super) fn keep_deleted(&self, row: &DocRow, draft: &mut Draft) {
         let Some(&deletion) = draft.state.deletions.keys().next() else { return };
